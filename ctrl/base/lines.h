@@ -1,0 +1,37 @@
+/*
+ * The one reader of text files: configurations, topologies and route lists. It takes files as
+ * people save them (a byte-order mark, UTF-16, CRLF or CR, no final newline) and gives UTF-8 lines.
+ */
+#pragma once
+
+#include "base/error.h"
+#include "base/vec.h"
+
+#define LINES_MAX_FILE_SIZE ((size_t)256 << 20)
+#define LINES_MAX_LINE_SIZE ((size_t)1 << 20)
+
+struct lines {
+    char *name;
+    unsigned number; /* of the line last returned */
+    char *text;
+    char *next;
+};
+
+bool lines_open(struct lines *lines, const char *path, struct error *error);
+bool lines_open_memory(struct lines *lines, const char *name, const void *data, size_t size,
+                       struct error *error);
+/* The next line, trimmed, or NULL at the end. It may be changed, and lasts until lines_close(). */
+char *lines_next(struct lines *lines);
+/* Puts "FILE:LINE: " before the message that is in `error`, and returns false. */
+bool lines_blame(const struct lines *lines, struct error *error);
+void lines_close(struct lines *lines);
+
+typedef VEC(char *) word_list;
+
+/*
+ * Splits `line` in place at blanks and at any of `separators`, and appends the words. An unquoted
+ * `#` or `;` starts a comment. Quotes group and are removed, also inside a word (key="a b");
+ * within double quotes, \" and \\ stand for " and \. Bytes that are not UTF-8 are an error, except
+ * in a comment. No message repeats the line, which may hold a secret.
+ */
+bool split_words(char *line, const char *separators, word_list *words, struct error *error);

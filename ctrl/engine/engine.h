@@ -1,0 +1,105 @@
+/*
+ * What a routing protocol's engine and its host say to each other. An engine does no I/O and reads
+ * no clock: the daemon, the simulator and the tests are all hosts of the same code.
+ */
+#pragma once
+
+#include "base/link.h"
+#include "base/rng.h"
+#include "base/timer.h"
+#include "rib/rib.h"
+
+enum protocol { PROTOCOL_OSPF2, PROTOCOL_OSPF3, PROTOCOL_RIP, PROTOCOL_RIPNG, PROTOCOL_COUNT };
+
+struct protocol_info {
+    const char *name;
+    int family;
+    enum route_source source;
+    uint8_t ip_protocol;
+    uint16_t port;               /* for UDP, else 0 */
+    struct ip_addr multicast[2]; /* the groups it listens to; AF_UNSPEC where there is no second */
+};
+
+extern const struct protocol_info protocols[PROTOCOL_COUNT];
+
+/* The payload above IP, or above UDP. OSPF makes and checks its own checksums in both versions. */
+struct datagram {
+    enum protocol protocol;
+    uint32_t ifindex; /* to send, 0 lets the routing table choose, as a virtual link needs */
+    struct ip_addr source;
+    struct ip_addr destination;
+    uint16_t peer_port; /* UDP: where it came from, or goes to */
+    uint8_t ttl;
+    const uint8_t *data;
+    size_t size;
+};
+
+struct neighbor_info {
+    enum protocol protocol;
+    uint32_t ifindex;
+    struct ip_addr address;
+    uint32_t router_id;  /* 0 where the protocol has none */
+    const char *state;   /* in lower case: "full", "2-way", "up", "down", "refused" */
+    const char *role;    /* "dr", "backup", "other", or NULL */
+    const char *problem; /* why it is not up, with both sides' values; or NULL */
+    bool two_way;        /* each hears the other, so BFD and probes may run */
+    bool settled;        /* in the state that it is meant to stay in */
+    bool restarting;     /* we are helping it through a graceful restart */
+    usec_t since;        /* when it entered this state */
+    usec_t expires;      /* when it is given up, unless heard again */
+};
+
+/* A route from elsewhere that the engine is to advertise. */
+struct exported_route {
+    uint32_t metric;
+    uint32_t tag;
+    bool type_1;        /* OSPF: the metric adds to the cost of the path */
+    struct nexthop hop; /* its first next hop, for a forwarding address; zeroed when it has none */
+};
+
+/* Outlives the engine. No call here may call back into an engine. */
+struct engine_host {
+    struct timer_queue *timers;
+    struct rng *rng;
+    struct rib *rib; /* the engine offers its routes here */
+    /* Sequence numbers that must rise across restarts are built from these two. */
+    uint32_t boot_count;
+    usec_t wall_clock_offset; /* plus timers->now gives the time since 1970 */
+
+    void *context;
+    void (*send)(void *context, const struct datagram *datagram);
+    /* On each change of state or problem; the last call for a neighbour has the state "down". */
+    void (*neighbor_changed)(void *context, const struct neighbor_info *neighbor);
+    /* A real clock, only to report how long work took. May be NULL. */
+    usec_t (*stopwatch)(void *context);
+};
+
+typedef void neighbor_visitor(void *context, const struct neighbor_info *neighbor);
+/* Names are in snake_case, and values only rise. */
+typedef void counter_visitor(void *context, const char *name, uint64_t value);
+
+/* The first member of each engine. Making and configuring one is in the protocol's own header. */
+struct engine {
+    const struct engine_ops *ops;
+};
+
+struct engine_ops {
+    void (*receive)(struct engine *engine, const struct datagram *datagram);
+    /* The interface is gone, or no longer runs this protocol. An unknown one is ignored. */
+    void (*remove_link)(struct engine *engine, uint32_t ifindex);
+    /* BFD has lost this neighbour. */
+    void (*lose_neighbor)(struct engine *engine, uint32_t ifindex, const struct ip_addr *address);
+    /* Starts or changes the advertising of a prefix; NULL ends it. */
+    void (*export_route)(struct engine *engine, const struct prefix *prefix,
+                         const struct exported_route *route);
+
+    void (*visit_neighbors)(const struct engine *engine, neighbor_visitor *visit, void *context);
+    void (*visit_counters)(const struct engine *engine, counter_visitor *visit, void *context);
+    /* Nothing is waiting to be elected, exchanged, acknowledged, originated or computed. */
+    bool (*is_settled)(const struct engine *engine);
+
+    /* Tells the neighbours, before it returns, that this router is going away. */
+    void (*say_goodbye)(struct engine *engine);
+    /* Sends nothing, and leaves its routes in the rib. */
+    void (*free)(struct engine *engine);
+};

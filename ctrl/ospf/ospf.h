@@ -1,0 +1,19 @@
+/* OSPFv2 (RFC 2328) and OSPFv3 (RFC 5340): one engine, made once for each version. */
+#pragma once
+
+#include "engine/engine.h"
+#include "ospf/params.h"
+
+struct engine *ospf_new(enum protocol protocol, const struct engine_host *host,
+                        const struct ospf_params *params);
+/* Applies what differs and disturbs nothing else. The router id stays. */
+void ospf_configure(struct engine *engine, const struct ospf_params *params);
+/* Adds an interface, or applies what differs in its state or settings. */
+void ospf_set_link(struct engine *engine, const struct link_info *link,
+                   const struct ospf_link_params *params);
+
+/* Graceful restart. Before exit: asks the neighbours for help; is_settled() once they agree. */
+void ospf_announce_restart(struct engine *engine, usec_t grace);
+/* After the start, before any link is set: restarts gracefully, whether announced or not. */
+void ospf_begin_restart(struct engine *engine, usec_t grace, bool announced);
+bool ospf_is_restarting(const struct engine *engine);

@@ -1,0 +1,67 @@
+/* What can be set in OSPF, for both versions. The engine copies what it keeps. */
+#pragma once
+
+#include "base/addr.h"
+#include "base/timer.h"
+#include "engine/keychain.h"
+
+enum ospf_network {
+    OSPF_NETWORK_AUTO, /* point-to-point on such devices and addresses, else broadcast */
+    OSPF_NETWORK_BROADCAST,
+    OSPF_NETWORK_POINT_TO_POINT,
+    OSPF_NETWORK_POINT_TO_MULTIPOINT,
+    OSPF_NETWORK_NON_BROADCAST,
+};
+
+struct ospf_link_params {
+    uint32_t area;
+    uint32_t cost;
+    enum ospf_network network;
+    uint32_t hello; /* these three in seconds */
+    uint32_t dead;
+    uint32_t retransmit;
+    uint32_t priority;
+    uint32_t instance_id; /* OSPFv3 */
+    bool passive;
+    bool ignore_mtu;
+    struct keychain keys;
+    VEC(struct ip_addr) neighbors; /* greeted by unicast; of both families */
+};
+
+enum ospf_area_type { OSPF_AREA_NORMAL, OSPF_AREA_STUB, OSPF_AREA_NSSA };
+
+struct ospf_range {
+    struct prefix prefix; /* of either family */
+    bool hidden;
+    bool has_cost;
+    uint32_t cost;
+};
+
+struct ospf_area_params {
+    uint32_t id;
+    enum ospf_area_type type;
+    bool summaries; /* false makes a stub area or NSSA "totally stubby" */
+    uint32_t default_cost;
+    VEC(struct ospf_range) ranges;
+};
+
+struct ospf_virtual_link_params {
+    uint32_t peer_id;
+    struct ospf_link_params link; /* `area` is the transit area */
+};
+
+struct ospf_params {
+    uint32_t router_id;
+    bool drained;        /* RFC 6987 */
+    bool alternates;     /* RFC 5286 */
+    bool restart_helper; /* RFC 3623, RFC 5187 */
+    uint32_t max_lsas;
+    VEC(struct ospf_area_params) areas; /* an area that is not listed is a normal one */
+    VEC(struct ospf_virtual_link_params) virtual_links;
+};
+
+#define OSPF_LINK_DEFAULTS \
+    ((struct ospf_link_params){.cost = 10, .hello = 10, .dead = 40, .retransmit = 5, .priority = 1})
+#define OSPF_AREA_DEFAULTS ((struct ospf_area_params){.summaries = true, .default_cost = 1})
+#define OSPF_DEFAULTS \
+    ((struct ospf_params){.alternates = true, .restart_helper = true, .max_lsas = 1000000})

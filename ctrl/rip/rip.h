@@ -1,0 +1,12 @@
+/* RIPv2 (RFC 2453) and RIPng (RFC 2080): one engine, made once for each. */
+#pragma once
+
+#include "engine/engine.h"
+#include "rip/params.h"
+
+struct engine *rip_new(enum protocol protocol, const struct engine_host *host,
+                       const struct rip_params *params);
+void rip_configure(struct engine *engine, const struct rip_params *params);
+/* Adds an interface, or applies what differs in its state or settings. */
+void rip_set_link(struct engine *engine, const struct link_info *link,
+                  const struct rip_link_params *params);
