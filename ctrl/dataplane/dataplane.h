@@ -1,0 +1,109 @@
+/*
+ * The fast path's keeper: it holds the maps equal to the rib and the kernel, attaches the XDP
+ * program, and lets it forward only where the outcome is the kernel's.
+ */
+#pragma once
+
+#include "dataplane/xdp_mode.h"
+#include "linux/kernel.h"
+
+/* Once the daemon has been gone this long, the XDP program leaves every packet to the kernel. */
+#define DATAPLANE_GRACE (30 * SEC)
+
+struct dataplane;
+
+/* Attaches nothing yet. Comes before the loop runs. */
+struct dataplane *dataplane_new(struct loop *loop, struct rib *rib, struct kernel *kernel,
+                                struct error *error);
+/* Without `detach`, forwarding stays in place for a successor. Comes before kernel_free(). */
+void dataplane_free(struct dataplane *dataplane, bool detach);
+
+/*
+ * Spry routes on this interface, in this mode; repeating it is cheap. Only XDP_NATIVE and
+ * XDP_GENERIC can fail, and only after the start; the status then gives the cause too.
+ */
+bool dataplane_set_mode(struct dataplane *dataplane, uint32_t ifindex, enum xdp_mode mode,
+                        struct error *error);
+/* Spry no longer routes on it. A link that is removed is forgotten without this call. */
+void dataplane_clear_mode(struct dataplane *dataplane, uint32_t ifindex);
+
+/*
+ * Attaches, atomically replacing a predecessor's program. Call it from the kernel's `loaded`, with
+ * the modes set. Fails, with the cause, if an order for XDP_NATIVE or XDP_GENERIC cannot be met.
+ */
+bool dataplane_start(struct dataplane *dataplane, struct error *error);
+/* The maps hold all that the rib does. */
+bool dataplane_in_sync(const struct dataplane *dataplane);
+
+/* The texts last until the loop next runs. */
+struct dataplane_status {
+    enum xdp_mode wanted;
+    enum xdp_mode mode; /* XDP_OFF: the kernel forwards what arrives here. Never XDP_AUTO. */
+    const char *reason; /* why not all its traffic, in and out, takes native XDP; or NULL */
+    const char *cure;   /* or NULL */
+};
+
+struct dataplane_status dataplane_status(const struct dataplane *dataplane, uint32_t ifindex);
+/* What the operator should know of the whole router, such as Docker's rules. NULL past the last. */
+const char *dataplane_warning(const struct dataplane *dataplane, size_t index);
+
+/* What became of the packets that arrived on one interface, for one reason. */
+struct dataplane_counter {
+    uint32_t ifindex;
+    const char *reason; /* in snake_case; "forwarded" for the fast path */
+    const char *action; /* "forward", "pass" or "drop" */
+    uint64_t packets;
+    uint64_t bytes;
+};
+
+typedef void dataplane_counter_visitor(void *context, const struct dataplane_counter *counter);
+/* Visits every reason of each interface that has run XDP, by interface. */
+void dataplane_visit_counters(const struct dataplane *dataplane, dataplane_counter_visitor *visit,
+                              void *context);
+/* All that the interface has sent, by the kernel and by XDP. */
+uint64_t dataplane_sent_bytes(const struct dataplane *dataplane, uint32_t ifindex);
+
+struct dataplane_map_use {
+    const char *name;
+    uint64_t used;
+    uint64_t capacity;
+    uint64_t bytes;
+};
+
+typedef void dataplane_map_visitor(void *context, const struct dataplane_map_use *use);
+void dataplane_visit_maps(const struct dataplane *dataplane, dataplane_map_visitor *visit,
+                          void *context);
+
+struct dataplane_hop {
+    struct nexthop nexthop;
+    uint8_t mac[ETH_ALEN];
+    const char *state; /* "ready", or why XDP does not use it: "down", "unresolved", "kernel" */
+};
+
+struct dataplane_answer {
+    const char *action; /* "forward", "drop", or "pass" to the kernel */
+    const char *reason; /* the counter's name */
+    size_t hop_count;
+    struct dataplane_hop hops[GROUP_MAX_HOPS];
+};
+
+/* What the maps themselves hold for an address; rib_match() says which route put it there. */
+void dataplane_lookup(const struct dataplane *dataplane, const struct ip_addr *address,
+                      struct dataplane_answer *answer);
+
+/* `subject` is a prefix, a neighbour or an interface, and `difference` a sentence. */
+typedef void dataplane_difference_visitor(void *context, const char *subject,
+                                          const char *difference);
+/*
+ * Finishes pending work, then compares the rib, a fresh dump of the kernel and the maps. Returns
+ * the number of differences. It blocks, for about a second per million routes.
+ */
+size_t dataplane_verify(struct dataplane *dataplane, dataplane_difference_visitor *visit,
+                        void *context);
+
+/*
+ * BFD's verdict on a neighbour. While it is down, its traffic takes the other paths or the backup.
+ * The only call that is safe from any thread: a few stores, which wait for no system call.
+ */
+void dataplane_set_neighbor_down(struct dataplane *dataplane, uint32_t ifindex,
+                                 const struct ip_addr *address, bool down);
