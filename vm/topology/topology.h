@@ -1,0 +1,208 @@
+/*
+ * A network as sprylab knows it, wherever it runs. A reader or importer adds nodes, links and
+ * settings; topology_finish() then resolves the settings and assigns names and addresses.
+ */
+#pragma once
+
+#include "base/hash.h"
+#include "base/lines.h"
+#include "base/link.h"
+#include "base/timer.h"
+
+#define TOPOLOGY_MAX_NODES 30000
+#define TOPOLOGY_MAX_LINKS 30000
+#define TOPOLOGY_MAX_NAME 255 /* bytes */
+#define TOPOLOGY_MAX_COST 65535
+
+/* Indexes whatever exists once for each address family. */
+enum { TOPO_IPV4, TOPO_IPV6, TOPO_FAMILIES };
+
+enum topo_daemon { DAEMON_SPRY, DAEMON_BIRD, DAEMON_FRR };
+
+enum topo_protocol { TOPO_OSPF2 = 1, TOPO_OSPF3 = 2, TOPO_RIP = 4, TOPO_RIPNG = 8 };
+
+/* By enum topo_daemon, and by the bits of enum topo_protocol; then NULL. */
+extern const char *const topo_daemon_names[];
+extern const char *const topo_protocol_names[];
+
+/* One key=value as it was written. */
+struct topo_setting {
+    char *section; /* of a `config` or `area` line, without brackets; else NULL */
+    char *key;
+    char *value;
+    unsigned line;
+};
+
+typedef VEC(struct topo_setting) topo_settings;
+
+/* What the wire does to the packets that one port sends. */
+struct topo_wire {
+    usec_t delay;
+    usec_t jitter;  /* each packet's delay varies by up to this much, either way */
+    double loss;    /* 0 to 1 */
+    double reorder; /* the share of packets that are held back behind later ones */
+};
+
+/* A node's interface on a link. */
+struct topo_port {
+    struct topo_node *node;
+    struct topo_link *link;
+    uint32_t cost; /* of sending through it, in OSPF and RIP */
+    struct topo_wire wire;
+    bool down; /* without carrier */
+
+    /* From topology_finish(). */
+    size_t index; /* in node->ports */
+    char name[LINK_NAME_SIZE];
+    uint8_t mac[6];
+    struct ip_addr address[TOPO_FAMILIES];
+    struct ip_addr link_local; /* what Linux derives from `mac` */
+    unsigned protocols;        /* of enum topo_protocol; 0 on a host */
+    const char *measured_cost; /* "delay", "load" or "bandwidth" in place of `cost`; or NULL */
+};
+
+struct topo_link {
+    size_t index; /* in topology->links */
+    bool is_lan;  /* otherwise it has exactly two ports */
+    size_t port_count;
+    struct topo_port *ports;
+    topo_settings settings;
+    unsigned line;
+
+    /* From topology_finish(). */
+    uint32_t area;
+    uint32_t mtu;
+    struct prefix subnet[TOPO_FAMILIES];
+};
+
+struct topo_node {
+    char *name;   /* any UTF-8 text without control characters */
+    size_t index; /* in topology->nodes */
+    bool is_host;
+    bool stopped; /* its daemon is not running */
+    VEC(struct topo_port *) ports;
+    topo_settings settings; /* from `router` lines */
+    topo_settings config;   /* from `config` lines */
+    struct hash_node by_name;
+
+    /* From topology_finish(). */
+    enum topo_daemon daemon;
+    uint32_t area;      /* of its loopback */
+    unsigned protocols; /* that advertise its loopback */
+    uint32_t router_id;
+    /* Where to reach it: a router's loopback, or the address of a host's first port. */
+    struct ip_addr address[TOPO_FAMILIES];
+    const struct topo_port *gateway; /* of a host: the router's port that is its default route */
+};
+
+struct topo_area {
+    uint32_t id;
+    struct prefix block[TOPO_FAMILIES]; /* holds all of its subnets and loopbacks */
+};
+
+enum topo_action {
+    TOPO_LINK_DOWN,
+    TOPO_LINK_UP,
+    TOPO_LINK_COST,
+    TOPO_LINK_DELAY,
+    TOPO_LINK_JITTER,
+    TOPO_LINK_LOSS,
+    TOPO_LINK_REORDER,
+    TOPO_ROUTER_STOP,
+    TOPO_ROUTER_START,
+    TOPO_ROUTER_RESTART,
+};
+
+/* `link A B down|up|cost N|delay T|jitter T|loss P|reorder P` or `router A stop|start|restart`. */
+struct topo_event {
+    usec_t at;
+    enum topo_action action;
+    struct topo_node *node;
+    struct topo_node *peer; /* NULL for a router's event */
+    double value[2];        /* from `node`, and from `peer`: a cost, microseconds or a share */
+    char *text;             /* such as "link u x down" */
+};
+
+/* `traffic A B LOAD`: a steady flow for the simulator, as a share of one link's capacity. */
+struct topo_traffic {
+    struct topo_node *from;
+    struct topo_node *to;
+    double load;
+};
+
+struct topology {
+    char *source; /* the file's name, for messages */
+    VEC(struct topo_node *) nodes;
+    VEC(struct topo_link *) links;
+    VEC(struct topo_event) events; /* by time, once finished */
+    VEC(struct topo_traffic) traffic;
+    VEC(struct topo_area) areas; /* by id, from topology_finish() */
+    topo_settings defaults;      /* from `default` lines */
+    topo_settings config;        /* from `config *` and `area` lines */
+    struct hash_table names;
+};
+
+/* ---- Building. Nodes, links and ports never move. */
+
+struct topology *topology_new(const char *source);
+void topology_free(struct topology *topology);
+
+/* The node of this name, made as a router if it is new. NULL for a bad name, or past the limit. */
+struct topo_node *topology_add_node(struct topology *topology, const char *name,
+                                    struct error *error);
+/* Ports are in the order of the nodes, at cost 1. An importer may set their `cost` and `wire`. */
+struct topo_link *topology_add_link(struct topology *topology, struct topo_node *a,
+                                    struct topo_node *b, struct error *error);
+struct topo_link *topology_add_lan(struct topology *topology, struct topo_node *const *nodes,
+                                   size_t count, struct error *error);
+
+/* Adds all the lines of a file in our own format. Errors begin with FILE:LINE. */
+bool topology_read(struct topology *topology, struct lines *lines, struct error *error);
+/* Adds one more line, such as "default protocols=rip"; it overrides what earlier ones set. */
+bool topology_read_line(struct topology *topology, const char *line, struct error *error);
+
+/* Call it once, after all is added. */
+bool topology_finish(struct topology *topology, struct error *error);
+
+/* ---- Looking up */
+
+/* NULL, and an error that suggests the nearest name, when there is none. `error` may be NULL. */
+struct topo_node *topology_find(const struct topology *topology, const char *name,
+                                struct error *error);
+/* The port of `node` on `link`, or NULL. */
+struct topo_port *topo_port_on(const struct topo_link *link, const struct topo_node *node);
+/* The first port of `node` on a link that `peer` is on too, or NULL. */
+struct topo_port *topo_port_toward(const struct topo_node *node, const struct topo_node *peer);
+
+#define TOPO_FOR_EACH_PORT(port, link) \
+    for (struct topo_port *port = (link)->ports; port < (link)->ports + (link)->port_count; port++)
+
+/* ---- Changing a finished topology */
+
+/* Reads an event's words, from "link" or "router" on. `event->text` is the caller's to free. */
+bool topo_event_parse(const struct topology *topology, char *const *words, size_t count,
+                      struct topo_event *event, struct error *error);
+/*
+ * Whether a link's event changes this port. It changes both ends of every link between its two
+ * nodes; if they only share a LAN, it changes just the first node's port there.
+ */
+bool topo_event_touches(const struct topo_event *event, const struct topo_port *port);
+/* Changes `down`, `cost`, `wire` or `stopped` in the model; a restart changes nothing. */
+void topo_event_apply(const struct topo_event *event);
+
+/* ---- What follows from a finished topology */
+
+/* The router's spryd configuration, with its ports' present costs. To be freed. */
+char *topology_config_text(const struct topology *topology, const struct topo_node *node);
+
+#define TOPO_UNREACHABLE UINT64_MAX
+
+/*
+ * The reference that routers are checked against, sharing no code with them: each node's least
+ * cost to `target`, by node index, over ports that are up and routers that run. It knows nothing
+ * of areas, and no path leads through a host. To be freed.
+ */
+uint64_t *topology_costs_to(const struct topology *topology, const struct topo_node *target);
+/* Whether the step from `from` to `to`, two ports of one link, is on a shortest path there. */
+bool topology_is_next_hop(const uint64_t *costs, const struct topo_port *from,
+                          const struct topo_port *to);
