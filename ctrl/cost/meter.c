@@ -1,0 +1,166 @@
+#include "cost/meter.h"
+
+#include <math.h>
+
+#define UNMEASURED_COST 10
+/* The median of this many samples passes a step on, and no lone spike. */
+#define WINDOW 3
+/* A cost moves only when it is off by this share, and by this much. */
+#define HYSTERESIS 0.25
+#define HYSTERESIS_FLOOR 0.75
+/* Nobody gains from leaving a link that is less than half full. */
+#define FREE_LOAD 0.5
+#define UNDAMPED_FULL_LOAD_COST 100
+
+/* Load is damped most, because it alone depends on the routes that it causes. */
+static const struct damping {
+    double gain;     /* the weight of a new sample in the average */
+    double max_step; /* of one change, as a share of the range of costs */
+    int min_wait;    /* before a change is advertised, in intervals */
+    int max_wait;
+} dampings[] = {
+    [COST_DELAY] = {.gain = 0.25, .max_step = 1, .min_wait = 1, .max_wait = 4},
+    [COST_LOAD] = {.gain = 0.125, .max_step = 0.25, .min_wait = 2, .max_wait = 10},
+    [COST_BANDWIDTH] = {.gain = 1, .max_step = 1, .min_wait = 0, .max_wait = 2},
+};
+
+struct cost_meter {
+    struct cost_params params;
+    const struct damping *damping;
+    struct rng *rng;
+    cost_listener *changed;
+    void *context;
+
+    double window[WINDOW];
+    uint64_t samples;
+    double value;
+    uint32_t cost;
+    bool calibrated; /* the cost has come from a measurement */
+    struct timer advertise;
+};
+
+static double cost_of_load(const struct cost_params *params, double load)
+{
+    if (params->undamped)
+        return 1 + UNDAMPED_FULL_LOAD_COST * load;
+    return params->min + (params->max - params->min) * (load - FREE_LOAD) / (1 - FREE_LOAD);
+}
+
+static double wanted_cost(const struct cost_meter *meter)
+{
+    const struct cost_params *params = &meter->params;
+    double cost;
+
+    if (params->source == COST_DELAY)
+        cost = meter->value / (double)params->delay_unit;
+    else if (params->source == COST_LOAD)
+        cost = cost_of_load(params, meter->value);
+    else
+        cost = params->reference_mbps / MAX(meter->value, 1);
+    return params->undamped ? CLAMP(cost, 1, UINT16_MAX) : CLAMP(cost, params->min, params->max);
+}
+
+static bool is_worth_a_change(const struct cost_meter *meter)
+{
+    const struct cost_params *params = &meter->params;
+    double wanted = wanted_cost(meter);
+
+    if (lround(wanted) == meter->cost)
+        return false;
+    if (!meter->calibrated || params->undamped || params->source == COST_BANDWIDTH)
+        return true;
+    /* Otherwise a link that was once busy would stay a little dearer than its idle equals. */
+    if (params->source == COST_LOAD && meter->value < FREE_LOAD / 2)
+        return true;
+    return fabs(wanted - meter->cost) > MAX(HYSTERESIS * meter->cost, HYSTERESIS_FLOOR);
+}
+
+static void advertise(void *context)
+{
+    struct cost_meter *meter = context;
+    const struct cost_params *params = &meter->params;
+    double step = ceil(meter->damping->max_step * (params->max - params->min));
+    double wanted = wanted_cost(meter);
+
+    if (!params->undamped)
+        wanted = CLAMP(wanted, meter->cost - step, meter->cost + step);
+    meter->cost = (uint32_t)lround(wanted);
+    meter->calibrated = true;
+    meter->changed(meter->context, meter->cost);
+}
+
+static double median(const double *w)
+{
+    return MAX(MIN(w[0], w[1]), MIN(MAX(w[0], w[1]), w[2]));
+}
+
+static void smooth(struct cost_meter *meter, double sample)
+{
+    meter->window[meter->samples++ % WINDOW] = sample;
+    if (meter->params.undamped || meter->samples < WINDOW) {
+        meter->value = sample;
+        return;
+    }
+    if (meter->params.source == COST_DELAY)
+        sample = median(meter->window);
+    /* A plain mean at first, so that the first sample weighs no more than the others. */
+    double gain = MAX(meter->damping->gain, 1.0 / (double)(meter->samples - WINDOW + 1));
+    meter->value += gain * (sample - meter->value);
+}
+
+static usec_t random_wait(struct cost_meter *meter)
+{
+    usec_t interval = meter->params.interval;
+
+    if (meter->params.undamped)
+        return 0;
+    return rng_between(meter->rng, meter->damping->min_wait * interval,
+                       meter->damping->max_wait * interval);
+}
+
+void cost_meter_sample(struct cost_meter *meter, double value)
+{
+    smooth(meter, value);
+    if (meter->samples < WINDOW && meter->params.source == COST_DELAY && !meter->params.undamped)
+        return; /* the first echo may have waited for ARP */
+    if (!is_worth_a_change(meter)) {
+        meter->calibrated = true;
+        timer_stop(&meter->advertise);
+    } else if (!timer_is_running(&meter->advertise)) {
+        timer_start(&meter->advertise, random_wait(meter));
+    }
+}
+
+struct cost_meter *cost_meter_new(const struct cost_params *params, struct timer_queue *timers,
+                                  struct rng *rng, cost_listener *changed, void *context)
+{
+    struct cost_meter *meter = NEW(struct cost_meter);
+
+    meter->params = cost_params_resolve(params);
+    meter->damping = &dampings[params->source];
+    meter->rng = rng;
+    meter->changed = changed;
+    meter->context = context;
+    meter->value = -1;
+    meter->cost = CLAMP(params->source == COST_LOAD ? 0 : UNMEASURED_COST, meter->params.min,
+                        meter->params.max);
+    timer_init(&meter->advertise, timers, advertise, meter);
+    return meter;
+}
+
+void cost_meter_free(struct cost_meter *meter)
+{
+    if (meter)
+        timer_stop(&meter->advertise);
+    free(meter);
+}
+
+uint32_t cost_meter_cost(const struct cost_meter *meter)
+{
+    return meter->cost;
+}
+
+double cost_meter_value(const struct cost_meter *meter)
+{
+    return meter->value;
+}
