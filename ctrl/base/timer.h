@@ -41,6 +41,8 @@ static inline bool timer_is_running(const struct timer *timer)
     return timer->slot != 0;
 }
 
+/* The next to fire, or NULL. */
+struct timer *timer_queue_first(const struct timer_queue *queue);
 usec_t timer_queue_next_deadline(const struct timer_queue *queue);
 /* Fires the earliest timer due by `until`, moving the clock forward to it. False if none is. */
 bool timer_queue_step(struct timer_queue *queue, usec_t until);

@@ -43,6 +43,7 @@ struct route {
     uint8_t source;   /* enum route_source */
     uint8_t kind;     /* enum route_kind */
     uint8_t protocol; /* RTPROT_*, of a route read from the kernel */
+    bool marked;      /* for rib_sweep() alone */
 };
 
 /* The routes to one prefix that matter. Either may be NULL, and they may be the same. */
@@ -75,6 +76,7 @@ void rib_withdraw(struct rib *rib, const struct prefix *prefix, enum route_sourc
 /* For a resync: mark a source's routes, offer again those that still hold, and sweep the rest. */
 void rib_mark(struct rib *rib, int family, enum route_source source);
 void rib_sweep(struct rib *rib, int family, enum route_source source);
+void rib_withdraw_all(struct rib *rib, int family, enum route_source source);
 
 /* A prefix's routes, in order of preference. These pointers last until the rib next changes. */
 const struct route *rib_routes(const struct rib *rib, const struct prefix *prefix);
@@ -84,6 +86,9 @@ const struct route *rib_find(const struct rib *rib, const struct prefix *prefix,
                              enum route_source source, uint32_t metric);
 /* The routes of the longest prefix that holds `addr`. `found` may be NULL. */
 const struct route *rib_match(const struct rib *rib, const struct ip_addr *addr,
+                              struct prefix *found);
+/* The same for a prefix, which covers itself. */
+const struct route *rib_cover(const struct rib *rib, const struct prefix *prefix,
                               struct prefix *found);
 /* The routes of the prefix after `cursor`, as prefix_table_next(). */
 const struct route *rib_next(const struct rib *rib, struct prefix *cursor);

@@ -1,0 +1,219 @@
+#include "base/lines.h"
+
+#include <ctype.h>
+#include <stdio.h>
+
+#include "base/utf8.h"
+
+#define UTF8_MARK "\xef\xbb\xbf"
+#define NO_BREAK_SPACE "\xc2\xa0"
+
+enum encoding { BYTES, UTF16_LITTLE, UTF16_BIG };
+
+/* UTF-16 shows in its mark or, without one, in the zero half of a first ASCII character. */
+static enum encoding detect_encoding(const uint8_t *data, size_t size)
+{
+    if (size < 2 || size % 2 != 0)
+        return BYTES;
+    if ((data[0] == 0xff && data[1] == 0xfe) || (data[0] != 0 && data[1] == 0))
+        return UTF16_LITTLE;
+    if ((data[0] == 0xfe && data[1] == 0xff) || (data[0] == 0 && data[1] != 0))
+        return UTF16_BIG;
+    return BYTES;
+}
+
+static uint32_t unit_at(const uint8_t *at, enum encoding encoding)
+{
+    return encoding == UTF16_BIG ? at[0] << 8 | at[1] : at[1] << 8 | at[0];
+}
+
+/* A surrogate without its partner comes out as bytes that are not UTF-8, to be refused later. */
+static char *decode_utf16(char *out, const uint8_t *data, size_t size, enum encoding encoding)
+{
+    for (size_t i = 0; i < size; i += 2) {
+        uint32_t code = unit_at(data + i, encoding);
+        uint32_t low = i + 2 < size ? unit_at(data + i + 2, encoding) : 0;
+        if ((code & 0xfc00) == 0xd800 && (low & 0xfc00) == 0xdc00) {
+            code = 0x10000 + ((code & 0x3ff) << 10 | (low & 0x3ff));
+            i += 2;
+        }
+        out = utf8_put(out, code);
+    }
+    return out;
+}
+
+static char *to_utf8(const uint8_t *data, size_t size, size_t *text_size)
+{
+    enum encoding encoding = detect_encoding(data, size);
+    char *text = xmalloc((encoding == BYTES ? size : size / 2 * 3) + 1);
+    char *end = text;
+    if (encoding != BYTES)
+        end = decode_utf16(text, data, size, encoding);
+    else if (size > 0)
+        end = mempcpy(text, data, size);
+    *end = '\0';
+    *text_size = (size_t)(end - text);
+    return text;
+}
+
+/* The start of the line after the one that ends at `end`. */
+static char *skip_line_end(char *end)
+{
+    size_t returns = strspn(end, "\r");
+    return end[returns] == '\n' ? end + returns + 1 : end + (returns > 0);
+}
+
+static bool check_text(struct lines *lines, size_t size, struct error *error)
+{
+    const char *text_end = lines->text + size;
+    for (char *line = lines->text; line < text_end;) {
+        lines->number++;
+        char *end = line + strcspn(line, "\r\n");
+        if (*end == '\0' && end < text_end)
+            return fail(error,
+                        "a zero byte: this is not text in UTF-8 or UTF-16 (is it compressed?)");
+        if ((size_t)(end - line) > LINES_MAX_LINE_SIZE || strspn(end, "\r") > 1000)
+            return fail(error, "the line is longer than %zu bytes", LINES_MAX_LINE_SIZE);
+        line = skip_line_end(end);
+    }
+    lines->number = 0;
+    return true;
+}
+
+bool lines_open_memory(struct lines *lines, const char *name, const void *data, size_t size,
+                       struct error *error)
+{
+    *lines = (struct lines){0};
+    if (size > LINES_MAX_FILE_SIZE)
+        return fail(error, "%s: the file is larger than %zu MiB", name, LINES_MAX_FILE_SIZE >> 20);
+    lines->name = xstrdup(name);
+    lines->next = lines->text = to_utf8(data, size, &size);
+    if (check_text(lines, size, error))
+        return true;
+    lines_blame(lines, error);
+    lines_close(lines);
+    return false;
+}
+
+bool lines_open(struct lines *lines, const char *path, struct error *error)
+{
+    *lines = (struct lines){0};
+    FILE *file = fopen(path, "rbe");
+    if (!file)
+        return fail_errno(error, "%s", path);
+    VEC(char) data = {0};
+    while (data.count <= LINES_MAX_FILE_SIZE && !feof(file) && !ferror(file)) {
+        data.items = vec_reserve(data.items, &data.capacity, data.count + BUFSIZ, 1);
+        data.count += fread(data.items + data.count, 1, BUFSIZ, file);
+    }
+    bool opened = ferror(file) ? fail_errno(error, "%s", path)
+                               : lines_open_memory(lines, path, data.items, data.count, error);
+    fclose(file);
+    VEC_FREE(&data);
+    return opened;
+}
+
+/* The size of the blank that starts `text`, or 0. Text pasted from a page has no-break spaces. */
+static size_t blank_size(const char *text)
+{
+    if (strncmp(text, NO_BREAK_SPACE, 2) == 0)
+        return 2;
+    return isspace((unsigned char)*text) ? 1 : 0;
+}
+
+char *lines_next(struct lines *lines)
+{
+    char *line = lines->next;
+    if (*line == '\0')
+        return NULL;
+    char *end = line + strcspn(line, "\r\n");
+    lines->next = skip_line_end(end);
+    lines->number++;
+    while (end > line && isspace((unsigned char)end[-1]))
+        end--;
+    *end = '\0';
+    /* Files that were joined have a mark at the start of each. */
+    while (strncmp(line, UTF8_MARK, 3) == 0)
+        line += 3;
+    while (blank_size(line) > 0)
+        line += blank_size(line);
+    return line;
+}
+
+bool lines_blame(const struct lines *lines, struct error *error)
+{
+    return fail_within(error, "%s:%u", lines->name, lines->number);
+}
+
+void lines_close(struct lines *lines)
+{
+    free(lines->name);
+    free(lines->text);
+    *lines = (struct lines){0};
+}
+
+static bool ends_line(char c)
+{
+    return c == '\0' || c == '#' || c == ';';
+}
+
+static size_t gap_size(const char *text, const char *separators)
+{
+    return *text && strchr(separators, *text) ? 1 : blank_size(text);
+}
+
+/* Copies what stands between the quotes at `*in`, and moves both ends past it. */
+static bool copy_quoted(char **in, char **out)
+{
+    char quote = *(*in)++;
+    for (; **in != quote; (*in)++) {
+        if (**in == '\0')
+            return false;
+        if (quote == '"' && **in == '\\' && ((*in)[1] == '"' || (*in)[1] == '\\'))
+            (*in)++;
+        *(*out)++ = **in;
+    }
+    (*in)++;
+    return true;
+}
+
+/* Unquotes the word at `*in` where it stands, moves past it, and returns its new end or NULL. */
+static char *take_word(char **in, const char *separators)
+{
+    char *start = *in;
+    char *out = start;
+    while (!ends_line(**in) && gap_size(*in, separators) == 0) {
+        /* Within a word, as in O'Hare, a single quote is just an apostrophe. */
+        bool quoted = **in == '"' || (**in == '\'' && (out == start || out[-1] == '='));
+        if (!quoted)
+            *out++ = *(*in)++;
+        else if (!copy_quoted(in, &out))
+            return NULL;
+    }
+    return out;
+}
+
+static char *skip_gaps(char *text, const char *separators)
+{
+    while (gap_size(text, separators) > 0)
+        text += gap_size(text, separators);
+    return text;
+}
+
+bool split_words(char *line, const char *separators, word_list *words, struct error *error)
+{
+    line = skip_gaps(line, separators);
+    for (bool more = !ends_line(*line); more;) {
+        char *word = line;
+        char *end = take_word(&line, separators);
+        if (!end)
+            return fail(error, "a quote is opened and not closed");
+        line = skip_gaps(line, separators);
+        more = !ends_line(*line);
+        *end = '\0';
+        if (!utf8_is_valid(word))
+            return fail(error, "a word is not in UTF-8; save the file as UTF-8");
+        VEC_PUSH(words, word);
+    }
+    return true;
+}
