@@ -28,7 +28,7 @@
 
 /* `item` points at each item in turn. */
 #define VEC_FOR_EACH(item, vec) \
-    for (__typeof__((vec)->items) item = (vec)->items; \
+    for (__typeof__(*(vec)->items) *item = (vec)->items; \
          (vec)->count > 0 && item < (vec)->items + (vec)->count; item++)
 
 void *vec_reserve(void *items, size_t *capacity, size_t wanted, size_t item_size) NEVER_NULL;

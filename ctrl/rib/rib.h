@@ -10,8 +10,8 @@
 #include "base/list.h"
 #include "rib/nexthop.h"
 
-/* Above 256, the metric of connected IPv6 routes. */
-#define RIB_KERNEL_METRIC 300
+/* Above the 256 of connected IPv6 routes, and clear of the round numbers that others use. */
+#define RIB_KERNEL_METRIC 277
 
 enum route_source {
     /* Read from the kernel. Each may have several routes to a prefix, told apart by metric. */
