@@ -1,0 +1,90 @@
+/* The table of sessions, and which of them a packet is for. */
+#include "bfd/session.h"
+
+const char *const bfd_counter_names[BFD_COUNTER_COUNT] = {
+    [BFD_SENT] = "sent",           [BFD_RECEIVED] = "received",     [BFD_MALFORMED] = "malformed",
+    [BFD_WRONG_TTL] = "wrong_ttl", [BFD_WRONG_AUTH] = "wrong_auth", [BFD_NO_SESSION] = "no_session",
+    [BFD_FAILURES] = "failures",
+};
+
+struct bfd *bfd_new(const struct bfd_host *host)
+{
+    struct bfd *bfd = NEW(struct bfd);
+
+    bfd->host = host;
+    return bfd;
+}
+
+void bfd_free(struct bfd *bfd)
+{
+    hash_free(&bfd->sessions);
+    free(bfd);
+}
+
+uint64_t bfd_counter(const struct bfd *bfd, enum bfd_counter counter)
+{
+    return bfd->counters[counter];
+}
+
+static struct bfd_session *find_by_id(const struct bfd *bfd, uint32_t id)
+{
+    struct hash_node *node = hash_match(&bfd->sessions, id, NULL);
+
+    return node ? CONTAINER_OF(node, struct bfd_session, node) : NULL;
+}
+
+/* Only for a peer's first packets, which come once a second. */
+static struct bfd_session *find_by_peer(const struct bfd *bfd, const struct bfd_peer *peer)
+{
+    HASH_FOR_EACH (session, &bfd->sessions, struct bfd_session, node)
+        if (bfd_peer_equal(&session->peer, peer))
+            return session;
+    return NULL;
+}
+
+struct bfd_session *bfd_open(struct bfd *bfd, const struct bfd_peer *peer, usec_t interval,
+                             void *handle)
+{
+    struct bfd_session *session = NEW(struct bfd_session);
+
+    *session =
+        (struct bfd_session){.bfd = bfd, .peer = *peer, .handle = handle, .configured = interval};
+    while (session->id == 0 || find_by_id(bfd, session->id))
+        session->id = (uint32_t)rng_next(bfd->host->rng);
+    hash_insert(&bfd->sessions, &session->node, session->id);
+    bfd_session_start(session);
+    return session;
+}
+
+void bfd_close(struct bfd_session *session)
+{
+    bfd_session_stop(session);
+    hash_remove(&session->bfd->sessions, &session->node);
+    free(session);
+}
+
+/* RFC 5880, 6.8.6, up to the choice of a session, and RFC 5881, 3 and 5. */
+static enum bfd_counter deliver(struct bfd *bfd, const struct bfd_peer *from, uint8_t ttl,
+                                const uint8_t *data, size_t size)
+{
+    struct bfd_packet packet;
+
+    if (ttl != BFD_TTL)
+        return BFD_WRONG_TTL;
+    if (!bfd_packet_decode(data, size, &packet))
+        return BFD_MALFORMED;
+    struct bfd_session *session =
+        packet.your_id ? find_by_id(bfd, packet.your_id) : find_by_peer(bfd, from);
+    if (!session || session->peer.ifindex != from->ifindex)
+        return BFD_NO_SESSION;
+    if (packet.flags & BFD_AUTHENTICATED)
+        return BFD_WRONG_AUTH;
+    bfd_session_receive(session, &packet);
+    return BFD_RECEIVED;
+}
+
+void bfd_receive(struct bfd *bfd, const struct bfd_peer *from, uint8_t ttl, const uint8_t *data,
+                 size_t size)
+{
+    bfd->counters[deliver(bfd, from, ttl, data, size)]++;
+}
