@@ -32,6 +32,7 @@ enum ospf_area_type { OSPF_AREA_NORMAL, OSPF_AREA_STUB, OSPF_AREA_NSSA };
 
 struct ospf_range {
     struct prefix prefix; /* of either family */
+    bool external;        /* of an NSSA: it gathers the external routes that are translated */
     bool hidden;
     bool has_cost;
     uint32_t cost;
