@@ -112,7 +112,8 @@ static usec_t random_wait(struct cost_meter *meter)
 {
     usec_t interval = meter->params.interval;
 
-    if (meter->params.undamped)
+    /* A first speed is exact and replaces a guess, so it need not wait. */
+    if (meter->params.undamped || (meter->params.source == COST_BANDWIDTH && !meter->calibrated))
         return 0;
     return rng_between(meter->rng, meter->damping->min_wait * interval,
                        meter->damping->max_wait * interval);

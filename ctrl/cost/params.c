@@ -29,3 +29,11 @@ struct cost_params cost_params_for_rip(const struct cost_params *params, uint32_
     rip.max = MIN(rip.max ?: ceiling, ceiling);
     return cost_params_resolve(&rip);
 }
+
+bool cost_params_equal(const struct cost_params *a, const struct cost_params *b)
+{
+    return a->source == b->source && a->min == b->min && a->max == b->max &&
+           a->interval == b->interval && a->delay_unit == b->delay_unit &&
+           a->reference_mbps == b->reference_mbps && a->speed_mbps == b->speed_mbps &&
+           a->undamped == b->undamped;
+}

@@ -23,3 +23,4 @@ struct cost_params {
 struct cost_params cost_params_resolve(const struct cost_params *params);
 /* Delay for RIP, bounded so that a path of three of the slowest links stays below `infinity`. */
 struct cost_params cost_params_for_rip(const struct cost_params *params, uint32_t infinity);
+bool cost_params_equal(const struct cost_params *a, const struct cost_params *b);

@@ -8,12 +8,13 @@
 #include "linux/loop.h"
 
 struct dataplane;
+struct kernel;
 
 /* `user` is SOURCE_OSPF or SOURCE_RIP. Is called from a timer, and may not change the gauges. */
 typedef void gauge_listener(void *context, uint32_t ifindex, enum route_source user, uint32_t cost);
 
-struct gauges *gauges_new(struct loop *loop, struct dataplane *dataplane, gauge_listener *changed,
-                          void *context);
+struct gauges *gauges_new(struct loop *loop, struct kernel *kernel, struct dataplane *dataplane,
+                          gauge_listener *changed, void *context);
 void gauges_free(struct gauges *gauges);
 
 /*
