@@ -4,6 +4,11 @@
 #include "base/timer.h"
 #include "engine/keychain.h"
 
+#define RIP_MAX_ROUTES 1000000
+#define RIP_MAX_KEY_ID 255
+/* RIPng's metric is one byte, and 255 marks a next hop. A larger infinity counts as this there. */
+#define RIPNG_MAX_INFINITY 254
+
 enum rip_split_horizon { RIP_SPLIT_OFF, RIP_SPLIT_SIMPLE, RIP_SPLIT_POISONED };
 
 struct rip_link_params {

@@ -1,0 +1,145 @@
+/* Interfaces: whether RIP speaks on them, and from which address. */
+#include "rip/state.h"
+
+struct rip_link *rip_find_link(const struct rip *rip, uint32_t ifindex)
+{
+    LIST_FOR_EACH (link, &rip->links, struct rip_link, node) {
+        if (link->info.ifindex == ifindex)
+            return link;
+    }
+    return NULL;
+}
+
+static bool can_send_from(const struct rip_link *link, const struct link_address *address)
+{
+    return address->local.family == link->rip->family &&
+           (link->rip->family == AF_INET || ip_is_link_local(&address->local));
+}
+
+static const struct link_address *first_source(const struct rip_link *link)
+{
+    VEC_FOR_EACH (address, &link->info.addresses) {
+        if (can_send_from(link, address))
+            return address;
+    }
+    return NULL;
+}
+
+bool rip_link_speaks(const struct rip_link *link)
+{
+    return link->info.up && !link->info.loopback && !link->params.passive && first_source(link);
+}
+
+bool rip_link_owns(const struct rip_link *link, const struct ip_addr *address)
+{
+    VEC_FOR_EACH (own, &link->info.addresses) {
+        if (ip_equal(&own->local, address))
+            return true;
+    }
+    return false;
+}
+
+const struct link_address *rip_link_facing(const struct rip_link *link,
+                                           const struct ip_addr *neighbor)
+{
+    if (neighbor->family != link->rip->family || ip_is_zero(neighbor) || ip_is_multicast(neighbor))
+        return NULL;
+    if (neighbor->family == AF_INET6)
+        return ip_is_link_local(neighbor) ? first_source(link) : NULL;
+    const struct link_address *facing = link_address_facing(&link->info, neighbor);
+    if (facing)
+        return facing;
+    /* An unnumbered link has no subnet to hold the neighbour's address against. */
+    const struct link_address *first = first_source(link);
+    return first && first->len == 32 && !first->peer.family ? first : NULL;
+}
+
+bool rip_link_sends_from(const struct rip_link *link, const struct link_address *address)
+{
+    if (!can_send_from(link, address))
+        return false;
+    const struct ip_addr *inside = address->peer.family ? &address->peer : &address->local;
+    bool has_subnet = address->peer.family || address->len < 32;
+    if (link->rip->family == AF_INET && has_subnet)
+        return link_address_facing(&link->info, inside) == address;
+    return address == first_source(link);
+}
+
+static struct rip_link *add_link(struct rip *rip)
+{
+    struct rip_link *link = NEW(struct rip_link);
+    link->rip = rip;
+    list_init(&link->neighbors);
+    list_init(&link->transfers);
+    timer_init(&link->greeting, rip->host->timers, rip_greet, link);
+    list_append(&rip->links, &link->node);
+    return link;
+}
+
+static bool same_addresses(const struct link_info *a, const struct link_info *b)
+{
+    size_t size = a->addresses.count * sizeof(*a->addresses.items);
+    return a->addresses.count == b->addresses.count &&
+           (size == 0 || memcmp(a->addresses.items, b->addresses.items, size) == 0);
+}
+
+static void drop_unreachable_neighbors(struct rip_link *link)
+{
+    LIST_FOR_EACH (neighbor, &link->neighbors, struct rip_neighbor, node) {
+        if (!rip_link_speaks(link) || !rip_link_facing(link, &neighbor->address))
+            rip_drop_neighbor(neighbor);
+    }
+}
+
+void rip_set_link(struct engine *engine, const struct link_info *info,
+                  const struct rip_link_params *params)
+{
+    struct rip *rip = (struct rip *)engine;
+    struct rip_link *link = rip_find_link(rip, info->ifindex);
+    if (!link)
+        link = add_link(rip);
+    bool spoke = rip_link_speaks(link);
+    bool moved = !same_addresses(&link->info, info);
+    bool cheaper = params->cost < link->params.cost;
+    bool changed = moved || info->up != link->info.up || params->cost != link->params.cost;
+    if (info->up && params->passive)
+        rip_retract_all(link);
+
+    link_info_copy(&link->info, info);
+    link->params = *params;
+    if (rip->family == AF_INET6)
+        link->params.keys.count = 0;
+
+    if (moved || !rip_link_speaks(link))
+        rip_cancel_transfers(link);
+    drop_unreachable_neighbors(link);
+    if (changed)
+        rip_review_table(rip);
+    /* By a timer, so that the greeting holds the routes of every link set at the same moment. */
+    if (rip_link_speaks(link) && (!spoke || moved || cheaper))
+        timer_start(&link->greeting, 0);
+}
+
+void rip_free_link(struct rip_link *link)
+{
+    LIST_FOR_EACH (neighbor, &link->neighbors, struct rip_neighbor, node)
+        rip_free_neighbor(neighbor);
+    rip_cancel_transfers(link);
+    timer_stop(&link->greeting);
+    list_remove(&link->node);
+    link_info_free(&link->info);
+    free(link);
+}
+
+void rip_remove_link(struct engine *engine, uint32_t ifindex)
+{
+    struct rip *rip = (struct rip *)engine;
+    struct rip_link *link = rip_find_link(rip, ifindex);
+    if (!link)
+        return;
+    rip_retract_all(link);
+    link->info.up = false;
+    drop_unreachable_neighbors(link);
+    rip_free_link(link);
+    rip_review_table(rip);
+}

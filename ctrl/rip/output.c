@@ -1,0 +1,264 @@
+/* What is sent, and when (RFC 2453 3.10, RFC 2080 2.5). */
+#include "rip/message.h"
+
+/* A large table goes out in bursts that fit a neighbour's socket buffer. */
+#define BURST_PACKETS 32
+#define BURST_GAP (10 * MSEC)
+#define MAX_TRANSFERS_PER_LINK 64
+/* Lets the changes from one neighbour's update leave as one update of ours. */
+#define TRIGGER_DELAY (10 * MSEC)
+#define STANDARD_INFINITY 16
+
+/* A walk through the table that sends each route changed after `since`. */
+struct transfer {
+    struct list node;
+    struct rip_envelope to;
+    uint64_t since;
+    struct prefix cursor;
+    struct timer next_burst;
+};
+
+/* Two subnets on one wire count as two links: their routers do not hear each other. */
+static bool leads_back(const struct rip_route *route, const struct rip_envelope *to)
+{
+    if (route->exported.metric)
+        return false;
+    VEC_FOR_EACH (path, &route->paths) {
+        if (path->neighbor->link != to->link)
+            continue;
+        const struct link_address *facing = rip_link_facing(to->link, &path->neighbor->address);
+        if (route->rip->family == AF_INET6 || (facing && ip_equal(&facing->local, &to->source)))
+            return true;
+    }
+    return false;
+}
+
+static struct rip_entry entry_of(const struct rip_route *route)
+{
+    uint32_t metric = route->advertised.metric;
+    return (struct rip_entry){.prefix = route->prefix,
+                              .tag = route->advertised.tag,
+                              .metric = metric ? metric : route->rip->params.infinity};
+}
+
+/* RFC 2453 3.4.3. */
+static void add_with_split_horizon(struct rip_message *message, const struct rip_route *route)
+{
+    enum rip_split_horizon mode = message->to.link->params.split_horizon;
+    struct rip_entry entry = entry_of(route);
+    if (mode != RIP_SPLIT_OFF && leads_back(route, &message->to)) {
+        if (mode == RIP_SPLIT_SIMPLE)
+            return;
+        entry.metric = route->rip->params.infinity;
+    }
+    rip_message_add(message, &entry);
+}
+
+static void end_transfer(struct transfer *transfer)
+{
+    timer_stop(&transfer->next_burst);
+    list_remove(&transfer->node);
+    free(transfer);
+}
+
+static void send_burst(void *context)
+{
+    struct transfer *transfer = context;
+    struct rip_message message;
+    rip_message_begin(&message, &transfer->to, RIP_RESPONSE);
+    const struct rip_route *route;
+    while ((route = prefix_table_next(&transfer->to.link->rip->routes, &transfer->cursor))) {
+        if (route->change > transfer->since)
+            add_with_split_horizon(&message, route);
+        if (message.packets_sent == BURST_PACKETS) {
+            timer_start(&transfer->next_burst, BURST_GAP);
+            return;
+        }
+    }
+    rip_message_flush(&message);
+    end_transfer(transfer);
+}
+
+static void start_transfer(const struct rip_envelope *to, uint64_t since)
+{
+    struct transfer *transfer = NEW(struct transfer);
+    transfer->to = *to;
+    transfer->since = since;
+    timer_init(&transfer->next_burst, to->link->rip->host->timers, send_burst, transfer);
+    list_append(&to->link->transfers, &transfer->node);
+    send_burst(transfer);
+}
+
+void rip_cancel_transfers(struct rip_link *link)
+{
+    LIST_FOR_EACH (transfer, &link->transfers, struct transfer, node)
+        end_transfer(transfer);
+}
+
+static void send_table(const struct rip_envelope *to)
+{
+    start_transfer(to, 0);
+}
+
+static void send_changes(const struct rip_envelope *to)
+{
+    start_transfer(to, to->link->rip->last_announced);
+}
+
+static void send_request(const struct rip_envelope *to)
+{
+    struct rip_entry everything = {.wildcard = true, .metric = to->link->rip->params.infinity};
+    struct rip_message message;
+    rip_message_begin(&message, to, RIP_REQUEST);
+    rip_message_add(&message, &everything);
+    rip_message_flush(&message);
+}
+
+static void send_retraction(const struct rip_envelope *to)
+{
+    const struct rip *rip = to->link->rip;
+    struct rip_message message;
+    rip_message_begin(&message, to, RIP_RESPONSE);
+    struct rip_entry entry = {.metric = rip->params.infinity};
+    while (prefix_table_next(&rip->routes, &entry.prefix))
+        rip_message_add(&message, &entry);
+    rip_message_flush(&message);
+}
+
+static void to_each_subnet(struct rip_link *link, void (*send)(const struct rip_envelope *))
+{
+    if (!rip_link_speaks(link))
+        return;
+    const struct protocol_info *protocol = &protocols[link->rip->protocol];
+    VEC_FOR_EACH (address, &link->info.addresses) {
+        if (!rip_link_sends_from(link, address))
+            continue;
+        bool unicast = !link->info.multicast && address->peer.family;
+        send(&(struct rip_envelope){.link = link,
+                                    .source = address->local,
+                                    .destination = unicast ? address->peer : protocol->multicast[0],
+                                    .port = protocol->port});
+    }
+}
+
+static void to_everyone(struct rip *rip, void (*send)(const struct rip_envelope *))
+{
+    LIST_FOR_EACH (link, &rip->links, struct rip_link, node)
+        to_each_subnet(link, send);
+}
+
+void rip_greet(void *link)
+{
+    to_each_subnet(link, send_request);
+    to_each_subnet(link, send_table);
+}
+
+void rip_retract_all(struct rip_link *link)
+{
+    rip_cancel_transfers(link);
+    to_each_subnet(link, send_retraction);
+}
+
+/* RFC 2453 3.8: 30 seconds, give or take 5. */
+void rip_restart_periodic(struct rip *rip)
+{
+    usec_t jitter = rip->params.update / 6;
+    timer_start(&rip->periodic, rip->params.update + rng_between(rip->host->rng, -jitter, jitter));
+}
+
+/* After bad news we ask for the next best offers, which would otherwise take a whole period. */
+static void announce(struct rip *rip, void (*send)(const struct rip_envelope *))
+{
+    timer_stop(&rip->trigger);
+    to_everyone(rip, send);
+    rip->last_announced = rip->last_change;
+    if (rip->wants_offers && rip->params.triggered)
+        to_everyone(rip, send_request);
+    rip->wants_offers = false;
+}
+
+void rip_announce(struct engine *engine)
+{
+    struct rip *rip = (struct rip *)engine;
+    announce(rip, send_table);
+    rip_restart_periodic(rip);
+}
+
+static void on_periodic(void *engine)
+{
+    rip_announce(engine);
+}
+
+/* RFC 2453 3.10.1: then none for 1 to 5 seconds, or as much less as the period is shorter. */
+static void on_trigger(void *context)
+{
+    struct rip *rip = context;
+    announce(rip, send_changes);
+    rip->counters[RIP_TRIGGERED_UPDATES]++;
+    usec_t unit = MIN(rip->params.update / 30, SEC);
+    rip->trigger_allowed_at = rip_now(rip) + rng_between(rip->host->rng, unit, 5 * unit);
+}
+
+void rip_trigger(struct rip *rip)
+{
+    if (rip->params.triggered && !timer_is_running(&rip->trigger))
+        timer_start(&rip->trigger, MAX(rip->trigger_allowed_at - rip_now(rip), TRIGGER_DELAY));
+}
+
+void rip_start_output(struct rip *rip)
+{
+    timer_init(&rip->periodic, rip->host->timers, on_periodic, rip);
+    timer_init(&rip->trigger, rip->host->timers, on_trigger, rip);
+}
+
+static bool asks_for_everything(const struct rip *rip, struct rip_packet packet)
+{
+    struct rip_entry entry;
+    return packet.entries.left == RIP_ENTRY_SIZE && rip_next_entry(&packet, &entry) &&
+           entry.wildcard &&
+           (entry.metric == rip->params.infinity || entry.metric == STANDARD_INFINITY);
+}
+
+/* Without split horizon: such a query comes from a diagnostic tool. */
+static void answer_each_entry(const struct rip_envelope *to, struct rip_packet *packet)
+{
+    struct rip *rip = to->link->rip;
+    struct rip_message message;
+    rip_message_begin(&message, to, RIP_RESPONSE);
+    struct rip_entry asked;
+    while (rip_next_entry(packet, &asked)) {
+        if (!asked.prefix.addr.family) {
+            rip->counters[RIP_INVALID_ENTRIES]++;
+            continue;
+        }
+        const struct rip_route *route = prefix_table_get(&rip->routes, &asked.prefix);
+        struct rip_entry answer = {.prefix = asked.prefix, .metric = rip->params.infinity};
+        if (route)
+            answer = entry_of(route);
+        rip_message_add(&message, &answer);
+    }
+    rip_message_flush(&message);
+}
+
+static bool is_busy(const struct rip_link *link)
+{
+    size_t count = 0;
+    LIST_FOR_EACH (transfer, &link->transfers, struct transfer, node)
+        count++;
+    return count >= MAX_TRANSFERS_PER_LINK;
+}
+
+/* RFC 2453 3.9.1. */
+void rip_answer(struct rip_link *link, const struct datagram *request, struct rip_packet *packet)
+{
+    const struct link_address *facing = rip_link_facing(link, &request->source);
+    if (!facing)
+        facing = link_address_facing(&link->info, &request->source);
+    struct rip_envelope to = {link, facing->local, request->source, request->peer_port};
+    if (!asks_for_everything(link->rip, *packet))
+        answer_each_entry(&to, packet);
+    else if (is_busy(link))
+        link->rip->counters[RIP_OVER_LIMIT]++;
+    else
+        send_table(&to);
+}

@@ -1,0 +1,139 @@
+/* The engine's state, and what its files ask of each other. Private to ctrl/rip. */
+#pragma once
+
+#include "base/log.h"
+#include "base/prefix_table.h"
+#include "rip/packet.h"
+#include "rip/rip.h"
+
+enum rip_counter {
+    RIP_PACKETS_RECEIVED,
+    RIP_PACKETS_SENT,
+    RIP_TRIGGERED_UPDATES,
+    RIP_MALFORMED_PACKETS,
+    RIP_WRONG_VERSION,
+    RIP_WRONG_SOURCE,
+    RIP_AUTH_FAILURES,
+    RIP_REPLAYS,
+    RIP_INVALID_ENTRIES,
+    RIP_OVER_LIMIT,
+    RIP_COUNTER_COUNT,
+};
+
+struct rip {
+    struct engine engine;
+    const struct engine_host *host;
+    enum protocol protocol;
+    int family;
+    struct rip_params params;
+    struct list links;
+    struct prefix_table routes;
+
+    /* Each change of a route takes the next number: RFC 2453's route change flag. */
+    uint64_t last_change;
+    uint64_t last_announced;
+    bool wants_offers; /* a route got worse, and only the best offers had been kept */
+    struct timer periodic;
+    struct timer trigger;
+    usec_t trigger_allowed_at;
+
+    uint32_t sequence;
+    struct log_limit complaint;
+    uint64_t counters[RIP_COUNTER_COUNT];
+};
+
+struct rip_link {
+    struct list node;
+    struct rip *rip;
+    struct link_info info;
+    struct rip_link_params params;
+    struct list neighbors;
+    struct list transfers;
+    struct timer greeting;
+};
+
+struct rip_neighbor {
+    struct list node;
+    struct rip_link *link;
+    struct ip_addr address;
+    char *problem; /* why it is refused; NULL when it is up */
+    uint32_t sequence;
+    usec_t since;
+    struct timer expiry;
+    struct log_limit complaint;
+};
+
+struct rip_path {
+    struct rip_neighbor *neighbor;
+    struct ip_addr gateway;
+    uint16_t tag;
+    uint32_t heard; /* the neighbour's metric, before the link's cost */
+    usec_t expires;
+};
+
+/* A metric of 0 stands for "none". */
+struct rip_origin {
+    uint32_t metric;
+    uint16_t tag;
+};
+
+struct rip_route {
+    struct rip *rip;
+    struct prefix prefix;
+    /* Where it comes from. The first of these that is there gets advertised. */
+    struct rip_origin connected;
+    struct rip_origin exported;
+    VEC(struct rip_path) paths; /* the cheapest offers, all equal */
+
+    struct rip_origin advertised; /* none while it waits for garbage collection */
+    uint32_t learnt_metric;       /* of the paths, as the rib has it; or 0 */
+    uint64_t change;
+    struct timer timer; /* the next timeout of a path, or garbage collection */
+};
+
+static inline usec_t rip_now(const struct rip *rip)
+{
+    return rip->host->timers->now;
+}
+
+/* link.c */
+struct rip_link *rip_find_link(const struct rip *rip, uint32_t ifindex);
+void rip_remove_link(struct engine *engine, uint32_t ifindex);
+void rip_free_link(struct rip_link *link);
+bool rip_link_speaks(const struct rip_link *link);
+bool rip_link_owns(const struct rip_link *link, const struct ip_addr *address);
+/* Our address for talking to `neighbor`, or NULL when that is not on the link. */
+const struct link_address *rip_link_facing(const struct rip_link *link,
+                                           const struct ip_addr *neighbor);
+/* Updates go out from this address: the first of each IPv4 subnet, or the first link-local one. */
+bool rip_link_sends_from(const struct rip_link *link, const struct link_address *address);
+
+/* neighbor.c */
+struct rip_neighbor *rip_find_neighbor(const struct rip_link *link, const struct ip_addr *address);
+/* NULL when the link has too many. */
+struct rip_neighbor *rip_accept_neighbor(struct rip_link *link, const struct ip_addr *address);
+void rip_refuse_neighbor(struct rip_link *link, const struct ip_addr *address, const char *problem);
+void rip_drop_neighbor(struct rip_neighbor *neighbor);
+void rip_free_neighbor(struct rip_neighbor *neighbor);
+struct neighbor_info rip_describe_neighbor(const struct rip_neighbor *neighbor);
+
+/* table.c */
+void rip_learn(struct rip_neighbor *neighbor, const struct rip_entry *entry);
+void rip_forget_paths(const struct rip_neighbor *neighbor);
+void rip_export(struct engine *engine, const struct prefix *prefix,
+                const struct exported_route *exported);
+/* After a change of links, costs or infinity. */
+void rip_review_table(struct rip *rip);
+void rip_free_table(struct rip *rip);
+
+/* input.c */
+void rip_receive(struct engine *engine, const struct datagram *datagram);
+
+/* output.c */
+void rip_start_output(struct rip *rip);
+void rip_restart_periodic(struct rip *rip);
+void rip_trigger(struct rip *rip);
+void rip_greet(void *link);
+void rip_answer(struct rip_link *link, const struct datagram *request, struct rip_packet *packet);
+void rip_retract_all(struct rip_link *link);
+void rip_cancel_transfers(struct rip_link *link);
