@@ -1,0 +1,104 @@
+#include "vm/import/gml_lexer.h"
+
+#include <jansson.h>
+
+#define MAX_CODE_POINT 0x10ffff
+
+static void push_code_point(struct gml_lexer *lexer, unsigned long code)
+{
+    static const uint8_t lead[] = {0x00, 0xc0, 0xe0, 0xf0};
+    int more = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
+    VEC_PUSH(&lexer->text, (char)(lead[more] | code >> 6 * more));
+    while (more-- > 0)
+        VEC_PUSH(&lexer->text, (char)(0x80 | (code >> 6 * more & 0x3f)));
+}
+
+/* Reads &amp;, &#252; and their like. Gives 0, and reads nothing, at any other text. */
+static unsigned long read_entity(const char **at)
+{
+    static const struct {
+        const char *name;
+        char value;
+    } named[] = {{"&amp;", '&'}, {"&quot;", '"'}, {"&apos;", '\''}, {"&lt;", '<'}, {"&gt;", '>'}};
+    for (size_t i = 0; i < ARRAY_SIZE(named); i++) {
+        if (strncmp(*at, named[i].name, strlen(named[i].name)) == 0) {
+            *at += strlen(named[i].name);
+            return (unsigned long)named[i].value;
+        }
+    }
+    if (strncmp(*at, "&#", 2) != 0)
+        return 0;
+    bool hex = (*at)[2] == 'x';
+    char *end;
+    unsigned long code = strtoul(*at + 2 + hex, &end, hex ? 16 : 10);
+    if (*end != ';' || code == 0 || code > MAX_CODE_POINT)
+        return 0;
+    *at = end + 1;
+    return code;
+}
+
+static bool is_utf8(const char *text, size_t size)
+{
+    json_t *checked = json_stringn(text, size);
+    json_decref(checked);
+    return checked != NULL;
+}
+
+/* GML is defined as Latin-1, but today's tools write UTF-8. */
+static void take_text(struct gml_lexer *lexer, size_t size)
+{
+    bool latin1 = !is_utf8(lexer->at, size);
+    for (const char *end = lexer->at + size; lexer->at < end;) {
+        unsigned long entity = *lexer->at == '&' ? read_entity(&lexer->at) : 0;
+        if (entity || latin1)
+            push_code_point(lexer, entity ? entity : (uint8_t)*lexer->at++);
+        else
+            VEC_PUSH(&lexer->text, *lexer->at++);
+    }
+}
+
+static bool read_string(struct gml_lexer *lexer, struct error *error)
+{
+    unsigned first_line = lexer->lines->number;
+    for (lexer->at++; lexer->at; lexer->at = lines_next(lexer->lines)) {
+        take_text(lexer, strcspn(lexer->at, "\""));
+        if (*lexer->at == '"') {
+            lexer->at++;
+            return true;
+        }
+        VEC_PUSH(&lexer->text, ' ');
+    }
+    return fail(error, "the string that starts on line %u has no closing quote", first_line);
+}
+
+static bool find_token(struct gml_lexer *lexer)
+{
+    for (;;) {
+        if (lexer->at)
+            lexer->at += strspn(lexer->at, " \t");
+        if (lexer->at && *lexer->at && *lexer->at != '#')
+            return true;
+        lexer->at = lines_next(lexer->lines);
+        if (!lexer->at)
+            return false;
+    }
+}
+
+bool gml_next(struct gml_lexer *lexer, struct error *error)
+{
+    bool ok = true;
+    lexer->text.count = 0;
+    if (!find_token(lexer)) {
+        lexer->token = GML_END;
+    } else if (*lexer->at == '[' || *lexer->at == ']') {
+        lexer->token = *lexer->at++ == '[' ? GML_OPEN : GML_CLOSE;
+    } else if (*lexer->at == '"') {
+        lexer->token = GML_STRING;
+        ok = read_string(lexer, error);
+    } else {
+        lexer->token = GML_WORD;
+        take_text(lexer, strcspn(lexer->at, " \t[]\""));
+    }
+    VEC_PUSH(&lexer->text, '\0');
+    return ok;
+}
