@@ -5,23 +5,25 @@
 #define UNMEASURED_COST 10
 /* The median of this many samples passes a step on, and no lone spike. */
 #define WINDOW 3
-/* A cost moves only when it is off by this share, and by this much. */
+/* A cost moves only when it is off by this share, beyond its rounding. */
 #define HYSTERESIS 0.25
-#define HYSTERESIS_FLOOR 0.75
+/* A new delay is checked once more, finely, when this many samples have been averaged. */
+#define REVIEW_SAMPLES 16
+#define REVIEW_HYSTERESIS 0.1
 /* Nobody gains from leaving a link that is less than half full. */
 #define FREE_LOAD 0.5
 #define UNDAMPED_FULL_LOAD_COST 100
 
 /* Load is damped most, because it alone depends on the routes that it causes. */
 static const struct damping {
-    double gain;     /* the weight of a new sample in the average */
+    int memory;      /* a new sample weighs at least one in this many */
     double max_step; /* of one change, as a share of the range of costs */
     int min_wait;    /* before a change is advertised, in intervals */
     int max_wait;
 } dampings[] = {
-    [COST_DELAY] = {.gain = 0.25, .max_step = 1, .min_wait = 1, .max_wait = 4},
-    [COST_LOAD] = {.gain = 0.125, .max_step = 0.25, .min_wait = 2, .max_wait = 10},
-    [COST_BANDWIDTH] = {.gain = 1, .max_step = 1, .min_wait = 0, .max_wait = 2},
+    [COST_DELAY] = {.memory = REVIEW_SAMPLES, .max_step = 1, .min_wait = 1, .max_wait = 4},
+    [COST_LOAD] = {.memory = 8, .max_step = 0.25, .min_wait = 2, .max_wait = 10},
+    [COST_BANDWIDTH] = {.memory = 1, .max_step = 1, .min_wait = 0, .max_wait = 2},
 };
 
 struct cost_meter {
@@ -34,8 +36,10 @@ struct cost_meter {
     double window[WINDOW];
     uint64_t samples;
     double value;
+    int64_t averaged; /* samples in `value` */
     uint32_t cost;
     bool calibrated; /* the cost has come from a measurement */
+    bool reviewing;
     struct timer advertise;
 };
 
@@ -46,47 +50,41 @@ static double cost_of_load(const struct cost_params *params, double load)
     return params->min + (params->max - params->min) * (load - FREE_LOAD) / (1 - FREE_LOAD);
 }
 
+static double unbounded_cost(const struct cost_meter *meter)
+{
+    const struct cost_params *params = &meter->params;
+
+    if (params->source == COST_DELAY)
+        return meter->value / (double)params->delay_unit;
+    if (params->source == COST_LOAD)
+        return cost_of_load(params, meter->value);
+    return params->reference_mbps / MAX(meter->value, 1);
+}
+
 static double wanted_cost(const struct cost_meter *meter)
 {
     const struct cost_params *params = &meter->params;
-    double cost;
+    double cost = unbounded_cost(meter);
 
-    if (params->source == COST_DELAY)
-        cost = meter->value / (double)params->delay_unit;
-    else if (params->source == COST_LOAD)
-        cost = cost_of_load(params, meter->value);
-    else
-        cost = params->reference_mbps / MAX(meter->value, 1);
     return params->undamped ? CLAMP(cost, 1, UINT16_MAX) : CLAMP(cost, params->min, params->max);
 }
 
 static bool is_worth_a_change(const struct cost_meter *meter)
 {
-    const struct cost_params *params = &meter->params;
-    double wanted = wanted_cost(meter);
+    double share = meter->reviewing ? REVIEW_HYSTERESIS : HYSTERESIS;
 
-    if (lround(wanted) == meter->cost)
+    if (lround(wanted_cost(meter)) == meter->cost)
         return false;
-    if (!meter->calibrated || params->undamped || params->source == COST_BANDWIDTH)
+    if (!meter->calibrated || meter->params.undamped || meter->params.source == COST_BANDWIDTH)
         return true;
-    /* Otherwise a link that was once busy would stay a little dearer than its idle equals. */
-    if (params->source == COST_LOAD && meter->value < FREE_LOAD / 2)
-        return true;
-    return fabs(wanted - meter->cost) > MAX(HYSTERESIS * meter->cost, HYSTERESIS_FLOOR);
+    /* Unbounded, or a link that was once slow or busy would stay a little dearer than its equals.
+     */
+    return fabs(unbounded_cost(meter) - meter->cost) > share * meter->cost + 0.5;
 }
 
-static void advertise(void *context)
+static bool follows_delay(const struct cost_meter *meter)
 {
-    struct cost_meter *meter = context;
-    const struct cost_params *params = &meter->params;
-    double step = ceil(meter->damping->max_step * (params->max - params->min));
-    double wanted = wanted_cost(meter);
-
-    if (!params->undamped)
-        wanted = CLAMP(wanted, meter->cost - step, meter->cost + step);
-    meter->cost = (uint32_t)lround(wanted);
-    meter->calibrated = true;
-    meter->changed(meter->context, meter->cost);
+    return meter->params.source == COST_DELAY && !meter->params.undamped;
 }
 
 static double median(const double *w)
@@ -94,18 +92,41 @@ static double median(const double *w)
     return MAX(MIN(w[0], w[1]), MIN(MAX(w[0], w[1]), w[2]));
 }
 
+static void advertise(void *context)
+{
+    struct cost_meter *meter = context;
+    const struct cost_params *params = &meter->params;
+    double step = ceil(meter->damping->max_step * (params->max - params->min));
+    uint32_t before = meter->cost;
+
+    /* The delay has moved, so its past says nothing: one change then does, not a staircase. */
+    if (follows_delay(meter) && meter->calibrated && !meter->reviewing) {
+        meter->value = median(meter->window);
+        meter->averaged = WINDOW;
+    }
+    double wanted = wanted_cost(meter);
+    meter->cost =
+        (uint32_t)lround(params->undamped ? wanted : CLAMP(wanted, before - step, before + step));
+    meter->calibrated = true;
+    meter->reviewing = false;
+    if (meter->cost != before)
+        meter->changed(meter->context, meter->cost);
+}
+
 static void smooth(struct cost_meter *meter, double sample)
 {
     meter->window[meter->samples++ % WINDOW] = sample;
-    if (meter->params.undamped || meter->samples < WINDOW) {
+    if (meter->params.undamped || (follows_delay(meter) && meter->samples < WINDOW)) {
         meter->value = sample;
         return;
     }
-    if (meter->params.source == COST_DELAY)
+    if (follows_delay(meter))
         sample = median(meter->window);
-    /* A plain mean at first, so that the first sample weighs no more than the others. */
-    double gain = MAX(meter->damping->gain, 1.0 / (double)(meter->samples - WINDOW + 1));
-    meter->value += gain * (sample - meter->value);
+    meter->averaged++;
+    meter->value += (sample - meter->value) / (double)MIN(meter->averaged, meter->damping->memory);
+    if (follows_delay(meter) && meter->averaged == REVIEW_SAMPLES &&
+        !timer_is_running(&meter->advertise))
+        meter->reviewing = true;
 }
 
 static usec_t random_wait(struct cost_meter *meter)
@@ -122,10 +143,11 @@ static usec_t random_wait(struct cost_meter *meter)
 void cost_meter_sample(struct cost_meter *meter, double value)
 {
     smooth(meter, value);
-    if (meter->samples < WINDOW && meter->params.source == COST_DELAY && !meter->params.undamped)
+    if (follows_delay(meter) && meter->samples < WINDOW)
         return; /* the first echo may have waited for ARP */
     if (!is_worth_a_change(meter)) {
         meter->calibrated = true;
+        meter->reviewing = false;
         timer_stop(&meter->advertise);
     } else if (!timer_is_running(&meter->advertise)) {
         timer_start(&meter->advertise, random_wait(meter));
