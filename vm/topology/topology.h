@@ -11,6 +11,10 @@
 
 #define TOPOLOGY_MAX_NODES 30000
 #define TOPOLOGY_MAX_LINKS 30000
+#define TOPOLOGY_MAX_LAN 1000 /* nodes on one */
+#define TOPOLOGY_MAX_EVENTS 100000
+#define TOPOLOGY_MAX_CONFIG 200000 /* settings from `config` lines, for one router */
+#define TOPOLOGY_MAX_MTU 16000
 #define TOPOLOGY_MAX_NAME 255 /* bytes */
 #define TOPOLOGY_MAX_COST 65535
 
@@ -21,7 +25,8 @@ enum topo_daemon { DAEMON_SPRY, DAEMON_BIRD, DAEMON_FRR };
 
 enum topo_protocol { TOPO_OSPF2 = 1, TOPO_OSPF3 = 2, TOPO_RIP = 4, TOPO_RIPNG = 8 };
 
-/* By enum topo_daemon, and by the bits of enum topo_protocol; then NULL. */
+/* By family, by enum topo_daemon, and by the bits of enum topo_protocol; then NULL. */
+extern const char *const topo_family_names[];
 extern const char *const topo_daemon_names[];
 extern const char *const topo_protocol_names[];
 
@@ -49,10 +54,11 @@ struct topo_port {
     struct topo_link *link;
     uint32_t cost; /* of sending through it, in OSPF and RIP */
     struct topo_wire wire;
-    bool down; /* without carrier */
+    bool down;     /* without carrier */
+    size_t index;  /* in node->ports */
+    size_t number; /* among all of the topology's ports */
 
     /* From topology_finish(). */
-    size_t index; /* in node->ports */
     char name[LINK_NAME_SIZE];
     uint8_t mac[6];
     struct ip_addr address[TOPO_FAMILIES];
@@ -79,7 +85,8 @@ struct topo_node {
     char *name;   /* any UTF-8 text without control characters */
     size_t index; /* in topology->nodes */
     bool is_host;
-    bool stopped; /* its daemon is not running */
+    bool declared; /* by a `host` or `router` line */
+    bool stopped;  /* its daemon is not running */
     VEC(struct topo_port *) ports;
     topo_settings settings; /* from `router` lines */
     topo_settings config;   /* from `config` lines */
@@ -121,6 +128,7 @@ struct topo_event {
     struct topo_node *peer; /* NULL for a router's event */
     double value[2];        /* from `node`, and from `peer`: a cost, microseconds or a share */
     char *text;             /* such as "link u x down" */
+    unsigned line;
 };
 
 /* `traffic A B LOAD`: a steady flow for the simulator, as a share of one link's capacity. */
@@ -139,6 +147,7 @@ struct topology {
     VEC(struct topo_area) areas; /* by id, from topology_finish() */
     topo_settings defaults;      /* from `default` lines */
     topo_settings config;        /* from `config *` and `area` lines */
+    size_t port_count;
     struct hash_table names;
 };
 
@@ -161,6 +170,9 @@ bool topology_read(struct topology *topology, struct lines *lines, struct error 
 /* Adds one more line, such as "default protocols=rip"; it overrides what earlier ones set. */
 bool topology_read_line(struct topology *topology, const char *line, struct error *error);
 
+/* Puts "FILE:LINE: " before the message in `error`, and returns false. */
+bool topology_blame(const struct topology *topology, unsigned line, struct error *error);
+
 /* Call it once, after all is added. */
 bool topology_finish(struct topology *topology, struct error *error);
 
@@ -173,6 +185,13 @@ struct topo_node *topology_find(const struct topology *topology, const char *nam
 struct topo_port *topo_port_on(const struct topo_link *link, const struct topo_node *node);
 /* The first port of `node` on a link that `peer` is on too, or NULL. */
 struct topo_port *topo_port_toward(const struct topo_node *node, const struct topo_node *peer);
+
+struct addr_text topo_mac_text(const struct topo_port *port);
+/* How many of its nodes are not hosts. */
+size_t topo_link_routers(const struct topo_link *link);
+const struct topo_area *topology_area(const struct topology *topology, uint32_t id);
+/* Only letters, digits, `-` and `_`, so that it can be part of a file's or an interface's name. */
+bool topo_name_is_plain(const char *name);
 
 #define TOPO_FOR_EACH_PORT(port, link) \
     for (struct topo_port *port = (link)->ports; port < (link)->ports + (link)->port_count; port++)
@@ -187,7 +206,7 @@ bool topo_event_parse(const struct topology *topology, char *const *words, size_
  * nodes; if they only share a LAN, it changes just the first node's port there.
  */
 bool topo_event_touches(const struct topo_event *event, const struct topo_port *port);
-/* Changes `down`, `cost`, `wire` or `stopped` in the model; a restart changes nothing. */
+/* Changes `down`, `cost`, `wire` or `stopped` in the model. */
 void topo_event_apply(const struct topo_event *event);
 
 /* ---- What follows from a finished topology */

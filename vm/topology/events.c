@@ -1,0 +1,105 @@
+/* Changes to a running network: `at` lines, and the `link` and `router` commands. */
+#include "base/parse.h"
+#include "vm/topology/settings.h"
+
+static const char *const subjects[] = {"link", "router", NULL};
+/* Both in the order of enum topo_action. */
+static const char *const link_actions[] = {"down",   "up",   "cost",    "delay",
+                                           "jitter", "loss", "reorder", NULL};
+static const char *const router_actions[] = {"stop", "start", "restart", NULL};
+
+static bool parse_link_change(char *const *words, size_t count, struct topo_event *event,
+                              struct error *error)
+{
+    /* Both `cost 5` and `cost=5`, as on a link's own line. */
+    AUTO_FREE char *text = words_join(words, count);
+    char *value = text;
+    int action = parse_choice(strsep(&value, " ="), "change", link_actions, error);
+    if (action < 0)
+        return false;
+    event->action = action;
+    if (action < TOPO_LINK_COST)
+        return !value || fail(error, "'%s' takes no value", link_actions[action]);
+    if (!value)
+        return fail(error, "'%s' needs a value", link_actions[action]);
+    return port_values_parse(action, value + strspn(value, " ="), event->value, 2, error);
+}
+
+static bool parse_link_event(const struct topology *topology, char *const *words, size_t count,
+                             struct topo_event *event, struct error *error)
+{
+    if (count < 3)
+        return fail(error, "expected: link A B down | up | cost N | delay 20ms | loss 5%%");
+    if (!(event->node = topology_find(topology, words[0], error)) ||
+        !(event->peer = topology_find(topology, words[1], error)))
+        return false;
+    if (!topo_port_toward(event->node, event->peer))
+        return fail(error, "there is no link between %s and %s", words[0], words[1]);
+    return parse_link_change(words + 2, count - 2, event, error);
+}
+
+static bool parse_router_event(const struct topology *topology, char *const *words, size_t count,
+                               struct topo_event *event, struct error *error)
+{
+    if (count != 2)
+        return fail(error, "expected: router NAME stop | start | restart");
+    if (!(event->node = topology_find(topology, words[0], error)))
+        return false;
+    if (event->node->is_host)
+        return fail(error, "%s is a host, not a router", words[0]);
+    int action = parse_choice(words[1], "change", router_actions, error);
+    event->action = TOPO_ROUTER_STOP + MAX(action, 0);
+    return action >= 0;
+}
+
+bool topo_event_parse(const struct topology *topology, char *const *words, size_t count,
+                      struct topo_event *event, struct error *error)
+{
+    *event = (struct topo_event){0};
+    int subject = parse_choice(count ? words[0] : "", "event", subjects, error);
+    if (subject < 0 || !(subject == 0 ? parse_link_event : parse_router_event)(
+                           topology, words + 1, count - 1, event, error))
+        return false;
+    event->text = words_join(words, count);
+    return true;
+}
+
+static bool has_direct_link(const struct topo_node *node, const struct topo_node *peer)
+{
+    VEC_FOR_EACH (port, &node->ports)
+        if (!(*port)->link->is_lan && topo_port_on((*port)->link, peer))
+            return true;
+    return false;
+}
+
+bool topo_event_touches(const struct topo_event *event, const struct topo_port *port)
+{
+    const struct topo_link *link = port->link;
+    if (!event->peer || (port->node != event->node && port->node != event->peer) ||
+        !topo_port_on(link, event->node) || !topo_port_on(link, event->peer))
+        return false;
+    return !link->is_lan ||
+           (port->node == event->node && !has_direct_link(event->node, event->peer));
+}
+
+static void apply_at(const struct topo_event *event, const struct topo_node *node, double value)
+{
+    VEC_FOR_EACH (port, &node->ports) {
+        if (!topo_event_touches(event, *port))
+            continue;
+        if (event->action < TOPO_LINK_COST)
+            (*port)->down = event->action == TOPO_LINK_DOWN;
+        else
+            port_value_set(*port, event->action, value);
+    }
+}
+
+void topo_event_apply(const struct topo_event *event)
+{
+    if (event->peer) {
+        apply_at(event, event->node, event->value[0]);
+        apply_at(event, event->peer, event->value[1]);
+    } else {
+        event->node->stopped = event->action == TOPO_ROUTER_STOP;
+    }
+}

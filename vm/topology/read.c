@@ -1,0 +1,275 @@
+/* Our own format: one statement a line. docs/lab.md describes it. */
+#include <strings.h>
+
+#include "base/parse.h"
+#include "vm/topology/settings.h"
+
+struct statement {
+    struct topology *topology;
+    unsigned line;
+    char **words; /* after the keyword */
+    size_t count;
+    size_t name_count; /* the words before the settings */
+    topo_settings settings;
+    struct error *error;
+};
+
+static bool check_settings(const struct statement *line, size_t ports)
+{
+    VEC_FOR_EACH (setting, &line->settings)
+        if (!setting_check(setting, ports, line->error))
+            return false;
+    return true;
+}
+
+static bool read_default(struct statement *line)
+{
+    if (line->name_count > 0 || line->settings.count == 0)
+        return fail(line->error, "expected: default KEY=VALUE...");
+    return check_settings(line, 1) &&
+           settings_merge(&line->topology->defaults, &line->settings, NULL, line->error);
+}
+
+static bool declare(struct statement *line, bool is_host)
+{
+    for (size_t i = 0; i < line->name_count; i++) {
+        struct topo_node *node = topology_add_node(line->topology, line->words[i], line->error);
+        if (!node || !settings_merge(&node->settings, &line->settings, NULL, line->error))
+            return false;
+        if (node->declared && node->is_host != is_host)
+            return fail(line->error, "%s is declared both a host and a router", node->name);
+        node->declared = true;
+        node->is_host = is_host;
+    }
+    return true;
+}
+
+static bool read_host(struct statement *line)
+{
+    if (line->name_count == 0 || line->settings.count > 0)
+        return fail(line->error, "expected: host NAME...; a host takes no settings");
+    return declare(line, true);
+}
+
+static bool read_router(struct statement *line)
+{
+    if (line->name_count == 0)
+        return fail(line->error, "expected: router NAME... [KEY=VALUE...]");
+    return check_settings(line, 1) && declare(line, false);
+}
+
+static bool add_members(struct statement *line, bool is_lan)
+{
+    if (settings_find(&line->settings, "daemon"))
+        return fail(line->error, "daemon belongs on a `router` or `default` line");
+    AUTO_FREE struct topo_node **nodes = xcalloc(line->name_count + 1, sizeof(*nodes));
+    for (size_t i = 0; i < line->name_count; i++)
+        if (!(nodes[i] = topology_add_node(line->topology, line->words[i], line->error)))
+            return false;
+    struct topo_link *link = topology_add_lan(line->topology, nodes, line->name_count, line->error);
+    if (!link || !check_settings(line, link->port_count))
+        return false;
+    link->is_lan = is_lan;
+    link->line = line->line;
+    return settings_merge(&link->settings, &line->settings, NULL, line->error);
+}
+
+static bool read_lan(struct statement *line)
+{
+    return add_members(line, true);
+}
+
+static bool read_link(struct statement *line)
+{
+    if (line->name_count != 2)
+        return fail(line->error,
+                    "a link joins two nodes, as in `u v cost=2`, and this line names %zu; "
+                    "`lan A B C` joins more, and a name with spaces goes in quotes",
+                    line->name_count);
+    return add_members(line, false);
+}
+
+/* The text between the brackets of "[area 1]", which came as several words; or NULL. */
+static char *section_of(char *const *words, size_t count)
+{
+    AUTO_FREE char *text = words_join(words, count);
+    char *start = text + strspn(text, "[ "), *end = strchr(text, ']');
+    if (text[0] != '[' || !end || end[1] || end == start)
+        return NULL;
+    while (end[-1] == ' ')
+        end--;
+    return xasprintf("%.*s", (int)(end - start), start);
+}
+
+static bool add_config(struct statement *line, const char *name, const char *section)
+{
+    topo_settings *config = &line->topology->config;
+    if (strcmp(name, "*") != 0) {
+        struct topo_node *node = topology_find(line->topology, name, line->error);
+        if (!node)
+            return false;
+        if (node->is_host)
+            return fail(line->error, "%s is a host, which has no configuration", name);
+        config = &node->config;
+    }
+    return settings_merge(config, &line->settings, section, line->error);
+}
+
+static bool read_config(struct statement *line)
+{
+    size_t names = 0;
+    while (names < line->name_count && line->words[names][0] != '[')
+        names++;
+    AUTO_FREE char *section = section_of(line->words + names, line->name_count - names);
+    if (names == 0 || !section || line->settings.count == 0)
+        return fail(line->error, "expected: config NODE... [SECTION] KEY=VALUE...");
+    for (size_t i = 0; i < names; i++)
+        if (!add_config(line, line->words[i], section))
+            return false;
+    return true;
+}
+
+static bool read_area(struct statement *line)
+{
+    uint32_t id;
+    if (line->name_count != 1 || line->settings.count == 0)
+        return fail(line->error, "expected: area ID KEY=VALUE...");
+    if (!parse_quad(line->words[0], &id, line->error))
+        return false;
+    AUTO_FREE char *section = xasprintf("area %u", id);
+    return add_config(line, "*", section);
+}
+
+static bool is_unit(const char *word)
+{
+    static const char *const units[] = {"us", "ms", "s", "min", "h", NULL};
+    struct error ignored;
+    return parse_choice(word, "unit", units, &ignored) >= 0;
+}
+
+static bool read_at(struct statement *line)
+{
+    if (line->count < 2)
+        return fail(line->error, "expected an event, such as: at 30s link u x down");
+    if (line->topology->events.count == TOPOLOGY_MAX_EVENTS)
+        return fail(line->error, "a topology may have at most %d events", TOPOLOGY_MAX_EVENTS);
+    size_t time_words = is_unit(line->words[1]) ? 2 : 1;
+    AUTO_FREE char *time = words_join(line->words, time_words);
+    struct topo_event event;
+    usec_t at;
+    if (!parse_duration(time, SEC, &at, line->error) ||
+        !topo_event_parse(line->topology, line->words + time_words, line->count - time_words,
+                          &event, line->error))
+        return false;
+    event.at = at;
+    event.line = line->line;
+    VEC_PUSH(&line->topology->events, event);
+    return true;
+}
+
+static bool read_traffic(struct statement *line)
+{
+    if (line->count != 3)
+        return fail(line->error, "expected: traffic FROM TO LOAD");
+    char *end;
+    struct topo_traffic traffic = {.load = strtod(line->words[2], &end)};
+    if (strcmp(end, "%") == 0)
+        traffic.load /= 100;
+    else if (*end)
+        traffic.load = 0;
+    if (!(traffic.load > 0 && traffic.load <= 1))
+        return fail(line->error, "'%s' is not a share of a link's capacity, such as 0.4 or 40%%",
+                    line->words[2]);
+    if (!(traffic.from = topology_find(line->topology, line->words[0], line->error)) ||
+        !(traffic.to = topology_find(line->topology, line->words[1], line->error)))
+        return false;
+    VEC_PUSH(&line->topology->traffic, traffic);
+    return true;
+}
+
+static const struct keyword {
+    const char *name;
+    bool (*read)(struct statement *line);
+    bool has_settings;
+    bool names_nodes; /* that other lines make, so it is read after those */
+} keywords[] = {
+    {"link", read_link, true, false},       {"lan", read_lan, true, false},
+    {"default", read_default, true, false}, {"host", read_host, true, false},
+    {"router", read_router, true, false},   {"area", read_area, true, true},
+    {"config", read_config, true, true},    {"at", read_at, false, true},
+    {"traffic", read_traffic, false, true},
+};
+
+static const struct keyword *keyword_named(const char *word)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(keywords); i++)
+        if (strcasecmp(word, keywords[i].name) == 0)
+            return &keywords[i];
+    return NULL;
+}
+
+/* A line without a keyword is a link. */
+static bool read_statement(struct topology *topology, const word_list *words, unsigned number,
+                           struct error *error)
+{
+    const struct keyword *keyword = keyword_named(words->items[0]);
+    size_t skipped = keyword ? 1 : 0;
+    keyword = keyword ? keyword : &keywords[0];
+    struct statement line = {.topology = topology,
+                             .line = number,
+                             .words = words->items + skipped,
+                             .count = words->count - skipped,
+                             .error = error};
+    line.name_count = keyword->has_settings ? settings_start(line.words, line.count) : line.count;
+    bool ok = settings_parse(line.words + line.name_count, line.count - line.name_count, number,
+                             &line.settings, error) &&
+              keyword->read(&line);
+    settings_free(&line.settings);
+    return ok;
+}
+
+struct postponed {
+    word_list words;
+    unsigned number;
+};
+
+bool topology_read(struct topology *topology, struct lines *lines, struct error *error)
+{
+    VEC(struct postponed) later = {0};
+    bool ok = true;
+    for (char *text; ok && (text = lines_next(lines));) {
+        word_list words = {0};
+        ok = split_words(text, "", &words, error);
+        const struct keyword *keyword = ok && words.count ? keyword_named(words.items[0]) : NULL;
+        if (keyword && keyword->names_nodes) {
+            VEC_PUSH(&later, (struct postponed){words, lines->number});
+            continue;
+        }
+        ok = (ok && (!words.count || read_statement(topology, &words, lines->number, error))) ||
+             lines_blame(lines, error);
+        VEC_FREE(&words);
+    }
+    VEC_FOR_EACH (line, &later) {
+        ok = ok && (read_statement(topology, &line->words, line->number, error) ||
+                    topology_blame(topology, line->number, error));
+        VEC_FREE(&line->words);
+    }
+    VEC_FREE(&later);
+    return ok;
+}
+
+bool topology_read_line(struct topology *topology, const char *line, struct error *error)
+{
+    AUTO_FREE char *text = xstrdup(line);
+    word_list words = {0};
+    bool ok = split_words(text, "", &words, error) &&
+              (words.count == 0 || read_statement(topology, &words, 0, error));
+    VEC_FREE(&words);
+    return ok;
+}
+
+bool topology_blame(const struct topology *topology, unsigned line, struct error *error)
+{
+    return line ? fail_within(error, "%s:%u", topology->source, line)
+                : fail_within(error, "%s", topology->source);
+}

@@ -1,0 +1,155 @@
+/* The values of the keys that the topology reads itself. */
+#include <strings.h>
+
+#include "base/parse.h"
+#include "vm/topology/settings.h"
+
+#define MAX_DELAY (60 * SEC)
+
+static bool parse_cost(const char *text, double *value, struct error *error)
+{
+    uint32_t cost = 0;
+    bool ok = parse_number(text, 1, TOPOLOGY_MAX_COST, &cost, error);
+    *value = cost;
+    return ok;
+}
+
+static bool parse_delay(const char *text, double *value, struct error *error)
+{
+    usec_t delay = 0;
+    if (strcmp(text, "0") != 0 && !parse_duration(text, 0, &delay, error))
+        return false;
+    *value = (double)delay;
+    return delay <= MAX_DELAY || fail(error, "'%s' is more than the limit of 60s", text);
+}
+
+/* A bare number other than 0 could be a share or a percentage, so the sign is required. */
+static bool parse_percent(const char *text, double *value, struct error *error)
+{
+    char *end;
+    double percent = strtod(text, &end);
+    bool is_decimal = end > text && (size_t)(end - text) == strspn(text, "0123456789.");
+    end += strspn(end, " ");
+    if (!is_decimal || percent > 100 || (strcmp(end, "%") != 0 && (*end || percent > 0)))
+        return fail(error, "'%s' is not a percentage from 0%% to 100%%, such as 5%%", text);
+    *value = percent / 100;
+    return true;
+}
+
+static const struct {
+    const char *key;
+    bool (*parse)(const char *text, double *value, struct error *error);
+} port_values[] = {
+    [TOPO_LINK_COST] = {"cost", parse_cost},          [TOPO_LINK_DELAY] = {"delay", parse_delay},
+    [TOPO_LINK_JITTER] = {"jitter", parse_delay},     [TOPO_LINK_LOSS] = {"loss", parse_percent},
+    [TOPO_LINK_REORDER] = {"reorder", parse_percent},
+};
+
+const char *port_value_key(enum topo_action which)
+{
+    return port_values[which].key;
+}
+
+static char *trim(char *text)
+{
+    text += strspn(text, " ");
+    for (size_t size = strlen(text); size > 0 && text[size - 1] == ' '; size--)
+        text[size - 1] = '\0';
+    return text;
+}
+
+bool port_values_parse(enum topo_action which, const char *text, double *values, size_t count,
+                       struct error *error)
+{
+    AUTO_FREE char *copy = xstrdup(text);
+    size_t given = 0;
+    for (char *rest = copy; rest; given++) {
+        double value;
+        if (!port_values[which].parse(trim(strsep(&rest, "/")), &value, error))
+            return fail_within(error, "%s", port_values[which].key);
+        if (given < count)
+            values[given] = value;
+    }
+    if (given != 1 && given != count)
+        return fail(error, "%s has %zu values; give one, or on a link one for each of its nodes",
+                    port_values[which].key, given);
+    for (size_t i = given; i < count; i++)
+        values[i] = values[0];
+    return true;
+}
+
+void port_value_set(struct topo_port *port, enum topo_action which, double value)
+{
+    if (which == TOPO_LINK_COST) {
+        port->cost = (uint32_t)value;
+        port->measured_cost = NULL;
+    } else if (which == TOPO_LINK_DELAY) {
+        port->wire.delay = (usec_t)value;
+    } else if (which == TOPO_LINK_JITTER) {
+        port->wire.jitter = (usec_t)value;
+    } else if (which == TOPO_LINK_LOSS) {
+        port->wire.loss = value;
+    } else {
+        port->wire.reorder = value;
+    }
+}
+
+const char *measured_cost_named(const char *text)
+{
+    static const char *const names[] = {"delay", "load", "bandwidth"};
+    for (size_t i = 0; i < ARRAY_SIZE(names); i++)
+        if (strcasecmp(text, names[i]) == 0)
+            return names[i];
+    return NULL;
+}
+
+bool protocols_parse(const char *text, unsigned *protocols, struct error *error)
+{
+    *protocols = 0;
+    if (strcasecmp(text, "none") == 0)
+        return true;
+    AUTO_FREE char *copy = xstrdup(text);
+    char *rest;
+    for (char *name = strtok_r(copy, ", ", &rest); name; name = strtok_r(NULL, ", ", &rest)) {
+        int bit = parse_choice(name, "protocol", topo_protocol_names, error);
+        if (bit < 0)
+            return false;
+        *protocols |= 1U << bit;
+    }
+    return *protocols || fail(error, "protocols is empty; write 'none' to run none");
+}
+
+static const char *const own_keys[] = {"cost", "delay", "jitter",    "loss",   "reorder",
+                                       "mtu",  "area",  "protocols", "daemon", NULL};
+
+bool setting_is_own(const char *key)
+{
+    for (const char *const *own = own_keys; *own; own++)
+        if (strcmp(key, *own) == 0)
+            return true;
+    return false;
+}
+
+bool setting_check(const struct topo_setting *setting, size_t ports, struct error *error)
+{
+    const char *key = setting->key, *value = setting->value;
+    uint32_t number;
+    if (strcmp(key, "cost") == 0 && measured_cost_named(value))
+        return true;
+    for (enum topo_action which = TOPO_LINK_COST; which <= TOPO_LINK_REORDER; which++) {
+        if (strcmp(key, port_value_key(which)) == 0) {
+            AUTO_FREE double *values = xcalloc(ports, sizeof(*values));
+            return port_values_parse(which, value, values, ports, error);
+        }
+    }
+    if (strcmp(key, "mtu") == 0)
+        return parse_number(value, 68, TOPOLOGY_MAX_MTU, &number, error) ||
+               fail_within(error, "mtu");
+    if (strcmp(key, "area") == 0)
+        return parse_quad(value, &number, error) || fail_within(error, "area");
+    if (strcmp(key, "protocols") == 0)
+        return protocols_parse(value, &number, error);
+    if (strcmp(key, "daemon") == 0)
+        return parse_choice(value, "daemon", topo_daemon_names, error) >= 0;
+    return true;
+}
