@@ -9,7 +9,7 @@
 #define HYSTERESIS 0.25
 /* A new delay is checked once more, finely, when this many samples have been averaged. */
 #define REVIEW_SAMPLES 16
-#define REVIEW_HYSTERESIS 0.1
+#define REVIEW_HYSTERESIS 0.07
 /* Nobody gains from leaving a link that is less than half full. */
 #define FREE_LOAD 0.5
 #define UNDAMPED_FULL_LOAD_COST 100
@@ -100,8 +100,8 @@ static void advertise(void *context)
     uint32_t before = meter->cost;
 
     /* The delay has moved, so its past says nothing: one change then does, not a staircase. */
-    if (follows_delay(meter) && meter->calibrated && !meter->reviewing) {
-        meter->value = median(meter->window);
+    if (follows_delay(meter) && meter->calibrated) {
+        meter->value = meter->reviewing ? meter->value : median(meter->window);
         meter->averaged = WINDOW;
     }
     double wanted = wanted_cost(meter);

@@ -33,7 +33,7 @@ void liveness_free(struct liveness *liveness);
 bool liveness_set_link(struct liveness *liveness, uint32_t ifindex, usec_t interval,
                        struct error *error);
 /* Takes every engine_host.neighbor_changed(), also of interfaces without BFD. */
-void liveness_neighbor_changed(struct liveness *liveness, const struct neighbor_info *neighbor);
+void liveness_neighbor_changed(struct liveness *liveness, const struct neighbor_info *info);
 
 /* False when the neighbour has no session. */
 bool liveness_status(struct liveness *liveness, uint32_t ifindex, const struct ip_addr *address,
