@@ -11,12 +11,12 @@
 
 #include "base/error.h"
 #include "base/timer.h"
-#include "reasons.h"
+#include "layout.h"
 #include "rib/nexthop.h"
 
 /* The kernel's name for the program: an attached one with another name is someone else's. */
 #define FIB_PROGRAM_NAME "spry_forward"
-#define FIB_MAX_INTERFACES 8190
+#define FIB_MAX_INTERFACES (FIB_PORTS - 1)
 #define FIB_MAX_BYTES ((size_t)256 << 20)
 #define MAC_SIZE 6
 
@@ -63,7 +63,7 @@ int fib_program_fd(const struct fib *fib);
 /*
  * Lets the program forward for `grace` from now; after that, or with 0, all goes to the kernel.
  * Nothing is forwarded before the first call. Call it about once a second: it also reclaims
- * retired memory, without blocking.
+ * retired memory, without blocking. Commit as often, which retries whatever found no room.
  */
 void fib_renew(struct fib *fib, usec_t grace);
 
@@ -78,9 +78,6 @@ void fib_each_route(const struct fib *fib,
 
 /* ---- Interfaces. Packets from or to one that has not been set go to the kernel. */
 
-/* The sysctl's values. Linux treats loose as strict on an interface without an IPv4 address. */
-enum fib_rp_filter { FIB_RP_OFF, FIB_RP_STRICT, FIB_RP_LOOSE };
-
 struct fib_interface {
     uint32_t ifindex;
     uint32_t parent;  /* of an 802.1Q sub-interface, else 0. The program runs on the parent */
@@ -94,6 +91,7 @@ struct fib_interface {
     bool egress;               /* XDP may send here */
     bool receives_multibuffer; /* its MTU needs a program that takes frames of several buffers */
     bool sends_multibuffer;    /* its driver can send those */
+    uint32_t notes;            /* the caller's own, kept for the next daemon */
 };
 
 /* Adds or changes one; cheap when nothing differs. False past FIB_MAX_INTERFACES. */
@@ -101,6 +99,8 @@ bool fib_set_interface(struct fib *fib, const struct fib_interface *interface);
 void fib_remove_interface(struct fib *fib, uint32_t ifindex);
 /* Reads it back from the maps. MTUs stop at 65535, and `mtu6` is always filled in. */
 bool fib_get_interface(const struct fib *fib, uint32_t ifindex, struct fib_interface *interface);
+/* The notes that the adopted daemon left, or 0. Ask before setting the interface. */
+uint32_t fib_inherited_notes(const struct fib *fib, uint32_t ifindex);
 
 /* ---- Neighbours */
 
@@ -158,16 +158,6 @@ void fib_lookup(const struct fib *fib, const struct ip_addr *addr, struct fib_an
 bool fib_answer_matches(const struct fib_answer *answer, const struct nexthop_group *group);
 
 /* ---- Counters and use */
-
-struct fib_count {
-    uint64_t packets;
-    uint64_t bytes; /* of whole Ethernet frames, without the FCS */
-};
-
-struct fib_counters {
-    struct fib_count received[REASON_COUNT];
-    struct fib_count sent; /* by XDP, out of this interface */
-};
 
 /* Summed over CPUs; zeros for an unknown interface. Index 0 has what came in on those. */
 void fib_read_counters(const struct fib *fib, uint32_t ifindex, struct fib_counters *counters);

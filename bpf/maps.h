@@ -1,0 +1,35 @@
+/* The forwarding program's maps. The loader makes each one at the size that the table needs. */
+#pragma once
+
+#include <linux/bpf.h>
+
+#include <bpf/bpf_endian.h>
+#include <bpf/bpf_helpers.h>
+
+#include "layout.h"
+
+const volatile struct fib_features features;
+
+#define FIB_OFFSET_MASK(tables) (features.offset_mask)
+#include "multipath.h"
+
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY);
+} tables_map SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+} counters_map SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+} used_map SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_DEVMAP);
+} devices_map SEC(".maps");
+
+FIB_INLINE void *map_value(void *map, __u32 key)
+{
+    return bpf_map_lookup_elem(map, &key);
+}

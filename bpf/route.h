@@ -1,0 +1,153 @@
+/*
+ * Looking up: from a packet to the neighbour that gets it.
+ *
+ * The common case is inlined. The rest is in global functions, which keep it out of the way of the
+ * common case's registers, and which the verifier checks once however often they are called.
+ */
+#pragma once
+
+#include "bpf/packet.h"
+
+__noinline __u32 port_of(__u32 device, __u32 vlan_id)
+{
+    const struct fib_tables *tables = map_value(&tables_map, 0);
+    return tables ? fib_find_port(tables, device, vlan_id) : 0;
+}
+
+__noinline __u32 walk_ipv4(__u32 address)
+{
+    const struct fib_tables *tables = map_value(&tables_map, 0);
+    return tables ? fib_walk(tables, false, &(union fib_address){.quads = {address}}) : 0;
+}
+
+/* Nearly every IPv4 walk ends at the root or in a narrow table right below it. */
+FIB_INLINE __u32 leaf_of_ipv4(const struct fib_tables *tables, const __be32 *address)
+{
+    const __u8 *bytes = (const __u8 *)address;
+    __u32 entry = fib_root_entry(tables, false, bytes);
+    if (FIB_UNLIKELY(entry & (ENTRY_WIDE & ENTRY_GUARD)))
+        return walk_ipv4(*address);
+    return entry & ENTRY_NARROW ? fib_narrow_leaf(tables, entry, bytes[FIB_ROOT_BYTES]) : entry;
+}
+
+FIB_INLINE __u32 leaf_of_destination(const struct packet *packet)
+{
+    if (!packet->ipv6)
+        return leaf_of_ipv4(packet->tables, &((const struct iphdr *)ip_header(packet))->daddr);
+    union fib_address address = destination_key(packet);
+    return fib_walk(packet->tables, true, &address);
+}
+
+FIB_INLINE bool leaves_by(const struct fib_tables *tables, const struct fib_group *group,
+                          __u32 port)
+{
+    __u32 max_members = features.max_members;
+    for (__u32 i = 0; i < max_members && i < group->primary_count; i++) {
+        __u32 neighbor = fib_member_at(tables, group, i)->neighbor;
+        if ((fib_neighbor_link(tables, neighbor).state & NEIGHBOR_PORT_MASK) == port)
+            return true;
+    }
+    return false;
+}
+
+/* As the kernel's fib_validate_source(), which has the last word on any source refused here. */
+__noinline int check_source(__be32 source, __u32 ingress)
+{
+    const struct fib_tables *tables = map_value(&tables_map, 0);
+    if (!tables)
+        return REASON_RP_FILTER;
+    const struct fib_group *back = fib_at(tables, leaf_of_ipv4(tables, &source));
+    if (back->reason == REASON_LOCAL)
+        return REASON_LOCAL_SOURCE;
+    if (back->reason == REASON_TABLE_FULL)
+        return REASON_TABLE_FULL;
+
+    __u8 rp_filter = fib_port_at(tables, ingress)->rp_filter;
+    if (rp_filter == FIB_RP_OFF)
+        return PROCEED;
+    if (back->reason != REASON_FORWARDED)
+        return REASON_RP_FILTER;
+    return rp_filter == FIB_RP_LOOSE || leaves_by(tables, back, ingress) ? PROCEED
+                                                                         : REASON_RP_FILTER;
+}
+
+FIB_INLINE bool source_needs_check(const struct packet *packet, __be32 source)
+{
+    return packet->tables->maybe_local[fib_source_slot(source)] |
+           fib_port_at(packet->tables, packet->ingress)->rp_filter;
+}
+
+/* The neighbour for this flow, or 0 if all are down. */
+__noinline __u32 choose_hop(__u32 leaf, __u64 hash)
+{
+    const struct fib_tables *tables = map_value(&tables_map, 0);
+    if (!tables)
+        return 0;
+    const struct fib_group *group = fib_at(tables, leaf);
+    __u32 neighbor = group->weighted
+                         ? fib_choose_primary(tables, group, hash, true, features.max_members)
+                         : fib_choose_primary(tables, group, hash, false, features.max_members);
+    if (FIB_LIKELY(neighbor && !fib_link_is_down(tables, fib_neighbor_link(tables, neighbor))))
+        return neighbor;
+    return fib_choose_survivor(tables, group, hash, features.max_members);
+}
+
+/* A host on a connected subnet, or 0. It is marked as in use, so that the daemon keeps it fresh. */
+__noinline __u32 find_host(__u32 port, __u64 first_word, __u64 second_word)
+{
+    const struct fib_tables *tables = map_value(&tables_map, 0);
+    struct fib_used *used = map_value(&used_map, 0);
+    if (!tables || !used)
+        return 0;
+    union fib_address key = {.words = {first_word, second_word}};
+    __u32 neighbor = fib_find_neighbor(tables, port, &key, FIB_MAX_CHAIN);
+    __u32 bit = fib_used_bit(neighbor);
+    used->bits[bit / 8] |= 1 << bit % 8;
+    return neighbor;
+}
+
+FIB_INLINE bool is_ready(const struct fib_tables *tables, union fib_link link)
+{
+    return link.state < FIB_PORTS && !FIB_READ(tables->ports[link.state].blocked);
+}
+
+/* Anything but one gateway that is ready: no hop at all, several, one that is down, or a host. */
+FIB_INLINE enum fib_reason resolve_slowly(const struct packet *packet, __u32 leaf,
+                                          union fib_link *link)
+{
+    const struct fib_tables *tables = packet->tables;
+    const struct fib_group *group = fib_at(tables, leaf);
+    if (group->reason != REASON_FORWARDED)
+        return group->reason;
+
+    __u32 neighbor = group->neighbor;
+    if (!neighbor || fib_link_is_down(tables, fib_neighbor_link(tables, neighbor)))
+        neighbor = choose_hop(leaf, flow_hash(packet));
+    if (!neighbor)
+        return REASON_HOP_DOWN;
+    *link = fib_neighbor_link(tables, neighbor);
+
+    if (link->state & NEIGHBOR_ATTACHED) {
+        union fib_address key = destination_key(packet);
+        neighbor = find_host(link->state & NEIGHBOR_PORT_MASK, key.words[0], key.words[1]);
+        if (!neighbor)
+            return REASON_NO_NEIGHBOR;
+        *link = fib_neighbor_link(tables, neighbor);
+    }
+    if (FIB_LIKELY(is_ready(tables, *link)))
+        return PROCEED;
+    if (link->state & NEIGHBOR_DOWN)
+        return REASON_HOP_DOWN;
+    return link->state & NEIGHBOR_UNRESOLVED ? REASON_NO_NEIGHBOR : REASON_NO_EGRESS;
+}
+
+FIB_INLINE enum fib_reason resolve(const struct packet *packet, __u32 leaf, union fib_link *link)
+{
+    const struct fib_group *group = fib_at(packet->tables, leaf);
+    if (FIB_LIKELY(group->neighbor)) {
+        *link = fib_neighbor_link(packet->tables, group->neighbor);
+        if (FIB_LIKELY(is_ready(packet->tables, *link)))
+            return PROCEED;
+    }
+    return resolve_slowly(packet, leaf, link);
+}

@@ -1,0 +1,142 @@
+/* The forwarding table's state, and what its files offer each other. */
+#pragma once
+
+#include "fib/fib.h"
+#include "fib/grace.h"
+#include "fib/maps.h"
+#include "fib/trie.h"
+
+/* The daemon's side of a struct fib_port. */
+struct port {
+    struct hash_node node;
+    uint32_t ifindex;
+    uint32_t index;
+    uint32_t neighbor_count;
+    uint32_t inherited_notes;
+    struct fib_counters *carried; /* counted in an old map while a larger one took over, or NULL */
+};
+
+/* The daemon's side of a struct fib_group. */
+struct group_use {
+    const struct nexthop_group *group;
+    size_t route_count;
+};
+
+/* A call of fib_set_hop_up(), or without a gateway of fib_set_link_up(). */
+struct failover {
+    uint32_t ifindex;
+    struct ip_addr gateway;
+    bool up;
+};
+
+struct fib {
+    struct fib_options options;
+
+    /*
+     * Changes go to `draft`, and packets read `live`. The two are the same image, except from the
+     * moment the table outgrows its map until the next commit.
+     */
+    struct image *draft;
+    struct image *live; /* NULL before the first commit or adoption */
+    /*
+     * Against the failover calls, guards those two pointers, `missed`, and the neighbours and ports
+     * in the images. It is only ever held for a few stores.
+     */
+    pthread_mutex_t lock;
+    bool copying;
+    VEC(struct failover) missed; /* by the copy that is being made */
+
+    struct arena arena;
+    struct trie trie;
+    struct grace grace;
+    bool full;        /* something did not fit, when it was last tried */
+    bool worth_retry; /* there may be room for it now */
+    size_t used_when_full;
+
+    VEC(struct group_use) groups; /* by id */
+    VEC(uint32_t) leaves;         /* by id */
+    free_list small_leaves;
+    size_t group_count;
+    size_t neighbor_count;
+    uint32_t local_counts[1 << FIB_SOURCE_FILTER_BITS]; /* behind `maybe_local` */
+
+    struct hash_table ports;
+    free_list port_indexes;
+    bool ports_changed;
+
+    struct fib_features wanted;
+    struct fib_features loaded;
+    int program_fd;
+    int counters_fd;
+    int used_fd;
+    int devices_fd;
+    uint32_t counter_capacity;
+    size_t programs_loaded;
+    struct clock_bpf *clock;
+    uint64_t deadline;
+    bool stopped; /* `live` is out of date, because a new program could not be loaded */
+    bool load_failed_lately;
+    struct error load_error;
+};
+
+static inline struct fib_tables *draft_tables(const struct fib *fib)
+{
+    return fib->arena.tables;
+}
+
+/* ---- program.c */
+
+bool fib_program_open(struct fib *fib, struct error *error);
+void fib_program_close(struct fib *fib);
+/* Loads and attaches a new program if the one that runs does not fit the draft. */
+bool fib_program_update(struct fib *fib, struct error *error);
+void fib_program_set_deadline(struct fib *fib, usec_t grace);
+
+/* ---- images.c */
+
+/* The arena's callback. */
+bool fib_images_grow(void *context, size_t size);
+/* Frees the image that was live. */
+void fib_images_set_live(struct fib *fib, struct image *image);
+
+/* ---- counters.c */
+
+/* Copies the counters into a larger map, for a program that is about to take over. */
+void fib_counters_copy(struct fib *fib, int new_fd);
+/* Adds what the old program has counted since, and changes to the new map. */
+void fib_counters_switch(struct fib *fib, int new_fd, uint32_t capacity);
+
+/* ---- ports.c */
+
+struct port *fib_port_find(const struct fib *fib, uint32_t ifindex);
+/* Finds or makes it. NULL past FIB_MAX_INTERFACES. */
+struct port *fib_port_obtain(struct fib *fib, uint32_t ifindex);
+/* Removes it unless it is configured or has neighbours. */
+void fib_port_drop_if_idle(struct fib *fib, struct port *port);
+/* Gives each interface the index, and so the counters, that it has in `old`. */
+void fib_ports_inherit(struct fib *fib, const struct fib_tables *old);
+/* Drops the inherited ones that were never set, and works out the features that the rest need. */
+void fib_ports_review(struct fib *fib);
+void fib_ports_fill_devices(const struct fib *fib, int devices_fd);
+void fib_ports_free(struct fib *fib);
+
+/* ---- neighbors.c */
+
+/* AF_UNSPEC gives the key of the neighbour that stands for a whole link. */
+union fib_address fib_neighbor_key(const struct ip_addr *addr);
+/* The offset of a hop's neighbour, for one more member of a group; 0 when there is no room. */
+uint32_t fib_neighbor_hold(struct fib *fib, const struct nexthop *hop);
+void fib_neighbor_release(struct fib *fib, uint32_t offset);
+struct fib_neighbor fib_neighbor_describe(const struct fib_tables *tables, uint32_t offset);
+
+/* ---- groups.c */
+
+void fib_groups_init(struct fib *fib);
+void fib_groups_free(struct fib *fib);
+/* Counts one more route, and returns the group's id. */
+uint32_t fib_groups_add_route(struct fib *fib, const struct nexthop_group *group);
+void fib_groups_remove_route(struct fib *fib, uint32_t id);
+/* Tries again to make those that did not fit. */
+void fib_groups_retry(struct fib *fib);
+/* Of a group that does not forward. */
+enum fixed_leaf fib_action_leaf(enum route_action action);

@@ -1,0 +1,198 @@
+/*
+ * The maps, as both the XDP program and the daemon see them.
+ *
+ * The whole table is the one value of one array map: `struct fib_tables`, then a heap of trie
+ * nodes, groups and neighbours that refer to each other by byte offset. A packet goes
+ * trie -> group -> neighbour -> port, and pays for one map lookup.
+ */
+#pragma once
+
+#include <linux/types.h>
+#include <stdbool.h>
+
+#include "reasons.h"
+
+/* Part of the maps' names. Raise it with any change to this file or to the list of reasons. */
+#define FIB_LAYOUT_VERSION 1
+
+#define FIB_INLINE static inline __attribute__((always_inline))
+#define FIB_LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define FIB_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+/* One load of something that the daemon may be changing. */
+#define FIB_READ(field) (*(const volatile __typeof__(field) *)&(field))
+
+/* ---- The trie. The root takes two bytes of the address, and every table below it one more. */
+
+/* An entry is a kind, an offset, and for a table the position of the address byte that it takes. */
+enum fib_entry_kind {
+    ENTRY_LEAF,   /* a group */
+    ENTRY_NARROW, /* a table of 256 bytes, each an index into `small_groups` */
+    ENTRY_WIDE,   /* a table of 256 entries */
+    ENTRY_GUARD,  /* a struct fib_guard */
+};
+
+#define ENTRY_KIND_MASK 3U
+#define ENTRY_POSITION_SHIFT 28
+#define ENTRY_OFFSET_MASK ((1U << ENTRY_POSITION_SHIFT) - 16)
+
+#define FIB_FANOUT 256
+#define FIB_ROOT_BYTES 2
+
+/* In network order. For the trie, an IPv4 address is the first four bytes. */
+union fib_address {
+    __u8 bytes[16];
+    __u32 quads[4];
+    __u64 words[2];
+};
+
+/* Stands for a run of tables that would each have a single way through. Never changed in place. */
+struct fib_guard {
+    union fib_address prefix;
+    union fib_address mask;
+    __u32 inside;
+    __u32 outside;
+};
+
+/* ---- Groups. Never changed in place. */
+
+#define FIB_NO_MTU 0xffff
+
+struct fib_group {
+    __u32 neighbor; /* the only primary hop; 0 if there are several or none */
+    __u32 members;  /* primaries, then backups */
+    __u16 primary_count;
+    __u16 member_count;
+    __u16 mtu;
+    __u8 reason; /* enum fib_reason */
+    bool weighted;
+};
+
+struct fib_member {
+    __u64 multiplier; /* odd, and the same for this hop in every group: see multipath.h */
+    __u32 neighbor;
+    __u16 weight;
+    bool backup;
+    bool onlink;
+};
+
+/* ---- Neighbours and ports */
+
+/* A MAC address and its state, which change together by one store. */
+union fib_link {
+    struct {
+        __u8 mac[6];
+        __u16 state;
+    };
+    __u64 word;
+};
+
+#define FIB_PORTS 8192
+
+/* A neighbour's state is its port's index, and any of these. */
+#define NEIGHBOR_PORT_MASK (FIB_PORTS - 1)
+#define NEIGHBOR_UNRESOLVED 0x2000
+#define NEIGHBOR_ATTACHED 0x4000 /* no gateway: stands for every host on the port */
+#define NEIGHBOR_DOWN 0x8000
+
+struct fib_adjacency {
+    union fib_link link;
+    union fib_address key; /* see fib_ipv4_key(); zero when attached */
+    __u32 next;            /* in its hash bucket */
+    __u32 member_count;    /* how many members of groups refer to it */
+};
+
+/* A port's state. */
+#define PORT_FORWARDS_IPV4 1
+#define PORT_FORWARDS_IPV6 2
+#define PORT_RECEIVES_MULTIBUFFER 4
+#define PORT_SENDS_MULTIBUFFER 8
+#define PORT_CONFIGURED 16 /* otherwise only neighbours refer to it */
+
+/* What keeps XDP from sending out of a port. */
+#define BLOCKED_NO_EGRESS 1
+#define BLOCKED_LINK_DOWN 2
+#define BLOCKED_PARENT_DOWN 4
+#define BLOCKED_DOWN (BLOCKED_LINK_DOWN | BLOCKED_PARENT_DOWN)
+
+/* The sysctl's values. Linux treats loose as strict on an interface without an IPv4 address. */
+enum fib_rp_filter { FIB_RP_OFF, FIB_RP_STRICT, FIB_RP_LOOSE };
+
+/* An interface. Its index is also its key in the devmap and the counters; index 0 is none. */
+struct fib_port {
+    union fib_link link;
+    __u32 device; /* the ifindex on which its frames arrive and leave */
+    __u16 vlan_id;
+    __u16 next;   /* in its hash bucket */
+    __u16 mtu[2]; /* IPv4, IPv6 */
+    __u32 ifindex;
+    __u32 notes;
+    __u8 blocked;
+    __u8 rp_filter;
+};
+
+#define FIB_PORT_BUCKETS 4096
+#define FIB_NEIGHBOR_BUCKET_BITS 16
+#define FIB_SOURCE_FILTER_BITS 12
+#define FIB_EXPONENTIAL_STEPS 256
+
+struct fib_tables {
+    /* First, so that an index is an offset. Index 0 is "no route", as is a zeroed entry. */
+    struct fib_group small_groups[FIB_FANOUT];
+    __u64 deadline; /* in jiffies */
+    __u64 salt;
+    __u32 offset_mask;
+    __u32 port_limit; /* no port in use has this index or a higher one */
+    /* By the first byte of an IPv4 address: only the kernel knows what to do with it. */
+    __u8 special_ipv4[FIB_FANOUT] __attribute__((aligned(64)));
+    /* By fib_source_slot(): the address may be one of this machine's. */
+    __u8 maybe_local[1 << FIB_SOURCE_FILTER_BITS];
+    __u16 port_buckets[FIB_PORT_BUCKETS];
+    __u32 exponential[FIB_EXPONENTIAL_STEPS + 1]; /* see multipath.h */
+    struct fib_port ports[FIB_PORTS] __attribute__((aligned(64)));
+    __u32 neighbor_buckets[1 << FIB_NEIGHBOR_BUCKET_BITS];
+    __u32 roots[2][FIB_FANOUT * FIB_FANOUT]; /* IPv4, IPv6 */
+};
+
+/* The map's size is a power of two plus this, so that a masked offset satisfies the verifier. */
+#define FIB_MAP_SLACK (FIB_FANOUT * sizeof(__u32))
+
+/* ---- Per-CPU maps: the only memory that packets write */
+
+struct fib_count {
+    __u64 packets;
+    __u64 bytes; /* of whole Ethernet frames, without the FCS */
+};
+
+struct fib_counters {
+    struct fib_count sent; /* by XDP, out of this interface */
+    struct fib_count received[REASON_COUNT];
+};
+
+#define FIB_USED_BITS 65536
+
+/* A bit for each connected host that was sent to. Beyond FIB_USED_BITS, hosts share bits. */
+struct fib_used {
+    __u8 bits[FIB_USED_BITS / 8];
+};
+
+FIB_INLINE __u32 fib_used_bit(__u32 neighbor)
+{
+    return neighbor / sizeof(struct fib_adjacency) % FIB_USED_BITS;
+}
+
+/* ---- Fixed when a program is loaded, so that the verifier removes what is not in use */
+
+#define FIB_FEW_MEMBERS 16
+#define FIB_MAX_MEMBERS 256
+
+struct fib_features {
+    __u32 offset_mask;
+    __u32 port_capacity; /* of the devmap and the counters */
+    __u16 max_members;   /* bounds the loops that the verifier has to walk */
+    bool vlans;
+    bool multibuffer;
+};
+
+_Static_assert(sizeof(struct fib_group) == 16 && sizeof(struct fib_member) == 16 &&
+                   sizeof(struct fib_adjacency) == 32 && sizeof(struct fib_port) == 32,
+               "offsets are multiples of 16, and no record crosses a cache line");
