@@ -21,6 +21,11 @@ struct flag {
 bool take_flags(int *argc, char **argv, const struct flag *flags, int free_operands,
                 struct error *error);
 
+static inline const char *plural(size_t count)
+{
+    return count == 1 ? "" : "s";
+}
+
 /* Print the message, and return the exit status. */
 int exit_failure(const struct error *error);
 int exit_usage(const char *command, const char *format, ...) PRINTF_LIKE(2, 3);

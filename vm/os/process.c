@@ -100,8 +100,10 @@ static pid_t start_child(child_main *run, const void *context, const int *stdio,
     pid_t pid = fork();
     if (pid != 0)
         return pid;
-    if (detached)
+    if (detached) {
         setsid();
+        close_range(3, ~0U, CLOSE_RANGE_CLOEXEC);
+    }
     handle_interrupts(SIG_DFL);
     interrupted = 0;
     for (int fd = 0; fd < 3; fd++)

@@ -3,8 +3,8 @@
  * offsets into the first; each pair of IPv4 addresses stands for one /64 of the second, so that a
  * block is aligned in both. A block holds its area's loopbacks, and then its subnets.
  */
+#include "vm/topology/addresses.h"
 #include "base/cursor.h"
-#include "vm/topology/finish.h"
 
 #define IPV4_BASE 0xc6120000U
 #define SPACE (1U << 17)

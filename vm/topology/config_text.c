@@ -4,7 +4,6 @@
 #include <strings.h>
 
 #include "base/parse.h"
-#include "vm/topology/finish.h"
 #include "vm/topology/settings.h"
 
 struct draft {

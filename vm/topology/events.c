@@ -6,23 +6,32 @@ static const char *const subjects[] = {"link", "router", NULL};
 /* Both in the order of enum topo_action. */
 static const char *const link_actions[] = {"down",   "up",   "cost",    "delay",
                                            "jitter", "loss", "reorder", NULL};
-static const char *const router_actions[] = {"stop", "start", "restart", NULL};
+static const char *const router_actions[] = {"stop", "start", "restart", "daemon", NULL};
 
-static bool parse_link_change(char *const *words, size_t count, struct topo_event *event,
-                              struct error *error)
+static bool parse_value(const char *text, struct topo_event *event, struct error *error)
 {
-    /* Both `cost 5` and `cost=5`, as on a link's own line. */
+    if (event->action != TOPO_ROUTER_DAEMON)
+        return port_values_parse(event->action, text, event->value, 2, error);
+    event->value[0] = parse_choice(text, "daemon", topo_daemon_names, error);
+    return event->value[0] >= 0;
+}
+
+/* Both `cost 5` and `cost=5`, as on a link's own line. */
+static bool parse_change(char *const *words, size_t count, struct topo_event *event,
+                         struct error *error)
+{
+    const char *const *names = event->peer ? link_actions : router_actions;
     AUTO_FREE char *text = words_join(words, count);
     char *value = text;
-    int action = parse_choice(strsep(&value, " ="), "change", link_actions, error);
-    if (action < 0)
+    int index = parse_choice(strsep(&value, " ="), "change", names, error);
+    if (index < 0)
         return false;
-    event->action = action;
-    if (action < TOPO_LINK_COST)
-        return !value || fail(error, "'%s' takes no value", link_actions[action]);
+    event->action = event->peer ? index : TOPO_ROUTER_STOP + index;
+    if (event->peer ? event->action < TOPO_LINK_COST : event->action < TOPO_ROUTER_DAEMON)
+        return !value || fail(error, "'%s' takes no value", names[index]);
     if (!value)
-        return fail(error, "'%s' needs a value", link_actions[action]);
-    return port_values_parse(action, value + strspn(value, " ="), event->value, 2, error);
+        return fail(error, "'%s' needs a value", names[index]);
+    return parse_value(value + strspn(value, " ="), event, error);
 }
 
 static bool parse_link_event(const struct topology *topology, char *const *words, size_t count,
@@ -35,21 +44,19 @@ static bool parse_link_event(const struct topology *topology, char *const *words
         return false;
     if (!topo_port_toward(event->node, event->peer))
         return fail(error, "there is no link between %s and %s", words[0], words[1]);
-    return parse_link_change(words + 2, count - 2, event, error);
+    return parse_change(words + 2, count - 2, event, error);
 }
 
 static bool parse_router_event(const struct topology *topology, char *const *words, size_t count,
                                struct topo_event *event, struct error *error)
 {
-    if (count != 2)
-        return fail(error, "expected: router NAME stop | start | restart");
+    if (count < 2)
+        return fail(error, "expected: router NAME stop | start | restart | daemon bird");
     if (!(event->node = topology_find(topology, words[0], error)))
         return false;
     if (event->node->is_host)
         return fail(error, "%s is a host, not a router", words[0]);
-    int action = parse_choice(words[1], "change", router_actions, error);
-    event->action = TOPO_ROUTER_STOP + MAX(action, 0);
-    return action >= 0;
+    return parse_change(words + 1, count - 1, event, error);
 }
 
 bool topo_event_parse(const struct topology *topology, char *const *words, size_t count,
@@ -101,5 +108,7 @@ void topo_event_apply(const struct topo_event *event)
         apply_at(event, event->peer, event->value[1]);
     } else {
         event->node->stopped = event->action == TOPO_ROUTER_STOP;
+        if (event->action == TOPO_ROUTER_DAEMON)
+            event->node->daemon = (enum topo_daemon)event->value[0];
     }
 }

@@ -1,5 +1,5 @@
 /* Resolves settings, which were checked as they were read, into the fields of the model. */
-#include "vm/topology/finish.h"
+#include "vm/topology/addresses.h"
 
 #include <stdio.h>
 

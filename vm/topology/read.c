@@ -140,6 +140,20 @@ static bool read_area(struct statement *line)
     return add_config(line, "*", section);
 }
 
+static bool read_verbatim(struct statement *line)
+{
+    if (line->count != 3)
+        return fail(line->error, "expected: verbatim NODE bird|frr 'LINE'");
+    struct topo_node *node = topology_find(line->topology, line->words[0], line->error);
+    int peer =
+        node ? parse_choice(line->words[1], "daemon", topo_daemon_names + 1, line->error) : -1;
+    if (peer < 0)
+        return false;
+    VEC_PUSH(&node->verbatim, (struct topo_setting){.key = xstrdup(topo_daemon_names[peer + 1]),
+                                                    .value = xstrdup(line->words[2])});
+    return true;
+}
+
 static bool is_unit(const char *word)
 {
     static const char *const units[] = {"us", "ms", "s", "min", "h", NULL};
@@ -197,7 +211,7 @@ static const struct keyword {
     {"default", read_default, true, false}, {"host", read_host, true, false},
     {"router", read_router, true, false},   {"area", read_area, true, true},
     {"config", read_config, true, true},    {"at", read_at, false, true},
-    {"traffic", read_traffic, false, true},
+    {"traffic", read_traffic, false, true}, {"verbatim", read_verbatim, false, true},
 };
 
 static const struct keyword *keyword_named(const char *word)

@@ -23,6 +23,7 @@ static void free_node(struct topo_node *node)
 {
     settings_free(&node->settings);
     settings_free(&node->config);
+    settings_free(&node->verbatim);
     VEC_FREE(&node->ports);
     free(node->name);
     free(node);

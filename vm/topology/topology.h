@@ -90,6 +90,7 @@ struct topo_node {
     VEC(struct topo_port *) ports;
     topo_settings settings; /* from `router` lines */
     topo_settings config;   /* from `config` lines */
+    topo_settings verbatim; /* lines for another daemon's configuration; the key is its name */
     struct hash_node by_name;
 
     /* From topology_finish(). */
@@ -118,9 +119,13 @@ enum topo_action {
     TOPO_ROUTER_STOP,
     TOPO_ROUTER_START,
     TOPO_ROUTER_RESTART,
+    TOPO_ROUTER_DAEMON, /* starts again, with the daemon in value[0] */
 };
 
-/* `link A B down|up|cost N|delay T|jitter T|loss P|reorder P` or `router A stop|start|restart`. */
+/*
+ * `link A B down|up|cost N|delay T|jitter T|loss P|reorder P`, or
+ * `router A stop|start|restart|daemon NAME`.
+ */
 struct topo_event {
     usec_t at;
     enum topo_action action;
@@ -206,13 +211,15 @@ bool topo_event_parse(const struct topology *topology, char *const *words, size_
  * nodes; if they only share a LAN, it changes just the first node's port there.
  */
 bool topo_event_touches(const struct topo_event *event, const struct topo_port *port);
-/* Changes `down`, `cost`, `wire` or `stopped` in the model. */
+/* Changes `down`, `cost`, `wire`, `stopped` or `daemon` in the model. */
 void topo_event_apply(const struct topo_event *event);
 
 /* ---- What follows from a finished topology */
 
 /* The router's spryd configuration, with its ports' present costs. To be freed. */
 char *topology_config_text(const struct topology *topology, const struct topo_node *node);
+/* Has spryd's own parser judge each router's, and blames the topology's line. */
+bool topology_check_configs(const struct topology *topology, struct error *error);
 
 #define TOPO_UNREACHABLE UINT64_MAX
 
