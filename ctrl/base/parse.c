@@ -148,3 +148,14 @@ int parse_choice(const char *text, const char *what, const char *const *names, s
              names[i]);
     return -1;
 }
+
+struct addr_text duration_text(usec_t duration)
+{
+    struct addr_text text;
+    usec_t unit = duration % SEC == 0 ? SEC : duration % MSEC == 0 ? MSEC : 1;
+    snprintf(text.s, sizeof(text.s), "%jd%s", (intmax_t)(duration / unit),
+             unit == SEC    ? "s"
+             : unit == MSEC ? "ms"
+                            : "us");
+    return text;
+}

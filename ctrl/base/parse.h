@@ -22,3 +22,6 @@ bool parse_prefix(const char *text, struct prefix *prefix, struct error *error);
  * "unknown WHAT 'text'" with the nearest name, or with all of them when none is near.
  */
 int parse_choice(const char *text, const char *what, const char *const *names, struct error *error);
+
+/* The other way: a time as parse_duration() reads it, in the largest of us, ms and s that fits. */
+struct addr_text duration_text(usec_t duration);

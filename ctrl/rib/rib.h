@@ -20,10 +20,10 @@ enum route_source {
     SOURCE_KERNEL,
     /* Spry's own, best first. Each has one route to a prefix. */
     SOURCE_STATIC,
+    SOURCE_SUMMARY, /* the discard route behind a redistributed summary */
     SOURCE_OSPF,
     SOURCE_RIP,
-    SOURCE_SUMMARY, /* the discard route behind a redistributed summary */
-    SOURCE_STALE,   /* left in the kernel by the daemon before a restart */
+    SOURCE_STALE, /* left in the kernel by the daemon before a restart */
     SOURCE_COUNT,
 };
 

@@ -1,0 +1,112 @@
+/* The daemon's configuration: read from text, checked whole, and then never changed. */
+#pragma once
+
+#include "base/error.h"
+#include "base/log.h"
+#include "cost/params.h"
+#include "dataplane/xdp_mode.h"
+#include "engine/engine.h"
+#include "ospf/params.h"
+#include "rip/params.h"
+
+#define CONFIG_MAX_LINES 2000000
+#define CONFIG_MAX_SECTIONS 20000 /* of each kind but [route] */
+#define CONFIG_MAX_LIST 10000     /* repeats of one key */
+
+/* What holds for one interface, once every section that matches it has been applied. */
+struct interface_config {
+    unsigned protocols;           /* bits by enum protocol */
+    struct ospf_link_params ospf; /* with OSPFv2's keys: see interface_ospf_params() */
+    struct keychain ospf3_keys;
+    struct rip_link_params rip;
+    struct cost_params cost; /* of OSPF; its bounds and timing serve RIP too */
+    enum cost_source rip_cost_source;
+    usec_t bfd; /* 0 for off */
+    enum xdp_mode xdp;
+};
+
+struct static_hop {
+    struct nexthop hop;          /* without an interface index */
+    char device[LINK_NAME_SIZE]; /* empty: the one on whose subnet the gateway is */
+};
+
+struct static_route {
+    struct prefix prefix;
+    enum route_action action;
+    VEC(struct static_hop) hops;
+    /* For redistribution; 0 leaves each to the protocol's own section. */
+    uint32_t metric;
+    uint32_t metric_type;
+    uint32_t tag;
+    unsigned line;
+};
+
+/* Matches by tag when `tag` is not 0, else by prefix. */
+struct route_filter {
+    bool permit;
+    uint32_t tag;
+    struct prefix prefix;
+    uint32_t min_len;
+    uint32_t max_len;
+};
+
+enum default_route { DEFAULT_ROUTE_NO, DEFAULT_ROUTE_YES, DEFAULT_ROUTE_ALWAYS };
+
+/* Which routes from elsewhere a protocol advertises. */
+struct export_config {
+    unsigned sources; /* bits by enum route_source */
+    VEC(struct route_filter) filters;
+    VEC(struct ospf_range) summaries;
+    enum default_route default_route;
+    uint32_t metric;
+    uint32_t metric_type;
+    uint32_t tag;
+};
+
+struct endpoint {
+    struct ip_addr address;
+    uint16_t port; /* 0 for off */
+};
+
+struct config {
+    uint32_t router_id; /* 0: the daemon chooses. `ospf.router_id` is not set. */
+    struct endpoint metrics;
+    enum log_level log_level;
+    usec_t restart_grace; /* 0: no graceful restart */
+
+    struct ospf_params ospf;
+    struct export_config ospf_export;
+    struct rip_params rip;
+    struct export_config rip_export;
+    VEC(struct static_route) routes;
+    VEC(struct interface_section *) interfaces;
+
+    VEC(char *) warnings; /* "FILE:LINE: ...", of things allowed but likely unmeant */
+};
+
+/* On failure these return NULL, with "FILE:LINE: cause". */
+struct config *config_load(const char *path, struct error *error);
+struct config *config_parse(const char *name, const char *text, size_t size, struct error *error);
+/* Defaults on the interfaces with these names or globs. */
+struct config *config_for_interfaces(char *const *names, size_t count, enum xdp_mode xdp,
+                                     struct error *error);
+void config_free(struct config *config);
+
+/* The settings of the interface with this name, to be freed; NULL when no section matches it. */
+struct interface_config *config_interface(const struct config *config, const char *name);
+void interface_config_free(struct interface_config *interface);
+/* The name or glob of each [interface] section in turn; NULL past the last. */
+const char *config_interface_pattern(const struct config *config, size_t index);
+
+static inline bool interface_runs(const struct interface_config *interface, enum protocol protocol)
+{
+    return interface->protocols & 1U << protocol;
+}
+
+/* With that version's keys. It borrows from `interface`. */
+struct ospf_link_params interface_ospf_params(const struct interface_config *interface,
+                                              enum protocol protocol);
+/* What is measured for SOURCE_OSPF or SOURCE_RIP: COST_FIXED when nothing is. */
+struct cost_params interface_cost_params(const struct config *config,
+                                         const struct interface_config *interface,
+                                         enum route_source user);

@@ -1,0 +1,131 @@
+#include "config/interface_keys.h"
+
+#include <ctype.h>
+
+#include "base/parse.h"
+
+#define FIELD(member) .offset = offsetof(struct draft, config.member)
+
+static bool read_protocols(const struct value *value, void *field, struct error *error)
+{
+    const char *names[PROTOCOL_COUNT + 2] = {[PROTOCOL_COUNT] = "none"};
+    for (int i = 0; i < PROTOCOL_COUNT; i++)
+        names[i] = protocols[i].name;
+    unsigned chosen = 0;
+    ITEMS(items, value);
+    do {
+        int index = parse_choice(items_take(&items), "protocol", names, error);
+        if (index < 0)
+            return false;
+        chosen |= 1U << index;
+    } while (items.current);
+    if (chosen > 1U << PROTOCOL_COUNT)
+        return fail(error, "'none' cannot stand beside a protocol");
+    *(unsigned *)field = chosen & ~(1U << PROTOCOL_COUNT);
+    return true;
+}
+
+static bool parse_cost(const char *text, uint32_t *cost, enum cost_source *source,
+                       struct error *error)
+{
+    int index = isalpha((unsigned char)*text)
+                    ? parse_choice(text, "cost", cost_source_names + 1, error)
+                    : -1;
+    *source = (enum cost_source)(index + 1);
+    return isalpha((unsigned char)*text) ? index >= 0
+                                         : parse_number(text, 1, UINT16_MAX, cost, error);
+}
+
+static bool read_cost(const struct value *value, void *field, struct error *error)
+{
+    struct interface_config *config = field;
+    return parse_cost(value->text, &config->ospf.cost, &config->cost.source, error);
+}
+
+static bool read_rip_cost(const struct value *value, void *field, struct error *error)
+{
+    struct draft *draft = field;
+    draft->has_rip_cost = true;
+    return parse_cost(value->text, &draft->config.rip.cost, &draft->config.rip_cost_source,
+                      error) &&
+           (draft->config.rip_cost_source <= COST_DELAY ||
+            fail(error, "RIP's cost is a number or 'delay'"));
+}
+
+static bool read_damping(const struct value *value, void *field, struct error *error)
+{
+    bool damped = true;
+    bool read = read_flag(value, &damped, error);
+    *(bool *)field = !damped;
+    return read;
+}
+
+static bool read_ospf3_keys(const struct value *value, void *field, struct error *error)
+{
+    struct draft *draft = field;
+    struct keychain *chain = &draft->config.ospf3_keys;
+    draft->has_ospf3_keys = true;
+    return read_keys(value, chain, error) &&
+           (chain->count == 0 || chain->keys[chain->count - 1].algorithm > AUTH_MD5 ||
+            fail(error, "OSPFv3 has only the hmac-sha algorithms"));
+}
+
+static bool read_rip_keys(const struct value *value, void *field, struct error *error)
+{
+    struct draft *draft = field;
+    draft->has_rip_keys = true;
+    return read_keys(value, &draft->config.rip.keys, error);
+}
+
+static bool read_neighbors(const struct value *value, void *field, struct error *error)
+{
+    struct ospf_link_params *ospf = field;
+    if (!value->repeated)
+        ospf->neighbors.count = 0;
+    ITEMS(items, value);
+    do {
+        struct ip_addr address;
+        if (!check_list_room(ospf->neighbors.count, error) ||
+            !parse_address(items_take(&items), &address, error))
+            return false;
+        VEC_PUSH(&ospf->neighbors, address);
+    } while (items.current);
+    return true;
+}
+
+static const char *const networks[] = {
+    "auto", "broadcast", "point-to-point", "point-to-multipoint", "non-broadcast", NULL};
+static const char *const split_horizons[] = {"off", "simple", "poisoned-reverse", NULL};
+
+const struct key interface_keys[] = {
+    {"protocols", read_protocols, FIELD(protocols)},
+    {"xdp", read_choice, FIELD(xdp), .choices = xdp_mode_names},
+    {"passive", read_flag, FIELD(ospf.passive)},
+    {"bfd", read_interval_or_off, FIELD(bfd), .low = 10 * MSEC, .high = 10 * SEC},
+    {"auth", read_keys, FIELD(ospf.keys)},
+    {"ospf3-auth", read_ospf3_keys, .offset = 0},
+    {"rip-auth", read_rip_keys, .offset = 0},
+
+    {"area", read_quad, FIELD(ospf.area)},
+    {"network", read_choice, FIELD(ospf.network), .choices = networks},
+    {"neighbor", read_neighbors, FIELD(ospf)},
+    {"hello", read_seconds, FIELD(ospf.hello), .low = 1, .high = UINT16_MAX},
+    {"dead", read_seconds, FIELD(ospf.dead), .low = 2, .high = UINT16_MAX},
+    {"retransmit", read_seconds, FIELD(ospf.retransmit), .low = 1, .high = 3600},
+    {"priority", read_number, FIELD(ospf.priority), .high = UINT8_MAX},
+    {"instance-id", read_number, FIELD(ospf.instance_id), .high = UINT8_MAX},
+    {"ignore-mtu", read_flag, FIELD(ospf.ignore_mtu)},
+
+    {"rip-cost", read_rip_cost, .offset = 0},
+    {"split-horizon", read_choice, FIELD(rip.split_horizon), .choices = split_horizons},
+
+    {"cost", read_cost, .offset = offsetof(struct draft, config)},
+    {"cost-min", read_number, FIELD(cost.min), .low = 1, .high = UINT16_MAX},
+    {"cost-max", read_number, FIELD(cost.max), .low = 1, .high = UINT16_MAX},
+    {"cost-interval", read_interval, FIELD(cost.interval), .low = 10 * MSEC, .high = 3600 * SEC},
+    {"cost-damping", read_damping, FIELD(cost.undamped)},
+    {"delay-unit", read_interval, FIELD(cost.delay_unit), .low = 1, .high = SEC},
+    {"bandwidth", read_number, FIELD(cost.speed_mbps), .low = 1, .high = UINT32_MAX},
+    {"reference-bandwidth", read_number, FIELD(cost.reference_mbps), .low = 1, .high = UINT32_MAX},
+    {0},
+};

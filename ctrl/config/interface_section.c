@@ -1,0 +1,208 @@
+/*
+ * [interface NAME]. Interfaces come and go while the daemon runs, so a section keeps its values,
+ * and they are applied again, in the file's order, to each interface that it matches.
+ */
+#include <fnmatch.h>
+
+#include "config/interface_keys.h"
+#include "config/section.h"
+
+#define GLOB_CHARACTERS "*?["
+#define MAX_PATTERN_SIZE 100
+
+struct interface_section {
+    char *pattern;
+    unsigned line;
+    VEC(struct value) values;
+    struct draft *trial; /* while it is read: finds a bad value on its own line */
+};
+
+static struct draft *draft_new(void)
+{
+    struct draft *draft = NEW(struct draft);
+    draft->config.protocols = 1U << PROTOCOL_OSPF2 | 1U << PROTOCOL_OSPF3;
+    draft->config.ospf = OSPF_LINK_DEFAULTS;
+    draft->config.ospf.dead = 0;
+    draft->config.rip = RIP_LINK_DEFAULTS;
+    return draft;
+}
+
+/* The draft begins with its configuration, so this frees either. */
+void interface_config_free(struct interface_config *interface)
+{
+    if (interface)
+        VEC_FREE(&interface->ospf.neighbors);
+    free(interface);
+}
+
+static void end_trial(struct interface_section *section)
+{
+    if (section->trial)
+        interface_config_free(&section->trial->config);
+    section->trial = NULL;
+}
+
+void interface_section_free(struct interface_section *section)
+{
+    VEC_FOR_EACH (value, &section->values)
+        value_free(value);
+    VEC_FREE(&section->values);
+    end_trial(section);
+    free(section->pattern);
+    free(section);
+}
+
+static bool check_pattern(const char *pattern, struct error *error)
+{
+    size_t limit = strpbrk(pattern, GLOB_CHARACTERS) ? MAX_PATTERN_SIZE : LINK_NAME_SIZE - 1;
+    if (*pattern == '\0' || strlen(pattern) > limit || strpbrk(pattern, "/ \t"))
+        return fail(
+            error,
+            "'%.80s' cannot name an interface: a name has 1 to %zu bytes, with no slash or space",
+            pattern, limit);
+    return true;
+}
+
+static void *open_interface(struct parser *parser, const char *pattern, struct error *error)
+{
+    struct config *config = parser->config;
+    if (!check_pattern(pattern, error) || !check_section_room(config->interfaces.count, error))
+        return NULL;
+    if (config->interfaces.count > 0)
+        end_trial(config->interfaces.items[config->interfaces.count - 1]);
+    struct interface_section *section = NEW(struct interface_section);
+    *section = (struct interface_section){
+        .pattern = xstrdup(pattern), .line = parser->lines->number, .trial = draft_new()};
+    VEC_PUSH(&config->interfaces, section);
+    return section;
+}
+
+static bool keep_value(void *object, struct value *value, struct error *error)
+{
+    struct interface_section *section = object;
+    VEC_PUSH(&section->values, *value);
+    return check_list_room(section->values.count, error) && key_apply(value, section->trial, error);
+}
+
+static bool matches(const char *pattern, const char *name)
+{
+    return strcmp(pattern, name) == 0 ||
+           (strpbrk(pattern, GLOB_CHARACTERS) && fnmatch(pattern, name, 0) == 0);
+}
+
+static void derive_settings(struct draft *draft)
+{
+    struct interface_config *config = &draft->config;
+    config->rip.passive = config->ospf.passive;
+    if (!draft->has_rip_keys)
+        config->rip.keys = config->ospf.keys;
+    if (!draft->has_rip_cost && config->cost.source == COST_DELAY)
+        config->rip_cost_source = COST_DELAY;
+    for (size_t i = 0; !draft->has_ospf3_keys && i < config->ospf.keys.count; i++) {
+        if (config->ospf.keys.keys[i].algorithm > AUTH_MD5)
+            config->ospf3_keys.keys[config->ospf3_keys.count++] = config->ospf.keys.keys[i];
+    }
+}
+
+static struct draft *apply_sections(const struct config *config, const char *name)
+{
+    struct draft *draft = NULL;
+    struct error checked_before;
+    VEC_FOR_EACH (section, &config->interfaces) {
+        if (!matches((*section)->pattern, name))
+            continue;
+        draft = draft ? draft : draft_new();
+        VEC_FOR_EACH (value, &(*section)->values)
+            key_apply(value, draft, &checked_before);
+    }
+    if (draft)
+        derive_settings(draft);
+    return draft;
+}
+
+struct interface_config *config_interface(const struct config *config, const char *name)
+{
+    struct draft *draft = apply_sections(config, name);
+    struct error error;
+    /* Two globs may meet in a way that no section's own name showed. */
+    if (draft && !finish_ospf_timers(&draft->config.ospf, &error)) {
+        log_warning("%s: %s; using four times hello", name, error.text);
+        draft->config.ospf.dead = 0;
+        finish_ospf_timers(&draft->config.ospf, &error);
+    }
+    return draft ? &draft->config : NULL;
+}
+
+const char *config_interface_pattern(const struct config *config, size_t index)
+{
+    return index < config->interfaces.count ? config->interfaces.items[index]->pattern : NULL;
+}
+
+struct ospf_link_params interface_ospf_params(const struct interface_config *interface,
+                                              enum protocol protocol)
+{
+    struct ospf_link_params params = interface->ospf;
+    if (protocol == PROTOCOL_OSPF3)
+        params.keys = interface->ospf3_keys;
+    return params;
+}
+
+struct cost_params interface_cost_params(const struct config *config,
+                                         const struct interface_config *interface,
+                                         enum route_source user)
+{
+    struct cost_params params = interface->cost;
+    bool used = false;
+    for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++)
+        used |= protocols[protocol].source == user && interface_runs(interface, protocol);
+    if (user == SOURCE_RIP)
+        params.source = interface->rip_cost_source;
+    if (!used || params.source == COST_FIXED)
+        return (struct cost_params){.source = COST_FIXED};
+    return user == SOURCE_RIP ? cost_params_for_rip(&params, config->rip.infinity) : params;
+}
+
+static bool check_draft(struct parser *parser, struct draft *draft, struct error *error)
+{
+    struct interface_config *config = &draft->config;
+    if (interface_runs(config, PROTOCOL_OSPF3) && !draft->has_ospf3_keys &&
+        config->ospf.keys.count > 0 && config->ospf3_keys.count == 0)
+        parser_warn(parser, "OSPFv3 has no simple or md5 authentication, so it runs here with "
+                            "none; set ospf3-auth to a key or to none");
+    if (config->cost.max != 0 && config->cost.min > config->cost.max)
+        return fail(error, "cost-min (%u) is above cost-max (%u)", config->cost.min,
+                    config->cost.max);
+    bool runs_rip = interface_runs(config, PROTOCOL_RIP) || interface_runs(config, PROTOCOL_RIPNG);
+    if (runs_rip && config->rip.cost >= parser->config->rip.infinity)
+        return fail(error, "rip-cost (%u) must be below infinity (%u), which is set in [rip]",
+                    config->rip.cost, parser->config->rip.infinity);
+    return finish_ospf_timers(&config->ospf, error) &&
+           (!interface_runs(config, PROTOCOL_OSPF2) ||
+            check_ipv4_keys(&config->ospf.keys, PROTOCOL_OSPF2, error)) &&
+           (!interface_runs(config, PROTOCOL_RIP) ||
+            check_ipv4_keys(&config->rip.keys, PROTOCOL_RIP, error));
+}
+
+/* Checks each section as it would be for an interface with the section's own name. */
+static bool check_interfaces(struct parser *parser, struct error *error)
+{
+    VEC_FOR_EACH (section, &parser->config->interfaces) {
+        end_trial(*section);
+        parser->lines->number = (*section)->line;
+        struct draft *draft = apply_sections(parser->config, (*section)->pattern);
+        bool sound = check_draft(parser, draft, error);
+        interface_config_free(&draft->config);
+        if (!sound)
+            return fail_within(error, "[interface %s]", (*section)->pattern);
+    }
+    return true;
+}
+
+const struct section_kind interface_section = {
+    .name = "interface",
+    .argument = "eth1",
+    .keys = interface_keys,
+    .open = open_interface,
+    .keep = keep_value,
+    .finish = check_interfaces,
+};

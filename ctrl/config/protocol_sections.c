@@ -1,0 +1,138 @@
+/* [ospf] and [rip]: each protocol's own settings, and what it redistributes. */
+#include "base/parse.h"
+#include "config/section.h"
+
+#define FIELD(member) .offset = offsetof(struct config, member)
+#define FILTER_USAGE "write 'permit' or 'deny', then PREFIX [ge N] [le N] or 'tag N'"
+
+/* The key's `low` is the protocol's own source. */
+static bool read_sources(const struct value *value, void *field, struct error *error)
+{
+    static const char *const names[] = {"connected", "kernel", "static", "ospf",
+                                        "rip",       "none",   NULL};
+    static const unsigned bits[] = {1U << SOURCE_CONNECTED, 1U << SOURCE_KERNEL,
+                                    1U << SOURCE_STATIC,    1U << SOURCE_OSPF,
+                                    1U << SOURCE_RIP,       0};
+    unsigned *sources = field;
+    if (!value->repeated)
+        *sources = 0;
+    ITEMS(items, value);
+    do {
+        int index = parse_choice(items_take(&items), "source", names, error);
+        if (index < 0)
+            return false;
+        if (bits[index] == 1U << value->key->low)
+            return fail(error, "%s cannot be redistributed into itself", names[index]);
+        *sources |= bits[index];
+    } while (items.current);
+    return true;
+}
+
+static bool parse_lengths(struct items *items, struct route_filter *filter, struct error *error)
+{
+    uint32_t bits = ip_bits(filter->prefix.addr.family);
+    filter->min_len = filter->max_len = filter->prefix.len;
+    if (items_accept(items, "ge")) {
+        filter->max_len = bits;
+        if (!parse_number(items_take(items), filter->prefix.len, bits, &filter->min_len, error))
+            return false;
+    }
+    return !items_accept(items, "le") ||
+           parse_number(items_take(items), filter->min_len, bits, &filter->max_len, error);
+}
+
+static bool parse_filter(const struct value *value, struct route_filter *filter,
+                         struct error *error)
+{
+    ITEMS(items, value);
+    filter->permit = items_accept(&items, "permit");
+    if (!filter->permit && !items_accept(&items, "deny"))
+        return fail(error, FILTER_USAGE);
+    bool parsed = items_accept(&items, "tag")
+                      ? parse_number(items_take(&items), 1, UINT32_MAX, &filter->tag, error)
+                      : parse_prefix(items_take(&items), &filter->prefix, error) &&
+                            parse_lengths(&items, filter, error);
+    return parsed && (items_end(&items, error) || fail(error, "%s; " FILTER_USAGE, error->text));
+}
+
+static bool read_filter(const struct value *value, void *field, struct error *error)
+{
+    struct export_config *export = field;
+    struct route_filter filter = {0};
+    if (!check_list_room(export->filters.count, error) || !parse_filter(value, &filter, error))
+        return false;
+    VEC_PUSH(&export->filters, filter);
+    return true;
+}
+
+static bool read_summary(const struct value *value, void *field, struct error *error)
+{
+    struct export_config *export = field;
+    struct ospf_range summary;
+    if (!check_list_room(export->summaries.count, error) || !parse_range(value, &summary, error))
+        return false;
+    VEC_PUSH(&export->summaries, summary);
+    return true;
+}
+
+static const char *const default_routes[] = {"no", "yes", "always", NULL};
+
+static const struct key ospf_keys[] = {
+    {"redistribute", read_sources, FIELD(ospf_export.sources), .low = SOURCE_OSPF},
+    {"filter", read_filter, FIELD(ospf_export)},
+    {"summary", read_summary, FIELD(ospf_export)},
+    {"default-route", read_choice, FIELD(ospf_export.default_route), .choices = default_routes},
+    {"metric", read_number, FIELD(ospf_export.metric), .high = 0xfffffe},
+    {"metric-type", read_number, FIELD(ospf_export.metric_type), .low = 1, .high = 2},
+    {"tag", read_number, FIELD(ospf_export.tag), .high = UINT32_MAX},
+    {"alternates", read_flag, FIELD(ospf.alternates)},
+    {"restart-helper", read_flag, FIELD(ospf.restart_helper)},
+    {"max-lsas", read_number, FIELD(ospf.max_lsas), .low = 1, .high = 100000000},
+    {0},
+};
+
+static const struct key rip_keys[] = {
+    {"redistribute", read_sources, FIELD(rip_export.sources), .low = SOURCE_RIP},
+    {"filter", read_filter, FIELD(rip_export)},
+    {"summary", read_summary, FIELD(rip_export)},
+    {"default-route", read_choice, FIELD(rip_export.default_route), .choices = default_routes},
+    {"metric", read_number, FIELD(rip_export.metric), .low = 1, .high = 253},
+    {"tag", read_number, FIELD(rip_export.tag), .high = UINT16_MAX},
+    {"infinity", read_number, FIELD(rip.infinity), .low = 2, .high = 254},
+    {"update", read_time, FIELD(rip.update), .low = 100 * MSEC, .high = 3600 * SEC},
+    {"timeout", read_time, FIELD(rip.timeout), .low = 100 * MSEC, .high = 86400 * SEC},
+    {"garbage", read_time, FIELD(rip.garbage), .low = 100 * MSEC, .high = 86400 * SEC},
+    {"triggered", read_flag, FIELD(rip.triggered)},
+    {0},
+};
+
+static void *open_ospf(struct parser *parser, const char *argument, struct error *error)
+{
+    return parser->config;
+}
+
+static void *open_rip(struct parser *parser, const char *argument, struct error *error)
+{
+    parser->rip_line = parser->lines->number;
+    return parser->config;
+}
+
+/* The timers keep RFC 2453's proportions to the update interval, unless they are given. */
+static bool finish_rip(struct parser *parser, struct error *error)
+{
+    struct rip_params *rip = &parser->config->rip;
+    rip->timeout = rip->timeout ? rip->timeout : 6 * rip->update;
+    rip->garbage = rip->garbage ? rip->garbage : 4 * rip->update;
+    parser->lines->number = parser->rip_line;
+    if (rip->timeout <= rip->update)
+        return fail(error, "timeout (%s) must be longer than update (%s)",
+                    duration_text(rip->timeout).s, duration_text(rip->update).s);
+    if (parser->config->rip_export.metric >= rip->infinity)
+        return fail(error, "metric (%u) must be below infinity (%u)",
+                    parser->config->rip_export.metric, rip->infinity);
+    return true;
+}
+
+const struct section_kind ospf_section = {.name = "ospf", .keys = ospf_keys, .open = open_ospf};
+const struct section_kind rip_section = {
+    .name = "rip", .keys = rip_keys, .open = open_rip, .finish = finish_rip};

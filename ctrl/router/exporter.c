@@ -1,0 +1,284 @@
+#include "router/exporter.h"
+
+#include "base/prefix_table.h"
+#include "router/policy.h"
+
+#define PREFIXES_PER_SLICE 1000
+
+/* A route that a summary stands for is not advertised itself. */
+struct summary {
+    struct ospf_range range;
+    size_t member_count;
+};
+
+struct exporter {
+    const struct engine_host *host;
+    enum protocol protocol;
+    struct engine *engine;
+    struct exporter *const *peers;
+    const struct export_config *policy;
+    struct rib_listener listener;
+
+    struct prefix_table connected;  /* to an unsigned: the sources that it counts as */
+    struct prefix_table summaries;  /* to struct summary */
+    struct prefix_table members;    /* to the summary that each belongs to */
+    struct prefix_table advertised; /* to struct exported_route */
+    struct prefix_table discards;   /* the summaries that this exporter wants a discard route for */
+    struct prefix_table pending;    /* to be looked at again */
+    struct timer work;
+};
+
+static int family_of(const struct exporter *exporter)
+{
+    return protocols[exporter->protocol].family;
+}
+
+static void look_again(struct exporter *exporter, const struct prefix *prefix)
+{
+    prefix_table_set(&exporter->pending, prefix, exporter);
+    timer_start_within(&exporter->work, 0);
+}
+
+static void look_again_at_all(struct exporter *exporter, const struct prefix_table *table)
+{
+    for (struct prefix prefix = {0}; prefix_table_next(table, &prefix);)
+        look_again(exporter, &prefix);
+}
+
+/* The route that packets would follow but for discard routes and those left from before a restart.
+ */
+static const struct route *route_in_use(const struct rib *rib, const struct prefix *prefix)
+{
+    const struct route *route = rib_choose(rib_routes(rib, prefix)).best;
+    while (route && (route->source == SOURCE_SUMMARY || route->source == SOURCE_STALE))
+        route = route_next(route);
+    return route;
+}
+
+/* What the policy makes of the prefix, summaries aside. */
+static bool judge(const struct exporter *exporter, const struct prefix *prefix,
+                  struct exported_route *export)
+{
+    const struct export_config *policy = exporter->policy;
+    const unsigned *sources = prefix_table_get(&exporter->connected, prefix);
+    if (sources)
+        return *sources & policy->sources && policy_export(policy, prefix, NULL, export);
+
+    const struct route *route = route_in_use(exporter->host->rib, prefix);
+    if (route && (route->source == protocols[exporter->protocol].source ||
+                  route->source <= SOURCE_CONNECTED))
+        route = NULL;
+    if (prefix->len == 0 &&
+        policy->default_route > (route ? DEFAULT_ROUTE_NO : DEFAULT_ROUTE_YES)) {
+        *export = policy_plain_route(policy);
+        return true;
+    }
+    return route && policy->sources & 1U << route->source &&
+           policy_export(policy, prefix, route, export);
+}
+
+static void set_membership(struct exporter *exporter, const struct prefix *prefix,
+                           struct summary *summary)
+{
+    struct summary *old = summary ? prefix_table_set(&exporter->members, prefix, summary)
+                                  : prefix_table_remove(&exporter->members, prefix);
+    if (old == summary)
+        return;
+    if (old && --old->member_count == 0)
+        look_again(exporter, &old->range.prefix);
+    if (summary && summary->member_count++ == 0)
+        look_again(exporter, &summary->range.prefix);
+}
+
+static bool same_export(const struct exported_route *a, const struct exported_route *b)
+{
+    return a->metric == b->metric && a->tag == b->tag && a->type_1 == b->type_1 &&
+           memcmp(&a->hop, &b->hop, sizeof(a->hop)) == 0;
+}
+
+static void set_advertised(struct exporter *exporter, const struct prefix *prefix,
+                           const struct exported_route *export)
+{
+    const struct exported_route *old = prefix_table_get(&exporter->advertised, prefix);
+    if (old && export ? same_export(old, export) : old == export)
+        return;
+    free(export ? prefix_table_set(&exporter->advertised, prefix, xmemdup(export, sizeof(*export)))
+                : prefix_table_remove(&exporter->advertised, prefix));
+    exporter->engine->ops->export_route(exporter->engine, prefix, export);
+}
+
+/* Without it, a packet for a hole in the summary would follow a default route straight back. */
+static void set_discard(struct exporter *exporter, const struct prefix *prefix, bool wanted)
+{
+    struct rib *rib = exporter->host->rib;
+    if (wanted) {
+        prefix_table_set(&exporter->discards, prefix, exporter);
+        struct route route = {.source = SOURCE_SUMMARY, .kind = KIND_DISCARD};
+        route.group =
+            group_intern(rib_groups(rib), &(struct group_spec){.action = ACTION_UNREACHABLE});
+        rib_offer(rib, prefix, &route);
+        group_release(route.group);
+    } else if (prefix_table_remove(&exporter->discards, prefix)) {
+        for (int i = 0; i < PROTOCOL_COUNT; i++)
+            wanted |= exporter->peers[i] && prefix_table_get(&exporter->peers[i]->discards, prefix);
+        if (!wanted)
+            rib_withdraw(rib, prefix, SOURCE_SUMMARY, 0);
+    }
+}
+
+static void update(struct exporter *exporter, const struct prefix *prefix)
+{
+    struct exported_route export;
+    bool exported = judge(exporter, prefix, &export);
+    struct summary *around =
+        exported ? prefix_table_match(&exporter->summaries, prefix, NULL) : NULL;
+    set_membership(exporter, prefix, around);
+
+    const struct summary *summary = prefix_table_get(&exporter->summaries, prefix);
+    bool summarises = summary && summary->member_count > 0 && !summary->range.hidden;
+    if (summarises) {
+        export = policy_plain_route(exporter->policy);
+        export.metric = summary->range.has_cost ? summary->range.cost : export.metric;
+    }
+    set_advertised(exporter, prefix, summarises || (exported && !around) ? &export : NULL);
+    set_discard(exporter, prefix, summarises && !exported);
+}
+
+static void work(void *context)
+{
+    struct exporter *exporter = context;
+    for (size_t done = 0; done < PREFIXES_PER_SLICE; done++) {
+        struct prefix prefix = {0};
+        if (!prefix_table_next(&exporter->pending, &prefix)) {
+            prefix_table_free(&exporter->pending, NULL);
+            timer_stop(&exporter->work);
+            return;
+        }
+        prefix_table_remove(&exporter->pending, &prefix);
+        update(exporter, &prefix);
+    }
+    timer_start(&exporter->work, 0);
+}
+
+static bool may_export(const struct exporter *exporter, const struct route *routes)
+{
+    for (; routes; routes = route_next(routes)) {
+        if (exporter->policy->sources & 1U << routes->source)
+            return true;
+    }
+    return false;
+}
+
+static void route_changed(void *context, const struct prefix *prefix,
+                          const struct rib_choice *before, const struct rib_choice *after)
+{
+    struct exporter *exporter = context;
+    if (prefix->addr.family != family_of(exporter))
+        return;
+    if (prefix->len == 0 || may_export(exporter, after->best) ||
+        (before->best && exporter->policy->sources & 1U << before->best->source))
+        look_again(exporter, prefix);
+}
+
+struct exporter *exporter_new(const struct engine_host *host, enum protocol protocol,
+                              struct engine *engine, struct exporter *const *peers)
+{
+    static const struct export_config nothing;
+    struct exporter *exporter = NEW(struct exporter);
+    *exporter = (struct exporter){
+        .host = host,
+        .protocol = protocol,
+        .engine = engine,
+        .peers = peers,
+        .policy = &nothing,
+        .listener = {.changed = route_changed, .context = exporter},
+    };
+    timer_init(&exporter->work, host->timers, work, exporter);
+    rib_listen(host->rib, &exporter->listener);
+    return exporter;
+}
+
+void exporter_free(struct exporter *exporter)
+{
+    rib_unlisten(&exporter->listener);
+    timer_stop(&exporter->work);
+    prefix_table_free(&exporter->connected, free);
+    prefix_table_free(&exporter->summaries, free);
+    prefix_table_free(&exporter->members, NULL);
+    prefix_table_free(&exporter->advertised, free);
+    prefix_table_free(&exporter->discards, NULL);
+    prefix_table_free(&exporter->pending, NULL);
+    free(exporter);
+}
+
+/* Members move to the new summaries at once, so that one that stays is never withdrawn. */
+static void replace_summaries(struct exporter *exporter)
+{
+    struct prefix_table old = exporter->summaries;
+    exporter->summaries = (struct prefix_table){0};
+    VEC_FOR_EACH (range, &exporter->policy->summaries) {
+        struct summary summary = {.range = *range};
+        if (range->prefix.addr.family == family_of(exporter))
+            free(prefix_table_set(&exporter->summaries, &range->prefix,
+                                  xmemdup(&summary, sizeof(summary))));
+    }
+    for (struct prefix member = {0}; prefix_table_next(&exporter->members, &member);)
+        set_membership(exporter, &member, prefix_table_match(&exporter->summaries, &member, NULL));
+    prefix_table_free(&old, free);
+}
+
+void exporter_configure(struct exporter *exporter, const struct export_config *policy)
+{
+    exporter->policy = policy;
+    replace_summaries(exporter);
+    look_again(exporter, &(struct prefix){.addr.family = (uint8_t)family_of(exporter)});
+    look_again_at_all(exporter, &exporter->advertised);
+    look_again_at_all(exporter, &exporter->members);
+    look_again_at_all(exporter, &exporter->connected);
+
+    struct prefix prefix = {0};
+    for (const struct route *routes;
+         policy->sources && (routes = rib_next(exporter->host->rib, &prefix));) {
+        if (prefix.addr.family == family_of(exporter) && may_export(exporter, routes))
+            look_again(exporter, &prefix);
+    }
+}
+
+/* An interface's prefix counts as that of each other protocol on it, and as none where ours runs.
+ */
+static unsigned sources_of(const struct exporter *exporter, const struct port *port)
+{
+    unsigned sources = 1U << SOURCE_CONNECTED;
+    for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
+        if (protocols[protocol].family == family_of(exporter) && port_runs(port, protocol))
+            sources |= 1U << protocols[protocol].source;
+    }
+    return port_runs(port, exporter->protocol) ? 0 : sources;
+}
+
+static void add_connected(struct exporter *exporter, const struct port *port)
+{
+    unsigned sources = sources_of(exporter, port);
+    VEC_FOR_EACH (address, &port->link.addresses) {
+        struct prefix prefix = link_address_prefix(address);
+        if (prefix.addr.family == family_of(exporter))
+            free(prefix_table_set(&exporter->connected, &prefix,
+                                  xmemdup(&sources, sizeof(sources))));
+    }
+}
+
+void exporter_set_ports(struct exporter *exporter, const struct ports *ports)
+{
+    look_again_at_all(exporter, &exporter->connected);
+    prefix_table_free(&exporter->connected, free);
+    FOR_EACH_PORT (port, ports) {
+        if (port->link.up)
+            add_connected(exporter, port);
+    }
+    look_again_at_all(exporter, &exporter->connected);
+}
+
+bool exporter_is_settled(const struct exporter *exporter)
+{
+    return exporter->pending.count == 0;
+}

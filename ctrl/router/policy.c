@@ -1,0 +1,58 @@
+#include "router/policy.h"
+
+static bool filter_matches(const struct route_filter *filter, const struct prefix *prefix,
+                           uint32_t tag)
+{
+    if (filter->tag != 0)
+        return filter->tag == tag;
+    return prefix_covers(&filter->prefix, prefix) && prefix->len >= filter->min_len &&
+           prefix->len <= filter->max_len;
+}
+
+/* The first match decides. Without one, a list that permits something denies the rest. */
+static bool filters_permit(const struct export_config *policy, const struct prefix *prefix,
+                           uint32_t tag)
+{
+    bool permits_some = false;
+    VEC_FOR_EACH (filter, &policy->filters) {
+        if (filter_matches(filter, prefix, tag))
+            return filter->permit;
+        permits_some |= filter->permit;
+    }
+    return !permits_some;
+}
+
+static bool is_routable(const struct prefix *prefix)
+{
+    const struct ip_addr *addr = &prefix->addr;
+    return !ip_is_loopback(addr) && !ip_is_multicast(addr) && !ip_is_link_local(addr);
+}
+
+struct exported_route policy_plain_route(const struct export_config *policy)
+{
+    return (struct exported_route){
+        .metric = policy->metric, .tag = policy->tag, .type_1 = policy->metric_type == 1};
+}
+
+bool policy_export(const struct export_config *policy, const struct prefix *prefix,
+                   const struct route *route, struct exported_route *export)
+{
+    if (!is_routable(prefix) || !filters_permit(policy, prefix, route ? route->tag : 0))
+        return false;
+    *export = policy_plain_route(policy);
+    if (!route)
+        return true;
+
+    if (route->group->primary_count > 0)
+        export->hop = route->group->hops[0];
+    /* A static route's own settings win. Any other's tag is carried over unless the policy sets
+     * one. */
+    bool is_static = route->source == SOURCE_STATIC;
+    if (route->tag != 0 && (is_static || policy->tag == 0))
+        export->tag = route->tag;
+    if (is_static && route->metric != 0)
+        export->metric = route->metric;
+    if (is_static && route->kind != KIND_PLAIN)
+        export->type_1 = route->kind == KIND_EXTERNAL_1;
+    return true;
+}

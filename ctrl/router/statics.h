@@ -1,0 +1,8 @@
+/* Static routes. A next hop counts while its interface is up and its gateway is on a subnet there.
+ */
+#pragma once
+
+#include "router/ports.h"
+
+/* Makes the rib's static routes those of the configuration that can be used now. */
+void statics_refresh(struct rib *rib, const struct config *config, const struct ports *ports);
