@@ -28,8 +28,10 @@ struct kernel_listener {
     /* Anything in a kernel_link has changed. Comes first, so that packets move before routes do. */
     void (*device_changed)(void *context, const struct kernel_link *link, bool present);
     void (*neighbor_changed)(void *context, const struct kernel_neighbor *neighbor, bool present);
-    /* Policy rules or traffic control have changed. */
+    /* Policy rules, traffic control, forwarding or rp_filter have changed. */
     void (*policy_changed)(void *context);
+    /* kernel_refuses() has a new answer. */
+    void (*refusal_changed)(void *context, const struct prefix *prefix);
     /* Once: the kernel's routes are all in the rib, a predecessor's as SOURCE_STALE. */
     void (*loaded)(void *context);
     void *context;
@@ -54,6 +56,17 @@ const struct kernel_link *kernel_next_link(const struct kernel *kernel, uint32_t
     for (const struct kernel_link *link = kernel_next_link(kernel, 0); link; \
          link = kernel_next_link(kernel, link->info.ifindex))
 
+typedef void kernel_neighbor_visitor(void *context, const struct kernel_neighbor *neighbor);
+
+const struct kernel_neighbor *kernel_neighbor(const struct kernel *kernel, uint32_t ifindex,
+                                              const struct ip_addr *address);
+void kernel_visit_neighbors(const struct kernel *kernel, kernel_neighbor_visitor *visit,
+                            void *context);
+/* The same, but from a fresh dump. */
+bool kernel_dump_neighbors(struct kernel *kernel, kernel_neighbor_visitor *visit, void *context);
+/* Acts on the neighbour as a packet to it would: the kernel resolves it, or probes a stale one. */
+void kernel_use_neighbor(struct kernel *kernel, uint32_t ifindex, const struct ip_addr *address);
+
 /* Writes every pending route now. Otherwise they go in slices, from the loop. */
 void kernel_flush(struct kernel *kernel);
 /* For a clean stop: removes all of Spry's routes from the kernel now, and writes no more. */
@@ -62,10 +75,26 @@ bool kernel_is_loaded(const struct kernel *kernel);
 /* Loaded, with nothing waiting to be read or written. */
 bool kernel_in_sync(const struct kernel *kernel);
 
+/* Reads and writes all that is waiting, now. */
+void kernel_catch_up(struct kernel *kernel);
+/* The kernel would not take Spry's route to this prefix. It is offered again from time to time. */
+bool kernel_refuses(const struct kernel *kernel, const struct prefix *prefix);
+
+typedef void kernel_difference_visitor(void *context, const char *subject, const char *difference);
+/* Compares the rib with a fresh dump. */
+void kernel_verify_routes(struct kernel *kernel, kernel_difference_visitor *visit, void *context);
+
 bool kernel_enable_ipv4_forwarding(struct kernel *kernel, uint32_t ifindex, struct error *error);
 /* net.ipv6.conf.all.forwarding */
 bool kernel_forwards_ipv6(const struct kernel *kernel);
 
+/*
+ * Looks at the carrier now, and tells the listeners if it is lost. The kernel's own message waits
+ * for the lock on all network configuration, and for up to a second after any other link's.
+ */
+void kernel_poll_carrier(struct kernel *kernel, uint32_t ifindex);
+/* What the interface's own statistics say it has sent. */
+uint64_t kernel_sent_bytes(struct kernel *kernel, uint32_t ifindex);
 /* In Mbit/s; 0 when the driver does not say. */
 uint32_t kernel_link_speed(struct kernel *kernel, uint32_t ifindex);
 

@@ -7,7 +7,6 @@
 
 #define LINK_KIND_SIZE 16
 
-/* Has no pointers, and is zeroed whole, so that it compares as bytes. */
 struct link_device {
     char kind[LINK_KIND_SIZE];        /* "veth", "vlan", "bond"; empty for hardware */
     char master_kind[LINK_KIND_SIZE]; /* of the bridge, bond or VRF that it belongs to */
@@ -22,11 +21,15 @@ struct link_device {
     uint8_t mac[ETH_ALEN];
     uint8_t xdp_attached; /* XDP_ATTACHED_* */
     uint32_t xdp_program;
-    uint32_t rx_queues;
-    uint32_t tx_queues;
+    uint32_t carrier_losses;
 };
 
 struct kernel_link {
     struct link_info info;
     struct link_device device;
 };
+
+struct netlink;
+
+/* Asks the kernel now. Fills in all but the addresses. */
+bool kernel_link_fetch(struct netlink *route, uint32_t ifindex, struct kernel_link *link);

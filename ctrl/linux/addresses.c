@@ -1,0 +1,65 @@
+/* The interfaces' addresses. They are read whole after any change, which keeps their order. */
+#include <errno.h>
+
+#include "linux/kernel_state.h"
+
+static void collect(void *context, struct nlmsghdr *message)
+{
+    struct nlattr *attrs[IFA_MAX + 1];
+    const struct ifaddrmsg *header = netlink_parse(message, sizeof(*header), attrs, IFA_MAX);
+    if (!header || (header->ifa_family != AF_INET && header->ifa_family != AF_INET6))
+        return;
+    struct link_entry *entry = links_find(context, header->ifa_index);
+    if (!entry || (header->ifa_flags & (IFA_F_TENTATIVE | IFA_F_DADFAILED)))
+        return;
+
+    /* IFA_ADDRESS is the peer's if there is a peer, and IPv6 gives IFA_LOCAL only then. */
+    struct ip_addr far = attr_address(attrs[IFA_ADDRESS], header->ifa_family);
+    struct link_address address = {.local = far, .len = header->ifa_prefixlen};
+    if (attrs[IFA_LOCAL])
+        address.local = attr_address(attrs[IFA_LOCAL], header->ifa_family);
+    if (!ip_equal(&address.local, &far))
+        address.peer = far;
+    VEC_PUSH(&entry->fresh.addresses, address);
+}
+
+static bool same_addresses(const struct link_info *a, const struct link_info *b)
+{
+    size_t count = a->addresses.count;
+    return count == b->addresses.count &&
+           (count == 0 || memcmp(a->addresses.items, b->addresses.items,
+                                 count * sizeof(struct link_address)) == 0);
+}
+
+static void adopt_fresh(struct kernel *kernel, struct link_entry *entry)
+{
+    if (same_addresses(&entry->link.info, &entry->fresh))
+        return;
+    VEC_FREE(&entry->link.info.addresses);
+    entry->link.info.addresses = entry->fresh.addresses;
+    entry->fresh = (struct link_info){0};
+    entry->info_changed = true;
+    /* A new address revives the dead hops of multipath routes, without a message. */
+    route_reader_distrust(kernel->reader);
+}
+
+int addresses_read(struct kernel *kernel)
+{
+    for (int attempt = 0; attempt < KERNEL_DUMP_ATTEMPTS; attempt++) {
+        VEC_FOR_EACH (entry, &kernel->links)
+            (*entry)->fresh.addresses.count = 0;
+        struct nl_msg *request =
+            netlink_dump_request(RTM_GETADDR, AF_UNSPEC, sizeof(struct ifaddrmsg));
+        int result = netlink_ask(&kernel->requests, request, collect, kernel);
+        if (result < 0)
+            return result;
+        if (kernel->requests.interrupted)
+            continue;
+        VEC_FOR_EACH (entry, &kernel->links)
+            adopt_fresh(kernel, *entry);
+        return 0;
+    }
+    /* A dump that may lack an address would bring adjacencies down, so the old ones stand. */
+    timer_start(&kernel->reread_addresses, 50 * MSEC);
+    return 0;
+}

@@ -1,0 +1,222 @@
+/* The table of interfaces. */
+#include <errno.h>
+#include <linux/if.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "linux/kernel_state.h"
+
+static void parse_vlan(const struct nlattr *data, struct link_device *device)
+{
+    device->vlan_id = attr_u16(attr_child(data, IFLA_VLAN_ID));
+    device->vlan_protocol = ntohs(attr_u16(attr_child(data, IFLA_VLAN_PROTOCOL)));
+    device->vlan_maps_priority = attr_child(data, IFLA_VLAN_EGRESS_QOS) != NULL;
+}
+
+static void parse_device(const struct ifinfomsg *header, struct nlattr **attrs,
+                         struct link_device *device)
+{
+    const struct nlattr *details = attrs[IFLA_LINKINFO];
+    snprintf(device->kind, sizeof(device->kind), "%s",
+             attr_text(attr_child(details, IFLA_INFO_KIND)));
+    snprintf(device->master_kind, sizeof(device->master_kind), "%s",
+             attr_text(attr_child(details, IFLA_INFO_SLAVE_KIND)));
+    if (strcmp(device->kind, "vlan") == 0)
+        parse_vlan(attr_child(details, IFLA_INFO_DATA), device);
+    device->master = attr_u32(attrs[IFLA_MASTER]);
+    device->lower = attr_u32(attrs[IFLA_LINK]);
+    device->lower_nsid = attrs[IFLA_LINK_NETNSID] ? (int)attr_u32(attrs[IFLA_LINK_NETNSID]) : -1;
+    device->flags = header->ifi_flags;
+    device->type = header->ifi_type;
+    if (attrs[IFLA_ADDRESS] && nla_len(attrs[IFLA_ADDRESS]) == ETH_ALEN)
+        memcpy(device->mac, nla_data(attrs[IFLA_ADDRESS]), ETH_ALEN);
+    device->carrier_losses = attr_u32(attrs[IFLA_CARRIER_DOWN_COUNT]);
+    device->xdp_attached = attr_u8(attr_child(attrs[IFLA_XDP], IFLA_XDP_ATTACHED));
+    device->xdp_program = attr_u32(attr_child(attrs[IFLA_XDP], IFLA_XDP_PROG_ID));
+}
+
+/* Fills in all but the addresses. */
+static bool parse_link(struct nlmsghdr *message, struct kernel_link *link)
+{
+    struct nlattr *attrs[IFLA_MAX + 1];
+    const struct ifinfomsg *header = netlink_parse(message, sizeof(*header), attrs, IFLA_MAX);
+    /* A bridge speaks of its ports in messages of its own family. */
+    if (!header || header->ifi_family != AF_UNSPEC || !attrs[IFLA_MTU])
+        return false;
+    const unsigned working = IFF_UP | IFF_LOWER_UP | IFF_RUNNING;
+    memset(link, 0, sizeof(*link));
+    link->info.ifindex = header->ifi_index;
+    link->info.mtu = attr_u32(attrs[IFLA_MTU]);
+    link->info.up = (header->ifi_flags & working) == working;
+    link->info.loopback = header->ifi_flags & IFF_LOOPBACK;
+    link->info.point_to_point = header->ifi_flags & IFF_POINTOPOINT;
+    link->info.multicast = header->ifi_flags & IFF_MULTICAST;
+    snprintf(link->info.name, sizeof(link->info.name), "%s", attr_text(attrs[IFLA_IFNAME]));
+    parse_device(header, attrs, &link->device);
+    return true;
+}
+
+/* For one link, or with 0 for all. */
+static struct nl_msg *link_request(uint32_t ifindex)
+{
+    struct ifinfomsg header = {.ifi_index = (int)ifindex};
+    struct nl_msg *request =
+        netlink_message(RTM_GETLINK, ifindex ? 0 : NLM_F_DUMP, &header, sizeof(header));
+    nla_put_u32(request, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
+    return request;
+}
+
+static void read_fetched(void *context, struct nlmsghdr *message)
+{
+    parse_link(message, context);
+}
+
+bool kernel_link_fetch(struct netlink *route, uint32_t ifindex, struct kernel_link *link)
+{
+    memset(link, 0, sizeof(*link));
+    return ifindex && netlink_ask(route, link_request(ifindex), read_fetched, link) == 0;
+}
+
+/* The place of the first link whose index is not below `ifindex`. */
+static size_t position_of(const struct kernel *kernel, uint32_t ifindex)
+{
+    size_t low = 0, high = kernel->links.count;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (kernel->links.items[middle]->link.info.ifindex < ifindex)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+const struct kernel_link *kernel_next_link(const struct kernel *kernel, uint32_t ifindex)
+{
+    size_t at = position_of(kernel, ifindex + 1);
+    return at < kernel->links.count ? &kernel->links.items[at]->link : NULL;
+}
+
+struct link_entry *links_find(const struct kernel *kernel, uint32_t ifindex)
+{
+    size_t at = position_of(kernel, ifindex);
+    bool found = at < kernel->links.count && kernel->links.items[at]->link.info.ifindex == ifindex;
+    return found ? kernel->links.items[at] : NULL;
+}
+
+const struct kernel_link *kernel_link(const struct kernel *kernel, uint32_t ifindex)
+{
+    struct link_entry *entry = links_find(kernel, ifindex);
+    return entry ? &entry->link : NULL;
+}
+
+static struct link_entry *add_entry(struct kernel *kernel, uint32_t ifindex)
+{
+    struct link_entry *entry = NEW(struct link_entry);
+    entry->carrier_fd = CARRIER_UNOPENED;
+    size_t at = position_of(kernel, ifindex);
+    VEC_PUSH(&kernel->links, entry);
+    struct link_entry **place = &kernel->links.items[at];
+    memmove(place + 1, place, (kernel->links.count - 1 - at) * sizeof(*place));
+    return *place = entry;
+}
+
+static void free_entry(struct link_entry *entry)
+{
+    link_info_free(&entry->link.info);
+    link_info_free(&entry->fresh);
+    if (entry->carrier_fd >= 0)
+        close(entry->carrier_fd);
+    free(entry);
+}
+
+static void remove_entry(struct kernel *kernel, struct link_entry *entry)
+{
+    uint32_t ifindex = entry->link.info.ifindex;
+    VEC_REMOVE(&kernel->links, position_of(kernel, ifindex));
+    entry->link.info.up = false;
+    KERNEL_NOTIFY(kernel, device_changed, &entry->link, false);
+    KERNEL_NOTIFY(kernel, link_removed, &entry->link.info);
+    neighbors_forget_link(kernel, ifindex);
+    route_reader_distrust(kernel->reader);
+    free_entry(entry);
+}
+
+static bool same_info(const struct link_info *a, const struct link_info *b)
+{
+    return strcmp(a->name, b->name) == 0 && a->mtu == b->mtu && a->up == b->up &&
+           a->multicast == b->multicast && a->point_to_point == b->point_to_point;
+}
+
+static struct link_entry *store(struct kernel *kernel, const struct kernel_link *link)
+{
+    struct link_entry *entry = links_find(kernel, link->info.ifindex);
+    if (!entry)
+        entry = add_entry(kernel, link->info.ifindex);
+    struct kernel_link before = entry->link;
+    entry->link = *link;
+    entry->link.info.addresses = before.info.addresses;
+    /* A message from before a loss that polling has found must not bring the link back. */
+    if (link->device.carrier_losses < entry->polled_losses)
+        entry->link.info.up = false;
+    entry->unseen = false;
+    entry->info_changed |= !same_info(&before.info, &entry->link.info);
+    /* Offloads change with a message that shows no difference, so every message counts. */
+    entry->device_changed = true;
+    if (before.info.up != entry->link.info.up || before.info.mtu != link->info.mtu ||
+        ((before.device.flags ^ link->device.flags) & IFF_UP))
+        route_reader_distrust(kernel->reader);
+    return entry;
+}
+
+void links_announce(struct kernel *kernel, struct link_entry *entry)
+{
+    bool info_changed = entry->info_changed, device_changed = entry->device_changed;
+    entry->info_changed = entry->device_changed = false;
+    if (info_changed || device_changed)
+        KERNEL_NOTIFY(kernel, device_changed, &entry->link, true);
+    if (info_changed)
+        KERNEL_NOTIFY(kernel, link_changed, &entry->link.info);
+}
+
+void links_handle_event(struct kernel *kernel, struct nlmsghdr *message)
+{
+    struct kernel_link link;
+    if (!parse_link(message, &link))
+        return;
+    struct link_entry *entry = links_find(kernel, link.info.ifindex);
+    if (message->nlmsg_type == RTM_NEWLINK)
+        links_announce(kernel, store(kernel, &link));
+    else if (entry)
+        remove_entry(kernel, entry);
+}
+
+static void store_dumped(void *context, struct nlmsghdr *message)
+{
+    struct kernel_link link;
+    if (parse_link(message, &link))
+        store(context, &link);
+}
+
+int links_resync(struct kernel *kernel)
+{
+    VEC_FOR_EACH (entry, &kernel->links)
+        (*entry)->unseen = true;
+    int attempts = KERNEL_DUMP_ATTEMPTS;
+    do {
+        int result = netlink_ask(&kernel->requests, link_request(0), store_dumped, kernel);
+        if (result < 0)
+            return result;
+    } while (kernel->requests.interrupted && --attempts > 0);
+    for (size_t i = kernel->links.count; i-- > 0;)
+        if (kernel->links.items[i]->unseen)
+            remove_entry(kernel, kernel->links.items[i]);
+    return 0;
+}
+
+void links_free(struct kernel *kernel)
+{
+    VEC_FOR_EACH (entry, &kernel->links)
+        free_entry(*entry);
+    VEC_FREE(&kernel->links);
+}
