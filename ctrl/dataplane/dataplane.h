@@ -66,7 +66,7 @@ uint64_t dataplane_sent_bytes(const struct dataplane *dataplane, uint32_t ifinde
 struct dataplane_map_use {
     const char *name;
     uint64_t used;
-    uint64_t capacity;
+    uint64_t capacity; /* 0 where only the table's bytes set a limit */
     uint64_t bytes;
 };
 

@@ -1,0 +1,137 @@
+/* Puts the program on interfaces and takes it off. Another's program is never touched. */
+#include <bpf/bpf.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "dataplane/state.h"
+#include "linux/xdp_link.h"
+
+static bool is_ours(struct dataplane *dataplane, struct port *port, uint32_t id)
+{
+    if (id == port->program_id || id == dataplane->program_id)
+        return true;
+    struct error error;
+    enum fib_adoption adoption =
+        dataplane->fib ? fib_adopt(dataplane->fib, id, &error) : FIB_UNREADABLE;
+    if (adoption == FIB_ADOPTED && !dataplane->started)
+        port->restores_rx_vlan = fib_inherited_notes(dataplane->fib, port->ifindex) & NOTE_RX_VLAN;
+    return adoption == FIB_ADOPTED || adoption == FIB_OTHER_LAYOUT;
+}
+
+static void name_foreign_program(struct port_facts *facts)
+{
+    char name[XDP_PROGRAM_NAME_SIZE];
+    uint32_t id = facts->link.device.xdp_program;
+    xdp_program_name(id, name);
+    if (id == 0)
+        snprintf(facts->foreign_program, sizeof(facts->foreign_program), "several, in fact");
+    else
+        snprintf(facts->foreign_program, sizeof(facts->foreign_program), "%s (id %u)",
+                 name[0] ? name : "unnamed", id);
+}
+
+void port_identify_program(struct dataplane *dataplane, struct port *port)
+{
+    struct port_facts *facts = &port->facts;
+    uint8_t how = facts->link.device.xdp_attached;
+    uint32_t id = facts->link.device.xdp_program;
+    facts->foreign_program[0] = '\0';
+    /* Beside a program that is offloaded to the NIC, the kernel gives no single id. */
+    if (how == XDP_ATTACHED_MULTI && port->program_id) {
+        name_foreign_program(facts);
+        return;
+    }
+    bool ours =
+        (how == XDP_ATTACHED_DRV || how == XDP_ATTACHED_SKB) && is_ours(dataplane, port, id);
+    port->program_id = ours ? id : 0;
+    port->has_run_xdp |= ours;
+    facts->attached = !ours ? XDP_OFF : how == XDP_ATTACHED_DRV ? XDP_NATIVE : XDP_GENERIC;
+    if (!ours && how != XDP_ATTACHED_NONE)
+        name_foreign_program(facts);
+}
+
+static int replace(struct dataplane *dataplane, struct port *port, enum xdp_mode mode, int new_fd)
+{
+    bool inherited = port->program_id && port->program_id != dataplane->program_id;
+    int old_fd = inherited          ? bpf_prog_get_fd_by_id(port->program_id)
+                 : port->program_id ? dataplane->program_fd
+                                    : -1;
+    int result = xdp_replace(&dataplane->route_socket, port->ifindex, mode == XDP_GENERIC,
+                             MAX(old_fd, -1), new_fd);
+    if (inherited && old_fd >= 0)
+        close(old_fd);
+    if (result < 0)
+        return result;
+    port->program_id = new_fd < 0 ? 0 : xdp_program_id(new_fd);
+    port->facts.attached = new_fd < 0 ? XDP_OFF : mode;
+    return 0;
+}
+
+static void note_failure(struct dataplane *dataplane, struct port *port, enum xdp_mode mode,
+                         int result)
+{
+    free(port->failure);
+    port->failure = xasprintf("cannot attach %s XDP to %s: %s", xdp_mode_names[mode],
+                              port->facts.link.info.name,
+                              result == -EPERM ? "that needs CAP_NET_ADMIN; run as root"
+                                               : netlink_explain(&dataplane->route_socket, result));
+}
+
+static bool set_rx_vlan(const struct dataplane *dataplane, const struct port *port, bool on)
+{
+    return ethtool_set_rx_vlan(netlink_fd(&dataplane->route_socket), port->facts.link.info.name,
+                               on);
+}
+
+static void attach(struct dataplane *dataplane, struct port *port)
+{
+    int result = replace(dataplane, port, port->needed, dataplane->program_fd);
+    if (result < 0) {
+        note_failure(dataplane, port, port->needed, result);
+        return;
+    }
+    if (port->facts.offloads.rx_vlan && set_rx_vlan(dataplane, port, false))
+        port->restores_rx_vlan = true;
+    port_read_facts(dataplane, port);
+}
+
+bool port_attach(struct dataplane *dataplane, struct port *port)
+{
+    bool changed = false;
+    if (port->facts.attached != XDP_OFF && port->facts.attached != port->needed)
+        changed = replace(dataplane, port, port->facts.attached, -1) == 0;
+    if (port->facts.attached != XDP_OFF)
+        return false;
+    if (port->needed != XDP_OFF && !port->failure && dataplane->program_fd >= 0) {
+        attach(dataplane, port);
+        return true;
+    }
+    if (port->restores_rx_vlan)
+        set_rx_vlan(dataplane, port, true);
+    port->restores_rx_vlan = false;
+    return changed;
+}
+
+void replace_programs(void *context, int program_fd)
+{
+    struct dataplane *dataplane = context;
+    VEC_FOR_EACH (place, &dataplane->ports) {
+        struct port *port = *place;
+        enum xdp_mode mode = port->facts.attached;
+        int result = mode == XDP_OFF ? 0 : replace(dataplane, port, mode, program_fd);
+        if (result < 0) {
+            /* The old program must not go on with maps that nobody keeps. */
+            note_failure(dataplane, port, mode, result);
+            replace(dataplane, port, mode, -1);
+            port->facts_stale = true;
+            reconcile_soon(dataplane);
+        }
+    }
+    if (dataplane->program_fd >= 0)
+        close(dataplane->program_fd);
+    dataplane->program_fd = fcntl(program_fd, F_DUPFD_CLOEXEC, 0);
+    dataplane->program_id = xdp_program_id(program_fd);
+}

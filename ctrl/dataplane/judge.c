@@ -1,0 +1,302 @@
+#include "dataplane/judge.h"
+
+#include <linux/if_arp.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "linux/xdp_link.h"
+
+/* Every driver fits a frame of this MTU into one buffer. */
+#define SINGLE_BUFFER_MTU 3000
+#define MAX_TEXT 1024
+
+#define CURE_ORDER "set xdp = native to bypass it"
+
+struct trial {
+    const struct port_case *of;
+    struct verdict verdict;
+    unsigned used; /* the ways that the kernel itself forwards */
+};
+
+/* Linux 6.1 cannot say, so these are the drivers there that both redirect and take redirects. */
+static const char *const known_drivers[] = {
+    "atlantic", "bnxt_en", "ena", "fsl_dpa", "fsl_dpaa2_eth", "fsl_enetc", "i40e",
+    "ice",      "igb",     "igc", "ixgbe",   "mana",          "mlx5_core", "mvneta",
+    "mvpp2",    "qede",    "sfc", "veth",    "virtio_net",
+};
+
+static void append(char **text, const char *more)
+{
+    if (*text && (strstr(*text, more) || strlen(*text) > MAX_TEXT))
+        return;
+    char *longer = *text ? xasprintf("%s; %s", *text, more) : xstrdup(more);
+    free(*text);
+    *text = longer;
+}
+
+static void block(struct trial *trial, unsigned ways, const char *cure, const char *cause)
+{
+    static const char *const labels[WAY_ALL + 1] = {
+        [WAY_IN4] = "IPv4: ", [WAY_IN6] = "IPv6: ", [WAY_OUT] = "outgoing: "};
+    if (!(ways & trial->used))
+        return;
+    AUTO_FREE char *reason = xasprintf("%s%s", labels[ways] ? labels[ways] : "", cause);
+    trial->verdict.ways &= ~ways;
+    append(&trial->verdict.reason, reason);
+    if (cure)
+        append(&trial->verdict.cure, cure);
+}
+
+static bool is_ordered(const struct trial *trial)
+{
+    return trial->of->wanted != XDP_AUTO;
+}
+
+static void block_unless_ordered(struct trial *trial, unsigned ways, const char *cure,
+                                 const char *cause)
+{
+    if (!is_ordered(trial))
+        block(trial, ways, cure, cause);
+    else if (ways & trial->used)
+        append(&trial->verdict.bypassed, cause);
+}
+
+PRINTF_LIKE(3, 4) static bool refuse(struct trial *trial, const char *cure, const char *format, ...)
+{
+    char cause[256];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(cause, sizeof(cause), format, arguments);
+    va_end(arguments);
+    block(trial, WAY_ALL, cure, cause);
+    trial->verdict.refused = true;
+    return false;
+}
+
+bool facts_is_kind(const struct port_facts *facts, const char *kind)
+{
+    return strcmp(facts->link.device.kind, kind) == 0;
+}
+
+static bool is_known_driver(const struct port_facts *device)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(known_drivers); i++)
+        if (strcmp(device->driver, known_drivers[i]) == 0)
+            return true;
+    return false;
+}
+
+/* Xen's, like tun and the other software devices, hands over unfinished checksums. */
+static bool is_software(const struct port_facts *device)
+{
+    return (device->link.device.kind[0] && !facts_is_kind(device, "veth")) ||
+           strcmp(device->driver, "vif") == 0;
+}
+
+static bool admits_driver(struct trial *trial, const struct port_facts *device)
+{
+    const char *generic = "set xdp = generic, which is seldom faster than the kernel";
+    if (is_software(device))
+        return refuse(trial, generic, "a %s device has no native XDP that Spry can use",
+                      device->link.device.kind[0] ? device->link.device.kind : device->driver);
+    if (device->features_known && !(device->features & XDP_FEATURE_REDIRECT))
+        return refuse(trial, generic, "its driver, %s, cannot redirect in native XDP",
+                      device->driver);
+    if (!device->features_known && !is_known_driver(device) && !is_ordered(trial))
+        return refuse(trial, "run Linux 6.3 or later, or set xdp = native if you know that it can",
+                      "this kernel does not say whether the driver %s can redirect XDP frames",
+                      device->driver);
+    return true;
+}
+
+static bool admits_program(struct trial *trial)
+{
+    const struct port_facts *port = trial->of->port, *device = trial->of->device;
+    const struct link_device *member =
+        port->link.device.master ? &port->link.device : &device->link.device;
+    if (port->link.device.type != ARPHRD_ETHER)
+        return refuse(trial, NULL, "it is not an Ethernet device");
+    if (member->master)
+        return refuse(trial, NULL, "it belongs to a %s, which only the kernel can follow",
+                      member->master_kind[0] ? member->master_kind : "master device");
+    if (trial->of->trunk_is_off)
+        return refuse(trial, NULL, "xdp is off on its trunk, %s", device->link.info.name);
+    if (device->foreign_program[0]) {
+        AUTO_FREE char *cure =
+            xasprintf("remove it: ip link set %s xdp off", device->link.info.name);
+        return refuse(trial, cure, "another XDP program is attached to %s: %s",
+                      device->link.info.name, device->foreign_program);
+    }
+    return trial->of->wanted == XDP_GENERIC || admits_driver(trial, device);
+}
+
+static void weigh_failure(struct trial *trial)
+{
+    const struct port_facts *device = trial->of->device;
+    const char *cure = NULL;
+    if (facts_receives_multibuffer(device))
+        cure = "lower the MTU to 3000 or less: the driver may lack multi-buffer XDP";
+    else if (strcmp(device->driver, "virtio_net") == 0)
+        cure = "give QEMU's virtio-net-pci the options mq=on,ctrl_guest_offloads=on (or "
+               "guest_csum=off), and its -netdev queues=N, with N twice the CPUs";
+    /* A veth takes redirects without a program of its own. */
+    bool sends = facts_is_kind(device, "veth") && trial->of->wanted != XDP_GENERIC;
+    block(trial, sends ? WAY_IN : WAY_ALL, cure, trial->of->failure);
+    trial->verdict.refused = true;
+}
+
+static char *command_for_peer(const struct veth_peer *peer, const char *setting)
+{
+    AUTO_FREE char *prefix = veth_peer_command_prefix(peer);
+    return xasprintf("%sethtool -K %s %s", prefix, peer->name, setting);
+}
+
+static void weigh_veth_sender(struct trial *trial, const struct veth_peer *peer)
+{
+    if (!peer->known) {
+        block_unless_ordered(trial, WAY_IN, "turn the peer's tx offload off and set xdp = native",
+                             "the offloads of its veth peer cannot be read from here");
+        return;
+    }
+    AUTO_FREE char *checksums = command_for_peer(peer, "tx off");
+    AUTO_FREE char *tags = command_for_peer(peer, "txvlan off");
+    if (peer->offloads.tx_checksum && trial->of->wanted != XDP_GENERIC)
+        block_unless_ordered(trial, WAY_IN, checksums,
+                             "its veth peer leaves checksums to offload, and XDP would forward "
+                             "TCP and UDP without them");
+    if (peer->offloads.tx_vlan && trial->of->port != trial->of->device)
+        block(trial, WAY_IN, tags,
+              "its trunk's veth peer hands over VLAN tags where XDP cannot see");
+}
+
+static void weigh_veth_receiver(struct trial *trial, const struct port_facts *veth)
+{
+    const struct veth_peer *peer = &veth->peer;
+    bool announced = veth->features & XDP_FEATURE_TRANSMIT;
+    if (!peer->known) {
+        if (!announced)
+            block(trial, WAY_OUT, "turn gro on at the peer (before Linux 6.3 that cannot be seen)",
+                  "its veth peer is not known to take XDP frames");
+    } else if (!peer->runs_xdp && !peer->offloads.gro) {
+        AUTO_FREE char *cure = command_for_peer(peer, "gro on");
+        block(trial, WAY_OUT, cure,
+              "its veth peer has neither GRO nor XDP, and would drop XDP frames");
+    } else if (veth->features_known && !announced) {
+        AUTO_FREE char *off = command_for_peer(peer, "gro off");
+        AUTO_FREE char *on = command_for_peer(peer, "gro on");
+        AUTO_FREE char *cure = xasprintf("%s && %s", off, on);
+        block(trial, WAY_OUT, cure, "its veth peer had GRO turned on while it was down");
+    }
+}
+
+/* Generic XDP can send to any device; native XDP only where the driver is ready for it. */
+static void weigh_sending(struct trial *trial)
+{
+    const struct port_facts *device = trial->of->device;
+    bool generic = trial->of->wanted == XDP_GENERIC;
+    if (generic && !trial->of->native_elsewhere)
+        return;
+    if (facts_is_kind(device, "veth"))
+        weigh_veth_receiver(trial, device);
+    else if (generic)
+        block(trial, WAY_OUT, NULL, "it takes no frames from the interfaces in native mode");
+    else if (device->attached != XDP_NATIVE)
+        trial->verdict.ways &= ~WAY_OUT; /* most drivers make their XDP queues only then */
+    else if (device->features_known && !(device->features & XDP_FEATURE_TRANSMIT))
+        block(trial, WAY_OUT, NULL, "its driver cannot send XDP frames");
+}
+
+static void weigh_receiving(struct trial *trial)
+{
+    const struct port_facts *device = trial->of->device;
+    if (facts_is_kind(device, "veth"))
+        weigh_veth_sender(trial, &device->peer);
+    if (device->attached != XDP_OFF && device->offloads.rx_vlan) {
+        AUTO_FREE char *cure = xasprintf("ethtool -K %s rxvlan off", device->link.info.name);
+        const char *cause = "the device strips VLAN tags before XDP sees them";
+        (device == trial->of->port ? block_unless_ordered : block)(trial, WAY_IN, cure, cause);
+    }
+    const char *sharer = trial->of->port->sharer[0] ? trial->of->port->sharer : device->sharer;
+    if (sharer[0]) {
+        AUTO_FREE char *cause = xasprintf("it shares its MAC address with %s", sharer);
+        block(trial, WAY_IN, NULL, cause);
+    }
+}
+
+static unsigned ways_of(const struct trial *trial, const struct finding *finding)
+{
+    if (finding->scope == SCOPE_EVERYWHERE)
+        return finding->family == AF_INET ? WAY_IN4 : finding->family ? WAY_IN6 : WAY_IN;
+    if (!finding_names_link(finding, &trial->of->port->link.info) &&
+        !finding_names_link(finding, &trial->of->device->link.info))
+        return 0;
+    return finding->scope == SCOPE_INGRESS ? WAY_IN : WAY_OUT;
+}
+
+/* An order bypasses firewalls and shapers. It never overrides where a packet is meant to go. */
+static void weigh_findings(struct trial *trial)
+{
+    VEC_FOR_EACH (finding, trial->of->findings) {
+        unsigned ways = ways_of(trial, finding);
+        if (finding->kind == FINDING_FIREWALL || finding->kind == FINDING_TRAFFIC_CONTROL)
+            block_unless_ordered(trial, ways, "remove that, or " CURE_ORDER, finding->text);
+        else if (finding->kind == FINDING_POLICY_RULE)
+            block(trial, ways, "remove the rule (see ip rule)", finding->text);
+        else if (finding->kind == FINDING_IPSEC)
+            block(trial, ways, "route into an xfrm device instead (see ip xfrm policy)",
+                  finding->text);
+    }
+    block_unless_ordered(trial, trial->of->port->tcx_ways | trial->of->device->tcx_ways,
+                         "remove that, or " CURE_ORDER, "it has a BPF program on a tcx hook");
+}
+
+static void weigh_settings(struct trial *trial)
+{
+    const struct port_facts *port = trial->of->port;
+    if (!port->forwards_ipv4) {
+        AUTO_FREE char *cure =
+            xasprintf("sysctl net/ipv4/conf/%s/forwarding=1", port->link.info.name);
+        block(trial, WAY_IN4, cure, "forwarding is switched off");
+    }
+    /* A router for IPv4 alone lacks nothing, so IPv6 is not remarked on. */
+    trial->used &= ~((port->forwards_ipv4 ? 0 : WAY_IN4) | (port->forwards_ipv6 ? 0 : WAY_IN6));
+    trial->verdict.ways &= trial->used;
+    if (port->proxies_ndp)
+        block(trial, WAY_IN6, "sysctl net.ipv6.conf.all.proxy_ndp=0",
+              "the kernel answers neighbour discovery for other hosts");
+}
+
+struct verdict judge(const struct port_case *port_case)
+{
+    struct trial trial = {.of = port_case, .verdict.ways = WAY_ALL, .used = WAY_ALL};
+    if (port_case->wanted == XDP_OFF) {
+        block(&trial, WAY_ALL, "set xdp = auto", "xdp is off in the configuration");
+    } else if (admits_program(&trial)) {
+        if (port_case->failure)
+            weigh_failure(&trial);
+        weigh_settings(&trial);
+        weigh_findings(&trial);
+        weigh_receiving(&trial);
+        weigh_sending(&trial);
+    }
+    return trial.verdict;
+}
+
+void verdict_free(struct verdict *verdict)
+{
+    free(verdict->reason);
+    free(verdict->cure);
+    free(verdict->bypassed);
+    *verdict = (struct verdict){0};
+}
+
+bool facts_receives_multibuffer(const struct port_facts *device)
+{
+    return MAX(device->link.info.mtu, device->peer.mtu) > SINGLE_BUFFER_MTU;
+}
+
+bool facts_sends_multibuffer(const struct port_facts *device)
+{
+    return device->features_known ? device->features & XDP_FEATURE_TRANSMIT_MULTIBUFFER
+                                  : facts_is_kind(device, "veth");
+}

@@ -1,0 +1,54 @@
+/* Decides, from facts alone, which of an interface's traffic XDP may forward. */
+#pragma once
+
+#include "dataplane/xdp_mode.h"
+#include "linux/findings.h"
+#include "linux/veth_peer.h"
+
+/* The ways in which traffic uses an interface. */
+enum way { WAY_IN4 = 1, WAY_IN6 = 2, WAY_IN = 3, WAY_OUT = 4, WAY_ALL = 7 };
+
+struct port_facts {
+    struct kernel_link link; /* without addresses */
+    char driver[DRIVER_NAME_SIZE];
+    bool features_known; /* since Linux 6.3 */
+    uint32_t features;   /* enum xdp_feature */
+    struct offloads offloads;
+    struct veth_peer peer;
+    bool forwards_ipv4;
+    bool forwards_ipv6;
+    bool proxies_ndp;
+    int rp_filter;
+    uint32_t mtu6;
+    unsigned tcx_ways;
+    char sharer[LINK_NAME_SIZE]; /* a device on top that takes frames XDP cannot tell from ours */
+    char foreign_program[48];    /* "xdp_fw (id 17)" */
+    enum xdp_mode attached;      /* how Spry's program runs here, or XDP_OFF */
+};
+
+struct port_case {
+    enum xdp_mode wanted;
+    const struct port_facts *port;
+    const struct port_facts *device; /* where the program runs: the trunk, or else `port` */
+    bool trunk_is_off;               /* by the operator's order */
+    bool native_elsewhere;           /* some interface runs native XDP, or is about to */
+    const char *failure; /* why the program is not there, though it was tried; or NULL */
+    const finding_list *findings;
+};
+
+/* The texts are on the heap, or NULL. */
+struct verdict {
+    unsigned ways; /* those that XDP may take, given that the program runs on the device */
+    bool refused;  /* the program cannot be attached here at all */
+    char *reason;  /* why some are missing */
+    char *cure;
+    char *bypassed; /* what the operator's order overrides */
+};
+
+struct verdict judge(const struct port_case *port_case);
+void verdict_free(struct verdict *verdict);
+
+bool facts_is_kind(const struct port_facts *facts, const char *kind);
+/* Frames arrive in several buffers; or may leave in several. */
+bool facts_receives_multibuffer(const struct port_facts *device);
+bool facts_sends_multibuffer(const struct port_facts *device);
