@@ -44,22 +44,39 @@ bool rip_take_proof(struct rip_packet *packet, struct rip_proof *proof)
 static void compute_digest(const struct auth_key *key, const uint8_t *data, size_t size,
                            uint8_t *digest)
 {
-    size_t digest_size = auth_digest_size(key->algorithm);
     struct iovec parts[] = {{(void *)data, size}, {(void *)key->secret, SHORT_SECRET_SIZE}};
     if (key->algorithm == AUTH_MD5) {
         auth_hash(AUTH_MD5, parts, 2, digest);
         return;
     }
-    uint8_t prepared[AUTH_MAX_DIGEST];
-    memcpy(prepared, key->secret, digest_size);
-    if (key->secret_size > digest_size)
-        auth_hash(key->algorithm, &(struct iovec){(void *)key->secret, key->secret_size}, 1,
-                  prepared);
     uint8_t apad[AUTH_MAX_DIGEST];
-    for (size_t i = 0; i < digest_size; i += 4)
+    for (size_t i = 0; i < sizeof(apad); i += 4)
         store_u32(apad + i, APAD);
-    parts[1] = (struct iovec){apad, digest_size};
-    auth_hmac(key->algorithm, prepared, digest_size, parts, 2, digest);
+    parts[1] = (struct iovec){apad, auth_digest_size(key->algorithm)};
+    auth_hmac(key->algorithm, key->secret, key->secret_size, parts, 2, digest);
+}
+
+static bool is_signed_by(const struct auth_key *key, const uint8_t *data,
+                         const struct rip_proof *proof)
+{
+    uint8_t digest[AUTH_MAX_DIGEST];
+    compute_digest(key, data, (size_t)(proof->value - data), digest);
+    return auth_equal(digest, proof->value, proof->size);
+}
+
+/*
+ * RFC 4822 2.5 hashes a secret that is longer than the digest, but routers in the field use it as
+ * it is. We sign as they do, and accept both.
+ */
+static bool is_signed_by_hashed(const struct auth_key *key, const uint8_t *data,
+                                const struct rip_proof *proof)
+{
+    if (key->algorithm == AUTH_MD5 || key->secret_size <= proof->size)
+        return false;
+    struct auth_key hashed = {.algorithm = key->algorithm, .secret_size = (uint8_t)proof->size};
+    struct iovec secret = {(void *)key->secret, key->secret_size};
+    auth_hash(key->algorithm, &secret, 1, hashed.secret);
+    return is_signed_by(&hashed, data, proof);
 }
 
 static bool verify_password(const struct keychain *keys, const struct rip_proof *proof,
@@ -83,9 +100,7 @@ static bool verify_digest(const struct keychain *keys, const uint8_t *data,
     if (proof->size != size)
         return fail(reason, "its digest has %zu bytes, ours (%s) has %zu", proof->size,
                     auth_algorithm_names[key->algorithm], size);
-    uint8_t digest[AUTH_MAX_DIGEST];
-    compute_digest(key, data, (size_t)(proof->value - data), digest);
-    return auth_equal(digest, proof->value, size) ||
+    return is_signed_by(key, data, proof) || is_signed_by_hashed(key, data, proof) ||
            fail(reason, "its secret for key %u differs from ours", key->id);
 }
 

@@ -1,16 +1,17 @@
 #include "vm/import/gml_lexer.h"
 
-#include <jansson.h>
+#include <ctype.h>
+
+#include "base/utf8.h"
 
 #define MAX_CODE_POINT 0x10ffff
 
 static void push_code_point(struct gml_lexer *lexer, unsigned long code)
 {
-    static const uint8_t lead[] = {0x00, 0xc0, 0xe0, 0xf0};
-    int more = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
-    VEC_PUSH(&lexer->text, (char)(lead[more] | code >> 6 * more));
-    while (more-- > 0)
-        VEC_PUSH(&lexer->text, (char)(0x80 | (code >> 6 * more & 0x3f)));
+    char bytes[4];
+    const char *end = utf8_put(bytes, (uint32_t)code);
+    for (const char *byte = bytes; byte < end; byte++)
+        VEC_PUSH(&lexer->text, *byte);
 }
 
 /* Reads &amp;, &#252; and their like. Gives 0, and reads nothing, at any other text. */
@@ -31,28 +32,22 @@ static unsigned long read_entity(const char **at)
     bool hex = (*at)[2] == 'x';
     char *end;
     unsigned long code = strtoul(*at + 2 + hex, &end, hex ? 16 : 10);
-    if (*end != ';' || code == 0 || code > MAX_CODE_POINT)
+    if (!isxdigit((unsigned char)(*at)[2 + hex]) || *end != ';' || code == 0 ||
+        code > MAX_CODE_POINT)
         return 0;
     *at = end + 1;
     return code;
 }
 
-static bool is_utf8(const char *text, size_t size)
-{
-    json_t *checked = json_stringn(text, size);
-    json_decref(checked);
-    return checked != NULL;
-}
-
 /* GML is defined as Latin-1, but today's tools write UTF-8. */
 static void take_text(struct gml_lexer *lexer, size_t size)
 {
-    bool latin1 = !is_utf8(lexer->at, size);
     for (const char *end = lexer->at + size; lexer->at < end;) {
         unsigned long entity = *lexer->at == '&' ? read_entity(&lexer->at) : 0;
-        if (entity || latin1)
+        size_t utf8_size = entity ? 0 : utf8_char_size(lexer->at);
+        if (utf8_size == 0)
             push_code_point(lexer, entity ? entity : (uint8_t)*lexer->at++);
-        else
+        while (utf8_size-- > 0)
             VEC_PUSH(&lexer->text, *lexer->at++);
     }
 }
