@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "linux/ethtool.h"
+#include "linux/driver.h"
 #include "linux/kernel_state.h"
 #include "linux/sysctl.h"
 

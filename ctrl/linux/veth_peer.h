@@ -1,7 +1,7 @@
 /* The far end of a veth, whose offloads decide what XDP can do on the near one. */
 #pragma once
 
-#include "linux/ethtool.h"
+#include "linux/driver.h"
 #include "linux/kernel_link.h"
 #include "linux/netlink.h"
 

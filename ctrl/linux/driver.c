@@ -1,4 +1,4 @@
-#include "linux/ethtool.h"
+#include "linux/driver.h"
 
 #include <net/if.h>
 #include <stdio.h>
