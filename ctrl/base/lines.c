@@ -217,3 +217,17 @@ bool split_words(char *line, const char *separators, word_list *words, struct er
     }
     return true;
 }
+
+bool has_comment_within_word(const char *text)
+{
+    bool quoted = false;
+    for (const char *c = text; *c; c++) {
+        if (quoted && *c == '\\' && c[1])
+            c++;
+        else if (*c == '"')
+            quoted = !quoted;
+        else if (!quoted && (*c == '#' || *c == ';'))
+            return c > text && !isspace((unsigned char)c[-1]) && c[-1] != '"';
+    }
+    return false;
+}

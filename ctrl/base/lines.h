@@ -35,3 +35,5 @@ typedef VEC(char *) word_list;
  * in a comment. No message repeats the line, which may hold a secret.
  */
 bool split_words(char *line, const char *separators, word_list *words, struct error *error);
+/* A comment begins in the middle of a word, which for a secret is more likely a missing quote. */
+bool has_comment_within_word(const char *text);

@@ -157,6 +157,15 @@ void report_row(struct report *report, json_t *row)
     }
 }
 
+void report_rows(struct report *report, const char *key, const char *columns, json_t *rows)
+{
+    if (report->as_json || json_array_size(rows) > 0)
+        report_table(report, key, columns);
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        report_row(report, json_incref(json_array_get(rows, i)));
+    json_decref(rows);
+}
+
 json_t *json_text(const char *text)
 {
     if (!text)

@@ -32,6 +32,8 @@ void report_note(struct report *report, const char *format, ...) PRINTF_LIKE(2, 
  */
 void report_table(struct report *report, const char *key, const char *columns);
 void report_row(struct report *report, json_t *row);
+/* A whole table from an array of rows. The text leaves out one that is empty. */
+void report_rows(struct report *report, const char *key, const char *columns, json_t *rows);
 
 /* Like json_string(), but NULL gives null and bytes that are not UTF-8 are replaced. */
 json_t *json_text(const char *text);

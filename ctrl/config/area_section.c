@@ -27,14 +27,16 @@ bool parse_range(const struct value *value, struct ospf_range *range, struct err
     return items_end(&items, error) || fail(error, "%s; write PREFIX [cost N] [hide]", error->text);
 }
 
+/* The key's `low` marks a range of external routes. */
 static bool read_range(const struct value *value, void *field, struct error *error)
 {
     struct ospf_area_params *area = field;
     struct ospf_range range;
     if (!check_list_room(area->ranges.count, error) || !parse_range(value, &range, error))
         return false;
+    range.external = value->key->low;
     VEC_FOR_EACH (other, &area->ranges) {
-        if (prefix_equal(&other->prefix, &range.prefix)) {
+        if (other->external == range.external && prefix_equal(&other->prefix, &range.prefix)) {
             *other = range;
             return true;
         }
@@ -58,6 +60,7 @@ static const struct key area_keys[] = {
     {"summaries", read_flag, AREA_FIELD(summaries)},
     {"default-cost", read_number, AREA_FIELD(default_cost), .high = MAX_METRIC},
     {"range", read_range, .offset = 0},
+    {"external-range", read_range, .low = true},
     {0},
 };
 

@@ -1,6 +1,5 @@
 #include "config/key.h"
 
-#include <ctype.h>
 #include <stdio.h>
 #include <strings.h>
 
@@ -23,20 +22,6 @@ bool key_apply(const struct value *value, void *object, struct error *error)
     const struct key *key = value->key;
     return key->read(value, (char *)object + key->offset, error) ||
            fail_within(error, "%s", key->name);
-}
-
-static bool has_comment_within_word(const char *text)
-{
-    bool quoted = false;
-    for (const char *c = text; *c; c++) {
-        if (quoted && *c == '\\' && c[1])
-            c++;
-        else if (*c == '"')
-            quoted = !quoted;
-        else if (!quoted && (*c == '#' || *c == ';'))
-            return c > text && !isspace((unsigned char)c[-1]) && c[-1] != '"';
-    }
-    return false;
 }
 
 static char *join_words(const word_list *words)

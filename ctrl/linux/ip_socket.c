@@ -74,9 +74,14 @@ static union socket_address socket_address(const struct ip_addr *addr, uint32_t 
 
 bool ip_socket_bind(int fd, int family, uint16_t port)
 {
-    union socket_address address = socket_address(&(struct ip_addr){.family = family}, 0, port);
+    return ip_socket_bind_to(fd, &(struct ip_addr){.family = family}, port);
+}
 
-    return (family == AF_INET || ip_socket_set(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1)) &&
+bool ip_socket_bind_to(int fd, const struct ip_addr *local, uint16_t port)
+{
+    union socket_address address = socket_address(local, 0, port);
+
+    return (local->family == AF_INET || ip_socket_set(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1)) &&
            bind(fd, &address.any, sizeof(address)) == 0;
 }
 
@@ -86,6 +91,43 @@ bool ip_socket_send(int fd, uint32_t ifindex, const struct ip_addr *to, uint16_t
     union socket_address address = socket_address(to, ifindex, port);
 
     return sendto(fd, data, size, 0, &address.any, sizeof(address)) >= 0;
+}
+
+static void add_control(struct msghdr *message, int level, int type, const void *data, size_t size)
+{
+    struct cmsghdr *control = (void *)((char *)message->msg_control + message->msg_controllen);
+
+    *control = (struct cmsghdr){.cmsg_len = CMSG_LEN(size), .cmsg_level = level, .cmsg_type = type};
+    memcpy(CMSG_DATA(control), data, size);
+    message->msg_controllen += CMSG_SPACE(size);
+}
+
+bool ip_socket_send_from(int fd, const struct departure *departure)
+{
+    union socket_address to =
+        socket_address(&departure->destination, departure->ifindex, departure->port);
+    _Alignas(struct cmsghdr) char controls[128] = {0};
+    struct msghdr message = {
+        .msg_name = &to,
+        .msg_namelen = sizeof(to),
+        .msg_iov = &(struct iovec){(void *)departure->data, departure->size},
+        .msg_iovlen = 1,
+        .msg_control = controls,
+    };
+    int ttl = MAX(departure->ttl, 1);
+
+    if (departure->destination.family == AF_INET) {
+        struct in_pktinfo info = {.ipi_ifindex = (int)departure->ifindex};
+        memcpy(&info.ipi_spec_dst, departure->source.bytes, sizeof(info.ipi_spec_dst));
+        add_control(&message, IPPROTO_IP, IP_PKTINFO, &info, sizeof(info));
+        add_control(&message, IPPROTO_IP, IP_TTL, &ttl, sizeof(ttl));
+    } else {
+        struct in6_pktinfo info = {.ipi6_ifindex = departure->ifindex};
+        memcpy(&info.ipi6_addr, departure->source.bytes, sizeof(info.ipi6_addr));
+        add_control(&message, IPPROTO_IPV6, IPV6_PKTINFO, &info, sizeof(info));
+        add_control(&message, IPPROTO_IPV6, IPV6_HOPLIMIT, &ttl, sizeof(ttl));
+    }
+    return sendmsg(fd, &message, 0) >= 0;
 }
 
 static bool is_control(const struct cmsghdr *control, int level, int type)

@@ -1,0 +1,85 @@
+#include "control/client.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+#include "base/alloc.h"
+
+static bool explain_refusal(const char *path, struct error *error)
+{
+    if (errno == ENOENT || errno == ECONNREFUSED)
+        return fail(error, "no spryd is listening on %s; start it, or name its socket with -s",
+                    path);
+    if (errno == EACCES)
+        return fail(error, "%s is closed to this user; run spryctl as root", path);
+    return fail_errno(error, "cannot reach spryd on %s", path);
+}
+
+static bool send_request(int fd, const char *path, const char *request, struct error *error)
+{
+    struct sockaddr_un address;
+    if (!control_address(path, &address, error))
+        return false;
+    if (connect(fd, (struct sockaddr *)&address, sizeof(address)) != 0)
+        return explain_refusal(path, error);
+    /* If this fails, the daemon has already refused us, and its reply says why. */
+    send(fd, request, strlen(request), MSG_NOSIGNAL);
+    return true;
+}
+
+/* `trailer` is what has come of it so far, after the zero byte. */
+static int read_trailer(int fd, const char *trailer, size_t size, struct error *error)
+{
+    char text[sizeof(error->text)] = "";
+    size_t used = MIN(size, sizeof(text) - 1);
+    memcpy(text, trailer, used);
+    for (ssize_t got; (got = read(fd, text + used, sizeof(text) - 1 - used)) > 0;)
+        used += (size_t)got;
+    fail(error, "%s", used > 0 ? text + 1 : "spryd's reply was cut short");
+    return text[0] >= '0' && text[0] <= '9' ? text[0] - '0' : EXIT_FAILURE;
+}
+
+static int copy_reply(int fd, FILE *out, struct error *error)
+{
+    char buffer[1 << 16];
+    for (ssize_t got; (got = read(fd, buffer, sizeof(buffer))) > 0;) {
+        size_t body = strnlen(buffer, (size_t)got);
+        if (fwrite(buffer, 1, body, out) != body || fflush(out) != 0) {
+            /* A reader such as `head` has seen all it wants. */
+            fail_errno(error, "cannot write the output");
+            return errno == EPIPE ? EXIT_SUCCESS : EXIT_FAILURE;
+        }
+        if (body < (size_t)got)
+            return read_trailer(fd, buffer + body + 1, (size_t)got - body - 1, error);
+    }
+    fail(error, "spryd stopped before it had answered; see its log");
+    return EXIT_FAILURE;
+}
+
+int control_ask(const char *socket_path, const char *const *words, size_t count, bool as_json,
+                FILE *out, struct error *error)
+{
+    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (fd < 0) {
+        fail_errno(error, "cannot open a socket");
+        return EXIT_FAILURE;
+    }
+    AUTO_FREE char *request = request_encode(words, count, as_json);
+    int status =
+        send_request(fd, socket_path, request, error) ? copy_reply(fd, out, error) : EXIT_FAILURE;
+    close(fd);
+    return status;
+}
+
+json_t *control_show(const char *socket_path, const char *view, struct error *error)
+{
+    AUTO_FREE char *text = NULL;
+    size_t size = 0;
+    FILE *out = open_memstream(&text, &size);
+    int status = control_ask(socket_path, (const char *[]){"show", view}, 2, true, out, error);
+    fclose(out);
+    json_t *answer = status == EXIT_SUCCESS ? json_loadb(text, size, 0, NULL) : NULL;
+    if (status == EXIT_SUCCESS && !answer)
+        fail(error, "spryd's reply is not JSON");
+    return answer;
+}

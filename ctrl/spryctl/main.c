@@ -1,0 +1,109 @@
+/* spryctl: shows and steers a running spryd. */
+#include <getopt.h>
+#include <signal.h>
+#include <unistd.h>
+
+#include "base/alloc.h"
+#include "control/client.h"
+#include "control/paths.h"
+#include "spryctl/top.h"
+
+#define RESTART_POLL_US 20000
+#define RESTART_POLLS 3000
+
+struct options {
+    const char *socket;
+    bool as_json;
+};
+
+static void print_help(void)
+{
+    puts("Usage: spryctl [-s SOCKET] [--json] COMMAND\n\nShows and steers a running "
+         "spryd.\n\nCommands:");
+    for (int id = 0; id < COMMAND_COUNT; id++) {
+        AUTO_FREE char *usage = command_usage(id);
+        printf("  %-22s %s\n", usage, commands[id].summary);
+    }
+    puts("\nOptions:\n"
+         "  -s, --socket SOCKET    default: $SPRY_SOCKET, or this network namespace's daemon\n"
+         "      --json             JSON for scripts; monitor and top print an object a line\n"
+         "  -h, --help\n"
+         "      --version");
+}
+
+static _Noreturn void usage_error(const char *message)
+{
+    if (message)
+        fprintf(stderr, "spryctl: %s\n", message);
+    fputs("Try 'spryctl --help'.\n", stderr);
+    exit(EXIT_USAGE);
+}
+
+static struct options parse_options(int argc, char **argv)
+{
+    static const struct option known[] = {
+        {"socket", required_argument, NULL, 's'},
+        {"json", no_argument, NULL, 'j'},
+        {"help", no_argument, NULL, 'h'},
+        {"version", no_argument, NULL, 'V'},
+        {0},
+    };
+    struct options options = {.socket = getenv("SPRY_SOCKET")};
+    for (int option; (option = getopt_long(argc, argv, "s:h", known, NULL)) != -1;) {
+        switch (option) {
+        case 's':
+            options.socket = optarg;
+            break;
+        case 'j':
+            options.as_json = true;
+            break;
+        case 'h':
+            print_help();
+            exit(EXIT_SUCCESS);
+        case 'V':
+            puts("spryctl " SPRY_VERSION);
+            exit(EXIT_SUCCESS);
+        default:
+            usage_error(NULL);
+        }
+    }
+    return options;
+}
+
+/* The old daemon answers as it closes its socket, so whoever answers next is the new one. */
+static int await_successor(const char *socket, struct error *error)
+{
+    for (int i = 0; i < RESTART_POLLS; i++) {
+        json_t *status = control_show(socket, "status", error);
+        bool ready = json_is_true(json_object_get(status, "ready"));
+        json_decref(status);
+        if (ready)
+            return EXIT_SUCCESS;
+        usleep(RESTART_POLL_US);
+    }
+    fail(error, "spryd has not come back; see its log");
+    return EXIT_FAILURE;
+}
+
+int main(int argc, char **argv)
+{
+    struct options options = parse_options(argc, argv);
+    const char *const *words = (const char *const *)argv + optind;
+    size_t count = (size_t)(argc - optind);
+    struct command command;
+    struct error error;
+    if (!command_parse(words, count, &command, &error))
+        usage_error(error.text);
+
+    signal(SIGPIPE, SIG_IGN);
+    AUTO_FREE char *socket =
+        options.socket && *options.socket ? xstrdup(options.socket) : default_socket_path();
+    int status = command.id == COMMAND_TOP
+                     ? top_run(socket, options.as_json, &error)
+                     : control_ask(socket, words, count, options.as_json, stdout, &error);
+    if (status == EXIT_SUCCESS && command.id == COMMAND_RESTART)
+        status = await_successor(socket, &error);
+    if (status != EXIT_SUCCESS && error.text[0])
+        fprintf(stderr, "spryctl: %s\n", error.text);
+    return status;
+}

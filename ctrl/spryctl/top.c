@@ -1,0 +1,106 @@
+#include "spryctl/top.h"
+
+#include <math.h>
+#include <unistd.h>
+
+#include "base/alloc.h"
+#include "base/report.h"
+#include "control/client.h"
+#include "linux/loop.h"
+
+#define CLEAR_SCREEN "\033[H\033[2J"
+
+struct reading {
+    json_t *counters;
+    usec_t time;
+};
+
+static bool same_member(const json_t *a, const json_t *b, const char *key)
+{
+    const json_t *value = json_object_get(a, key);
+    return !value || json_equal(value, json_object_get(b, key));
+}
+
+/* NULL for a counter that is new, or was still zero. */
+static const json_t *earlier_row(const json_t *rows, const json_t *row)
+{
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *other = json_array_get(rows, i);
+        if (same_member(row, other, "interface") && same_member(row, other, "reason"))
+            return other;
+    }
+    return NULL;
+}
+
+static double rise(const json_t *row, const json_t *earlier, const char *key)
+{
+    return MAX(0, json_number_value(json_object_get(row, key)) -
+                      json_number_value(json_object_get(earlier, key)));
+}
+
+static json_t *rate_row(const json_t *row, const json_t *earlier, double seconds)
+{
+    json_t *rates = json_deep_copy(row);
+    json_object_del(rates, "bytes");
+    json_object_set_new(rates, "pps",
+                        json_integer(llround(rise(row, earlier, "packets") / seconds)));
+    json_object_set_new(rates, "mbps",
+                        json_real(round(rise(row, earlier, "bytes") * 8 / seconds / 1e4) / 100));
+    return rates;
+}
+
+static json_t *rates_of(const struct reading *before, const struct reading *now, const char *table)
+{
+    json_t *rates = json_array();
+    const json_t *rows = json_object_get(now->counters, table);
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *row = json_array_get(rows, i);
+        const json_t *earlier = earlier_row(json_object_get(before->counters, table), row);
+        json_array_append_new(rates,
+                              rate_row(row, earlier, (double)(now->time - before->time) / SEC));
+    }
+    return rates;
+}
+
+static void print_frame(const struct reading *before, const struct reading *now, bool as_json)
+{
+    json_t *frame = json_pack("{so so}", "interfaces", rates_of(before, now, "interfaces"), "xdp",
+                              rates_of(before, now, "xdp"));
+    if (as_json) {
+        json_dumpf(frame, stdout, JSON_REAL_PRECISION(12));
+        putchar('\n');
+    } else {
+        fputs(isatty(STDOUT_FILENO) ? CLEAR_SCREEN : "\n", stdout);
+        struct report *report = report_open(stdout, false);
+        report_note(report, "Packets that reached XDP, each second. Ctrl-C ends this.");
+        report_rows(report, "interfaces", "interface pps mbps packets",
+                    json_incref(json_object_get(frame, "interfaces")));
+        report_rows(report, "xdp", "interface reason action pps mbps packets",
+                    json_incref(json_object_get(frame, "xdp")));
+        report_close(report);
+    }
+    json_decref(frame);
+    fflush(stdout);
+}
+
+static struct reading take_reading(const char *socket_path, struct error *error)
+{
+    json_t *counters = control_show(socket_path, "counters", error);
+    return (struct reading){counters, clock_monotonic()};
+}
+
+int top_run(const char *socket_path, bool as_json, struct error *error)
+{
+    struct reading before = take_reading(socket_path, error);
+    while (before.counters && !ferror(stdout)) {
+        sleep(1);
+        struct reading now = take_reading(socket_path, error);
+        if (now.counters)
+            print_frame(&before, &now, as_json);
+        json_decref(before.counters);
+        before = now;
+    }
+    int status = before.counters ? EXIT_SUCCESS : EXIT_FAILURE;
+    json_decref(before.counters);
+    return status;
+}

@@ -1,0 +1,67 @@
+/* The running daemon: the router, and everything that joins it to Linux and to its operator. */
+#pragma once
+
+#include "dataplane/dataplane.h"
+#include "router/router.h"
+#include "spryd/options.h"
+#include "spryd/state.h"
+
+enum ending {
+    ENDING_NONE,
+    ENDING_STOP,     /* withdraw the routes and detach XDP */
+    ENDING_HANDOVER, /* exit, and leave forwarding in place */
+    ENDING_RESTART,  /* the same, and then run again */
+    ENDING_FAILURE,
+};
+
+struct daemon {
+    const struct options *options;
+    struct config *config;
+    char *program;
+    struct state state;
+    usec_t started;
+    bool ready;      /* the kernel's routes are loaded, and the protocols run */
+    bool succeeding; /* it found a predecessor's routes */
+    enum ending ending;
+    char *reload_error; /* of the last reload, or NULL */
+
+    struct loop *loop;
+    struct rng rng;
+    struct rib *rib;
+    struct kernel *kernel;
+    struct dataplane *dataplane;
+    struct wire *wire;
+    struct engine_host host;
+    struct router *router;
+    struct liveness *liveness;
+    struct gauges *gauges;
+    struct server *server;
+    struct metrics *metrics;
+
+    VEC(struct interface) interfaces; /* those that it routes on */
+    struct list monitors;
+    struct kernel_listener kernel_listener;
+    struct watch signals;
+    struct timer stale_sweep;
+    struct timer departure;
+    usec_t restart_began; /* or the departure for one */
+};
+
+/* Set `options`, `config` and `program` first. daemon_finish() follows, whatever the outcome. */
+bool daemon_start(struct daemon *daemon, struct error *error);
+/* Acts on `ending`, and frees all but `program`. */
+void daemon_finish(struct daemon *daemon);
+
+/* Logs the error and ends the loop. */
+void daemon_fail(struct daemon *daemon, const struct error *error);
+void daemon_end(struct daemon *daemon, enum ending ending);
+
+/* Reads the configuration again and applies what changed. A bad one changes nothing. */
+bool daemon_reload(struct daemon *daemon, struct error *error);
+/* The routes are all computed, and are in the kernel and the maps. */
+bool daemon_is_settled(const struct daemon *daemon);
+
+static inline usec_t daemon_now(const struct daemon *daemon)
+{
+    return daemon->host.timers->now;
+}
