@@ -64,8 +64,8 @@ static json_t *rates_of(const struct reading *before, const struct reading *now,
 
 static void print_frame(const struct reading *before, const struct reading *now, bool as_json)
 {
-    json_t *frame = json_pack("{so so}", "interfaces", rates_of(before, now, "interfaces"), "xdp",
-                              rates_of(before, now, "xdp"));
+    json_t *frame = json_pack("{so so}", "interfaces", rates_of(before, now, "interfaces"),
+                              "forwarding", rates_of(before, now, "forwarding"));
     if (as_json) {
         json_dumpf(frame, stdout, JSON_REAL_PRECISION(12));
         putchar('\n');
@@ -75,8 +75,8 @@ static void print_frame(const struct reading *before, const struct reading *now,
         report_note(report, "Packets that reached XDP, each second. Ctrl-C ends this.");
         report_rows(report, "interfaces", "interface pps mbps packets",
                     json_incref(json_object_get(frame, "interfaces")));
-        report_rows(report, "xdp", "interface reason action pps mbps packets",
-                    json_incref(json_object_get(frame, "xdp")));
+        report_rows(report, "forwarding", "interface reason action pps mbps packets",
+                    json_incref(json_object_get(frame, "forwarding")));
         report_close(report);
     }
     json_decref(frame);

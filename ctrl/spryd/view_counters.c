@@ -79,7 +79,7 @@ void show_counters(struct daemon *daemon, struct reply *reply)
 {
     struct tally tally = {
         .daemon = daemon, .report = reply_report(reply), .with_zeros = reply->request.as_json};
-    report_table(tally.report, "xdp", "interface reason action packets bytes");
+    report_table(tally.report, "forwarding", "interface reason action packets bytes");
     dataplane_visit_counters(daemon->dataplane, add_xdp_row, &tally);
     report_detail(tally.report, "interfaces", describe_totals(&tally));
     report_table(tally.report, "daemon", "part counter value");
