@@ -217,16 +217,14 @@ static bool is_order(enum xdp_mode mode)
     return mode == XDP_NATIVE || mode == XDP_GENERIC;
 }
 
-/* Loopback has nothing to forward, so `--xdp native lo eth0` is no contradiction. */
 static bool obeys(const struct port *port, struct error *error)
 {
     const struct verdict *verdict = &port->verdict;
-    if (!port->routed || !is_order(port->wanted) || !verdict->refused ||
-        port->facts.link.info.loopback)
+    if (!port->routed || !is_order(port->wanted) || !verdict->refused)
         return true;
-    return fail(error, "%s: xdp = %s is not possible: %s%s%s", port->facts.link.info.name,
-                xdp_mode_names[port->wanted], verdict->reason,
-                verdict->cure ? ". To change that: " : "", verdict->cure ? verdict->cure : "");
+    return fail(error, "xdp = %s is not possible: %s%s%s", xdp_mode_names[port->wanted],
+                verdict->reason, verdict->cure ? ". To change that: " : "",
+                verdict->cure ? verdict->cure : "");
 }
 
 bool dataplane_set_mode(struct dataplane *dataplane, uint32_t ifindex, enum xdp_mode mode,
@@ -266,7 +264,7 @@ bool dataplane_start(struct dataplane *dataplane, struct error *error)
         fib_renew(dataplane->fib, DATAPLANE_GRACE);
     VEC_FOR_EACH (port, &dataplane->ports)
         if (!obeys(*port, error))
-            return false;
+            return fail_within(error, "%s", (*port)->facts.link.info.name);
     return true;
 }
 

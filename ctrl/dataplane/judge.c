@@ -134,7 +134,7 @@ static void weigh_failure(struct trial *trial)
 {
     const struct port_facts *device = trial->of->device;
     const char *cure = NULL;
-    if (facts_receives_multibuffer(device))
+    if (MAX(device->link.info.mtu, device->peer.mtu) > SINGLE_BUFFER_MTU)
         cure = "lower the MTU to 3000 or less: the driver may lack multi-buffer XDP";
     else if (strcmp(device->driver, "virtio_net") == 0)
         cure = "give QEMU's virtio-net-pci the options mq=on,ctrl_guest_offloads=on (or "
@@ -288,11 +288,6 @@ void verdict_free(struct verdict *verdict)
     free(verdict->cure);
     free(verdict->bypassed);
     *verdict = (struct verdict){0};
-}
-
-bool facts_receives_multibuffer(const struct port_facts *device)
-{
-    return MAX(device->link.info.mtu, device->peer.mtu) > SINGLE_BUFFER_MTU;
 }
 
 bool facts_sends_multibuffer(const struct port_facts *device)

@@ -49,6 +49,5 @@ struct verdict judge(const struct port_case *port_case);
 void verdict_free(struct verdict *verdict);
 
 bool facts_is_kind(const struct port_facts *facts, const char *kind);
-/* Frames arrive in several buffers; or may leave in several. */
-bool facts_receives_multibuffer(const struct port_facts *device);
+/* It can send a frame of several buffers. */
 bool facts_sends_multibuffer(const struct port_facts *device);

@@ -156,8 +156,6 @@ struct fib_interface port_for_maps(struct port *port)
         .forward4 = ways & WAY_IN4,
         .forward6 = ways & WAY_IN6,
         .egress = ways & WAY_OUT,
-        .receives_multibuffer =
-            device->needed != XDP_OFF && facts_receives_multibuffer(&device->facts),
         .sends_multibuffer = facts_sends_multibuffer(&device->facts),
         .notes = port->restores_rx_vlan ? NOTE_RX_VLAN : 0,
     };
@@ -193,8 +191,7 @@ static void conclude(struct port *port)
 {
     enum xdp_mode mode = port->verdict.ways & WAY_IN ? port_device(port)->facts.attached : XDP_OFF;
     const struct verdict *verdict = &port->verdict;
-    if (port->routed && !port->facts.link.info.loopback &&
-        (mode != port->mode || port->reason_changed))
+    if (port->routed && (mode != port->mode || port->reason_changed))
         log_info("%s: XDP is %s%s%s%s%s", port->facts.link.info.name, xdp_mode_names[mode],
                  verdict->reason ? ": " : "", verdict->reason ? verdict->reason : "",
                  verdict->cure ? ". To change that: " : "", verdict->cure ? verdict->cure : "");

@@ -120,8 +120,8 @@ class Spryd:
 
     def is_ready(self):
         """It answers, and has loaded the table and attached."""
-        done = self.ctl("--json", "show", "interfaces", check=False)
-        return done.returncode == 0 and "still loading" not in done.stdout
+        done = self.ctl("--json", "show", "status", check=False)
+        return done.returncode == 0 and json.loads(done.stdout)["ready"]
 
     def stop(self, how=signal.SIGTERM):
         """Returns the exit status."""
@@ -155,6 +155,10 @@ class Spryd:
         """The XDP program's counter for this reason, over all interfaces."""
         rows = self.json("show", "counters")["forwarding"]
         return sum(row["packets"] for row in rows if row["reason"] == reason)
+
+    def counter(self, part, name):
+        rows = self.json("show", "counters")["daemon"]
+        return next(row["value"] for row in rows if (row["part"], row["counter"]) == (part, name))
 
     def verify(self):
         """Waits for the rib, the kernel and the maps to agree."""
