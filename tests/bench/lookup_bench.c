@@ -1,0 +1,91 @@
+/* Time per packet for random destinations, as the table grows, beside the usual forwarders. */
+#include "tests/bench/baselines.h"
+#include "tests/bench/result.h"
+
+enum forwarder { SPRY, FIB_LOOKUP, LPM_TRIE, NO_LOOKUP, FORWARDER_COUNT };
+
+static const char *const names[FORWARDER_COUNT] = {"Spry", "bpf_fib_lookup", "LPM_TRIE",
+                                                   "no lookup"};
+
+#define SMALL_TABLE 1000
+
+/* How many times as fast as bpf_fib_lookup Spry is to be, or 0. */
+static double asked_ratio(const struct workload *workload)
+{
+    bool ipv4 = workload->family == AF_INET;
+    if (workload->used == workload->routes.count)
+        return ipv4 ? 12 : 10;
+    if (workload->used == SMALL_TABLE)
+        return ipv4 ? 1.5 : 4;
+    return 0;
+}
+
+static void report(const struct workload *workload, const sample_list *times)
+{
+    const char *family = family_name(workload->family);
+    bool whole = workload->used == workload->routes.count;
+    AUTO_FREE char *work =
+        xasprintf("%s, %zu routes%s", family, workload->used, whole ? " (full table)" : "");
+    for (int base = FIB_LOOKUP; base < FORWARDER_COUNT; base++)
+        result_print(&(struct result){work, "ns", &times[SPRY], names[base], &times[base],
+                                      .ratio = base == FIB_LOOKUP ? asked_ratio(workload) : 0,
+                                      .curve = family, .x = (double)workload->used});
+}
+
+static void measure(struct workload *workload, const int *programs)
+{
+    sample_list times[FORWARDER_COUNT] = {0};
+    for (int forwarder = 0; forwarder < NO_LOOKUP; forwarder++)
+        workload_check(workload, names[forwarder], programs[forwarder]);
+    for (int round = 0; round < bench_rounds(); round++)
+        for (int forwarder = 0; forwarder < FORWARDER_COUNT; forwarder++)
+            VEC_PUSH(&times[forwarder], feeder_time(workload->feeder, programs[forwarder], 1));
+    report(workload, times);
+    for (int forwarder = 0; forwarder < FORWARDER_COUNT; forwarder++)
+        VEC_FREE(&times[forwarder]);
+}
+
+static void grow_to(size_t count, struct workload *workload, struct contestant *spry,
+                    const struct baselines_bpf *baselines)
+{
+    size_t first = workload->used;
+    fprintf(stderr, "%zu %s routes\n", count, family_name(workload->family));
+    workload_use(workload, count);
+    contestant_load(spry, workload, first);
+    kernel_load(workload, first);
+    for (size_t i = first; i < count; i++)
+        baselines_set_lpm(baselines, &workload->routes.items[i].prefix,
+                          workload->routes.items[i].hop);
+}
+
+static void run_family(int family, const struct baselines_bpf *baselines)
+{
+    struct contestant spry = contestant_new();
+    struct workload workload;
+    workload_open(&workload, family, WORKLOAD_HOPS);
+    if (workload.routes.count == 0)
+        result_skipped(family_name(family), "the list has no such routes");
+    for (size_t count = SMALL_TABLE; workload.used < workload.routes.count; count *= 10) {
+        grow_to(MIN(count, workload.routes.count), &workload, &spry, baselines);
+        measure(&workload, (int[FORWARDER_COUNT]){
+                               [SPRY] = fib_program_fd(spry.fib),
+                               [FIB_LOOKUP] = bpf_program__fd(baselines->progs.by_fib_lookup),
+                               [LPM_TRIE] = bpf_program__fd(baselines->progs.by_lpm_trie),
+                               [NO_LOOKUP] = bpf_program__fd(baselines->progs.no_lookup),
+                           });
+    }
+    workload_close(&workload);
+    contestant_free(&spry);
+}
+
+int main(void)
+{
+    workload_enter_testnet("time per packet");
+    kernel_prepare();
+    struct baselines_bpf *baselines = baselines_new();
+    baseline_set_workload_hops(baselines->bss->hops, baselines->maps.devices);
+    run_family(AF_INET, baselines);
+    run_family(AF_INET6, baselines);
+    baselines_bpf__destroy(baselines);
+    return EXIT_SUCCESS;
+}
