@@ -2,11 +2,30 @@
 /*
  * The XDP program. It forwards only what the kernel would have forwarded in the same way, and
  * passes everything else up unchanged. Every packet is counted under one reason.
+ *
+ * A packet is admitted, and then delivered. spry_forward() does both for the common packet, which
+ * is untagged and has one gateway, in a straight line. At the first surprise it hands over to
+ * admit() or deliver(), which are made of the same steps but know every case. So a feature costs
+ * nothing to the packets that do not use it.
  */
 #include "bpf/rewrite.h"
 #include "bpf/route.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
+
+/* ---- Steps that both ways share */
+
+FIB_INLINE bool open_packet(struct packet *packet, struct xdp_md *context)
+{
+    *packet = (struct packet){context, map_value(&tables_map, 0), .link_header_size = ETH_HLEN};
+    find_frame(packet);
+    return packet->tables;
+}
+
+FIB_INLINE bool daemon_is_alive(const struct packet *packet)
+{
+    return bpf_jiffies64() < FIB_READ(packet->tables->deadline);
+}
 
 FIB_INLINE void count(struct fib_count *counter, __u32 bytes)
 {
@@ -14,158 +33,205 @@ FIB_INLINE void count(struct fib_count *counter, __u32 bytes)
     counter->bytes += bytes;
 }
 
-FIB_INLINE enum fib_reason check_ingress(const struct packet *packet)
+FIB_INLINE void count_sent(__u32 egress, __u32 bytes)
 {
-    union fib_link own = fib_read_link(&fib_port_at(packet->tables, packet->ingress)->link);
-    if (FIB_UNLIKELY(!(own.state & (packet->ipv6 ? PORT_FORWARDS_IPV6 : PORT_FORWARDS_IPV4))))
-        return REASON_INTERFACE_OFF;
-    if (FIB_UNLIKELY(!holds_ip_header(packet)))
-        return REASON_MALFORMED;
-
-    union fib_link difference = {.word = *(const __u64 *)packet->frame ^ own.word};
-    difference.state = 0;
-    if (FIB_UNLIKELY(difference.word))
-        return packet->frame[0] & 1 ? REASON_MULTICAST : REASON_OTHER_MAC;
-    return PROCEED;
+    struct fib_counters *counters = map_value(&counters_map, egress);
+    if (counters)
+        count(&counters->sent, bytes);
 }
 
-FIB_INLINE enum fib_reason check_egress(const struct packet *packet, const struct fib_group *group,
+/* Counts the packet, and gives the verdict. */
+FIB_INLINE int conclude(const struct packet *packet, __u64 reason)
+{
+    struct fib_counters *counters = map_value(&counters_map, packet->ingress);
+    if (counters && reason < REASON_COUNT)
+        count(&counters->received[reason], packet->frame_size);
+    if (reason == REASON_FORWARDED)
+        return XDP_REDIRECT;
+    return reason == REASON_BLACKHOLE ? XDP_DROP : XDP_PASS;
+}
+
+FIB_INLINE enum fib_reason check_limits(const struct packet *packet, const struct fib_group *group,
                                         const struct fib_port *egress)
 {
-    if (FIB_UNLIKELY(*hop_limit(packet) <= 1))
+    if (*hop_limit(packet) <= 1)
         return REASON_TTL_EXPIRED;
-    if (FIB_UNLIKELY(packet->ip_size > egress->mtu[packet->ipv6] || packet->ip_size > group->mtu))
+    if (ip_size(packet) > egress->mtu[packet->ipv6] || ip_size(packet) > group->mtu)
         return REASON_TOO_BIG;
-    if (features.multibuffer && packet->frame_size > packet->end - packet->frame &&
-        !(egress->link.state & PORT_SENDS_MULTIBUFFER))
-        return REASON_NO_EGRESS;
     return PROCEED;
 }
 
-/* Whatever can fail comes before the first change to the frame. */
+/* Only takes note of the device, so it comes first: if it fails, the frame is still unchanged. */
+FIB_INLINE bool redirect(__u32 egress)
+{
+    return bpf_redirect_map(&devices_map, egress, XDP_PASS) == XDP_REDIRECT;
+}
+
+/* ---- Any packet */
+
 FIB_INLINE enum fib_reason send(struct packet *packet, union fib_link neighbor,
                                 const struct fib_port *egress)
 {
-    if (FIB_UNLIKELY(bpf_redirect_map(&devices_map, neighbor.state, XDP_PASS) != XDP_REDIRECT))
+    bool multibuffer = packet->frame_size > packet->end - packet->frame;
+    if ((multibuffer && !(egress->link.state & PORT_SENDS_MULTIBUFFER)) ||
+        !redirect(neighbor.state))
         return REASON_NO_EGRESS;
 
-    __u32 sent_size = packet->frame_size;
+    __u32 payload_size = packet->frame_size - packet->link_header_size;
     __u16 vlan_id = egress->vlan_id;
-    if (features.vlans) {
-        sent_size -= packet->link_header_size;
-        if (!resize_link_header(packet, vlan_id))
-            return REASON_NO_EGRESS;
-        sent_size += packet->link_header_size;
-        find_frame(packet);
-        if (!holds_ip_header(packet))
-            return REASON_MALFORMED;
-        write_macs(packet, neighbor, fib_read_link(&egress->link));
+    if (!resize_link_header(packet, vlan_id) || !holds_ip_header(packet))
+        return REASON_NO_EGRESS;
+    write_macs(packet, neighbor, fib_read_link(&egress->link));
+    if (vlan_id)
         write_tag(packet, vlan_id);
-    } else if (FIB_LIKELY(!vlan_id)) {
-        write_macs(packet, neighbor, fib_read_link(&egress->link));
-    } else {
-        return REASON_NO_EGRESS; /* the first sub-interface, and its program is on the way */
-    }
     count_hop(packet);
-
-    struct fib_counters *counters = map_value(&counters_map, neighbor.state);
-    if (counters)
-        count(&counters->sent, sent_size);
+    count_sent(neighbor.state, packet->link_header_size + payload_size);
     return REASON_FORWARDED;
 }
 
-FIB_INLINE enum fib_reason forward_ip(struct packet *packet, bool ipv6)
+FIB_INLINE enum fib_reason deliver_ip(struct packet *packet, __u32 leaf, bool ipv6)
 {
     packet->ipv6 = ipv6;
-    enum fib_reason reason = check_ingress(packet);
-    if (reason == PROCEED)
-        reason = ipv6 ? check_ipv6(packet) : check_ipv4(packet);
-    if (FIB_UNLIKELY(reason != PROCEED))
-        return reason;
-
-    __u32 leaf = leaf_of_destination(packet);
-    const struct iphdr *ip = ip_header(packet);
-    if (!ipv6 && FIB_UNLIKELY(source_needs_check(packet, ip->saddr)))
-        reason = check_source(ip->saddr, packet->ingress);
+    if (!holds_ip_header(packet))
+        return REASON_MALFORMED;
+    enum fib_reason reason = PROCEED;
+    if (source_needs_check(packet))
+        reason = check_source(((struct iphdr *)ip_header(packet))->saddr, packet->ingress);
 
     union fib_link neighbor;
     if (reason == PROCEED)
         reason = resolve(packet, leaf, &neighbor);
-    if (FIB_UNLIKELY(reason != PROCEED))
+    if (reason != PROCEED)
         return reason;
 
     const struct fib_port *egress = fib_port_at(packet->tables, neighbor.state);
-    reason = check_egress(packet, fib_at(packet->tables, leaf), egress);
+    reason = check_limits(packet, fib_at(packet->tables, leaf), egress);
     return reason == PROCEED ? send(packet, neighbor, egress) : reason;
 }
 
-FIB_INLINE __u32 ingress_port(const struct packet *packet, __u16 vlan_id)
+/* For a packet whose headers have passed their checks. */
+__noinline int deliver(struct xdp_md *context, __u32 ingress, __u32 frame_size, __u32 leaf)
+{
+    struct packet packet;
+    if (!open_packet(&packet, context) || !holds_link_header(&packet))
+        return XDP_PASS;
+    packet.ingress = ingress;
+    packet.frame_size = frame_size;
+    if (ether_type(&packet) == bpf_htons(ETH_P_8021Q))
+        packet.link_header_size += VLAN_TAG_SIZE;
+    if (!holds_link_header(&packet))
+        return XDP_PASS;
+    bool ipv6 = ether_type(&packet) == bpf_htons(ETH_P_IPV6);
+    __u64 reason = ipv6 ? deliver_ip(&packet, leaf, true) : deliver_ip(&packet, leaf, false);
+    FIB_OPAQUE(reason);
+    return conclude(&packet, reason);
+}
+
+/* Finds the port, which for a tagged frame is that of its sub-interface. */
+FIB_INLINE enum fib_reason enter_port(struct packet *packet)
 {
     __u32 device = packet->context->ingress_ifindex;
-    __u32 first = FIB_READ(packet->tables->port_buckets[fib_port_bucket(device, vlan_id)]);
-    if (FIB_LIKELY(fib_port_is(fib_port_at(packet->tables, first), device, vlan_id)))
-        return first;
-    return port_of(device, vlan_id);
-}
-
-/* Moves the packet to the sub-interface of its tag, if it has one. */
-FIB_INLINE bool enter_vlan(struct packet *packet, __be16 *type)
-{
     const __be16 *tag = (const __be16 *)(packet->frame + ETH_HLEN);
-    if (!features.vlans || (const __u8 *)(tag + 2) > packet->end)
-        return false;
-    __u16 vlan_id = bpf_ntohs(tag[0]) & VLAN_ID_MASK;
-    __u32 port = vlan_id ? ingress_port(packet, vlan_id) : 0;
-    if (!port)
-        return false;
-    packet->ingress = port;
-    packet->link_header_size += VLAN_TAG_SIZE;
-    *type = tag[1];
-    return true;
+    bool tagged = (const __u8 *)(tag + 2) <= packet->end && tag[-1] == bpf_htons(ETH_P_8021Q);
+    __u16 vlan_id = tagged ? bpf_ntohs(*tag) & VLAN_ID_MASK : 0;
+    packet->ingress = vlan_id ? port_of(device, vlan_id) : 0;
+    if (packet->ingress) {
+        packet->link_header_size += VLAN_TAG_SIZE;
+        return PROCEED;
+    }
+    packet->ingress = port_of(device, 0);
+    return tagged ? REASON_UNKNOWN_VLAN : PROCEED;
 }
 
-FIB_INLINE enum fib_reason forward(struct packet *packet)
+FIB_INLINE enum fib_reason admit_ip(struct packet *packet, __u32 *leaf, bool ipv6)
 {
-    packet->ingress = ingress_port(packet, 0);
-    if (FIB_UNLIKELY(bpf_jiffies64() >= FIB_READ(packet->tables->deadline)))
-        return REASON_DAEMON_DEAD;
-    if (FIB_UNLIKELY(packet->frame + ETH_HLEN > packet->end))
-        return REASON_MALFORMED;
+    packet->ipv6 = ipv6;
+    enum fib_reason reason = check_headers(packet);
+    if (reason == PROCEED)
+        *leaf = leaf_of_destination(packet);
+    return reason;
+}
 
-    __be16 type = ((const struct ethhdr *)packet->frame)->h_proto;
-    if (FIB_UNLIKELY(type == bpf_htons(ETH_P_8021Q)) && !enter_vlan(packet, &type))
-        return REASON_UNKNOWN_VLAN;
-    if (type == bpf_htons(ETH_P_IP))
-        return forward_ip(packet, false);
-    if (type == bpf_htons(ETH_P_IPV6))
-        return forward_ip(packet, true);
+FIB_INLINE enum fib_reason admit_frame(struct packet *packet, __u32 *leaf)
+{
+    enum fib_reason reason = enter_port(packet);
+    if (!daemon_is_alive(packet))
+        return REASON_DAEMON_DEAD;
+    if (reason != PROCEED)
+        return reason;
+    if (!holds_link_header(packet))
+        return REASON_MALFORMED;
+    if (ether_type(packet) == bpf_htons(ETH_P_IP))
+        return admit_ip(packet, leaf, false);
+    if (ether_type(packet) == bpf_htons(ETH_P_IPV6))
+        return admit_ip(packet, leaf, true);
     return REASON_NOT_IP;
 }
 
-/*
- * Always declared fit for frames of several buffers, or drivers would refuse a larger MTU while it
- * is attached. Without the feature such a frame just looks cut short, and goes to the kernel.
+__noinline int admit(struct xdp_md *context)
+{
+    struct packet packet;
+    if (!open_packet(&packet, context))
+        return XDP_PASS;
+    packet.frame_size = bpf_xdp_get_buff_len(context);
+    __u32 leaf = 0;
+    __u64 reason = admit_frame(&packet, &leaf);
+    FIB_OPAQUE(reason);
+    return reason == PROCEED ? deliver(context, packet.ingress, packet.frame_size, leaf)
+                             : conclude(&packet, reason);
+}
+
+/* ---- The common packet */
+
+FIB_INLINE int send_quickly(const struct packet *packet, union fib_link neighbor,
+                            const struct fib_port *egress)
+{
+    if (!redirect(neighbor.state))
+        return conclude(packet, REASON_NO_EGRESS);
+    write_macs(packet, neighbor, fib_read_link(&egress->link));
+    count_hop(packet);
+    count_sent(neighbor.state, packet->frame_size);
+    return conclude(packet, REASON_FORWARDED);
+}
+
+FIB_INLINE int forward_quickly(struct packet *packet, bool ipv6)
+{
+    packet->ipv6 = ipv6;
+    if (check_headers(packet) != PROCEED)
+        return admit(packet->context);
+
+    __u32 leaf = leaf_of_destination(packet);
+    const struct fib_group *group = fib_at(packet->tables, leaf);
+    union fib_link neighbor;
+    if (!source_needs_check(packet) && resolve_quickly(packet->tables, group, &neighbor)) {
+        const struct fib_port *egress = &packet->tables->ports[neighbor.state];
+        if (!egress->vlan_id && check_limits(packet, group, egress) == PROCEED)
+            return send_quickly(packet, neighbor, egress);
+    }
+    return deliver(packet->context, packet->ingress, packet->frame_size, leaf);
+}
+
+/* Of several buffers, this sees only the first, and so takes the frame for one that is cut short.
  */
 SEC("xdp.frags")
 int spry_forward(struct xdp_md *context)
 {
-    struct packet packet = {
-        .context = context,
-        .tables = map_value(&tables_map, 0),
-        .link_header_size = ETH_HLEN,
-    };
-    if (!packet.tables)
+    struct packet packet;
+    if (!open_packet(&packet, context))
         return XDP_PASS;
+    if (!daemon_is_alive(&packet))
+        return admit(context);
     find_frame(&packet);
-    packet.frame_size =
-        features.multibuffer ? bpf_xdp_get_buff_len(context) : packet.end - packet.frame;
+    packet.frame_size = packet.end - packet.frame;
 
-    enum fib_reason reason = forward(&packet);
-    struct fib_counters *counters = map_value(&counters_map, packet.ingress);
-    FIB_OPAQUE(reason);
-    if (counters && reason < REASON_COUNT)
-        count(&counters->received[reason], packet.frame_size);
-    if (FIB_LIKELY(reason == REASON_FORWARDED))
-        return XDP_REDIRECT;
-    return reason == REASON_BLACKHOLE ? XDP_DROP : XDP_PASS;
+    __u32 device = context->ingress_ifindex;
+    packet.ingress = FIB_READ(packet.tables->port_buckets[fib_port_bucket(device, 0)]);
+    if (fib_port_is(fib_port_at(packet.tables, packet.ingress), device, 0) &&
+        holds_link_header(&packet)) {
+        if (ether_type(&packet) == bpf_htons(ETH_P_IP))
+            return forward_quickly(&packet, false);
+        if (ether_type(&packet) == bpf_htons(ETH_P_IPV6))
+            return forward_quickly(&packet, true);
+    }
+    return admit(context);
 }

@@ -8,9 +8,17 @@
 
 #include "layout.h"
 
-const volatile struct fib_features features;
+const volatile struct fib_bounds bounds;
 
-#define FIB_OFFSET_MASK(tables) (features.offset_mask)
+/* Unlike a volatile read, this may be kept in a register. */
+FIB_INLINE __u32 offset_mask(void)
+{
+    __u64 mask;
+    __asm__("%0 = *(u32 *)(%1 + 0)" : "=r"(mask) : "r"(&bounds.offset_mask));
+    return mask;
+}
+
+#define FIB_OFFSET_MASK(tables) offset_mask()
 #include "multipath.h"
 
 struct {

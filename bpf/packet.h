@@ -26,7 +26,6 @@ struct packet {
     __u8 *end; /* of the first buffer */
     __u32 frame_size;
     __u32 link_header_size;
-    __u32 ip_size;
     __u32 ingress;
     bool ipv6;
 };
@@ -35,6 +34,16 @@ FIB_INLINE void find_frame(struct packet *packet)
 {
     packet->frame = (__u8 *)(long)packet->context->data;
     packet->end = (__u8 *)(long)packet->context->data_end;
+}
+
+FIB_INLINE bool holds_link_header(const struct packet *packet)
+{
+    return packet->frame + packet->link_header_size <= packet->end;
+}
+
+FIB_INLINE __be16 ether_type(const struct packet *packet)
+{
+    return ((const __be16 *)(packet->frame + packet->link_header_size))[-1];
 }
 
 FIB_INLINE void *ip_header(const struct packet *packet)
@@ -52,12 +61,19 @@ FIB_INLINE bool holds_ip_header(const struct packet *packet)
     return (__u8 *)ip_header(packet) + ip_header_size(packet) <= packet->end;
 }
 
+FIB_INLINE __u32 ip_size(const struct packet *packet)
+{
+    const struct ipv6hdr *ipv6 = ip_header(packet);
+    const struct iphdr *ipv4 = ip_header(packet);
+    return packet->ipv6 ? sizeof(*ipv6) + bpf_ntohs(ipv6->payload_len) : bpf_ntohs(ipv4->tot_len);
+}
+
 FIB_INLINE enum fib_reason check_size(const struct packet *packet)
 {
-    __u32 expected = packet->link_header_size + packet->ip_size;
-    if (FIB_LIKELY(expected == packet->frame_size))
+    __u32 expected = packet->link_header_size + ip_size(packet);
+    if (expected == packet->frame_size)
         return PROCEED;
-    if (expected > packet->frame_size || packet->ip_size < ip_header_size(packet))
+    if (expected > packet->frame_size || ip_size(packet) < ip_header_size(packet))
         return REASON_MALFORMED;
     return packet->frame_size <= PADDED_FRAME_SIZE ? PROCEED : REASON_TRAILER;
 }
@@ -71,20 +87,18 @@ FIB_INLINE bool ipv4_checksum_is_right(const struct iphdr *ip)
     return (sum & 0xffff) + (sum >> 16) == 0xffff;
 }
 
-FIB_INLINE enum fib_reason check_ipv4(struct packet *packet)
+FIB_INLINE enum fib_reason check_ipv4(const struct packet *packet)
 {
     const struct iphdr *ip = ip_header(packet);
-    if (FIB_UNLIKELY(*(const __u8 *)ip != IPV4_WITHOUT_OPTIONS))
+    if (*(const __u8 *)ip != IPV4_WITHOUT_OPTIONS)
         return ip->version == 4 && ip->ihl > 5 ? REASON_OPTIONS : REASON_MALFORMED;
-    if (FIB_UNLIKELY(!ipv4_checksum_is_right(ip)))
+    if (!ipv4_checksum_is_right(ip))
         return REASON_MALFORMED;
 
     const __u8 *special = packet->tables->special_ipv4;
     __u8 to = *(const __u8 *)&ip->daddr;
-    if (FIB_UNLIKELY(special[*(const __u8 *)&ip->saddr] | special[to]))
+    if (special[*(const __u8 *)&ip->saddr] | special[to])
         return to >> 4 == 0xe ? REASON_MULTICAST : REASON_SPECIAL_ADDRESS;
-
-    packet->ip_size = bpf_ntohs(ip->tot_len);
     return check_size(packet);
 }
 
@@ -94,18 +108,32 @@ FIB_INLINE bool is_special_ipv6(const struct in6_addr *address)
     return (__u32)bpf_ntohs(address->in6_u.u6_addr16[0]) - 1 >= 0xfe80 - 1;
 }
 
-FIB_INLINE enum fib_reason check_ipv6(struct packet *packet)
+FIB_INLINE enum fib_reason check_ipv6(const struct packet *packet)
 {
     const struct ipv6hdr *ip = ip_header(packet);
-    if (FIB_UNLIKELY(ip->version != 6))
+    if (ip->version != 6)
         return REASON_MALFORMED;
-    if (FIB_UNLIKELY(ip->nexthdr == IPPROTO_HOPOPTS))
+    if (ip->nexthdr == IPPROTO_HOPOPTS)
         return REASON_OPTIONS;
-    if (FIB_UNLIKELY(is_special_ipv6(&ip->daddr) || is_special_ipv6(&ip->saddr)))
+    if (is_special_ipv6(&ip->daddr) || is_special_ipv6(&ip->saddr))
         return ip->daddr.in6_u.u6_addr8[0] == 0xff ? REASON_MULTICAST : REASON_SPECIAL_ADDRESS;
-
-    packet->ip_size = sizeof(*ip) + bpf_ntohs(ip->payload_len);
     return check_size(packet);
+}
+
+/* Everything that can be told without a route. */
+FIB_INLINE enum fib_reason check_headers(const struct packet *packet)
+{
+    union fib_link own = fib_read_link(&fib_port_at(packet->tables, packet->ingress)->link);
+    if (!(own.state & (packet->ipv6 ? PORT_FORWARDS_IPV6 : PORT_FORWARDS_IPV4)))
+        return REASON_INTERFACE_OFF;
+    if (!holds_ip_header(packet))
+        return REASON_MALFORMED;
+
+    union fib_link difference = {.word = *(const __u64 *)packet->frame ^ own.word};
+    difference.state = 0;
+    if (difference.word)
+        return packet->frame[0] & 1 ? REASON_MULTICAST : REASON_OTHER_MAC;
+    return packet->ipv6 ? check_ipv6(packet) : check_ipv4(packet);
 }
 
 FIB_INLINE __u8 *hop_limit(const struct packet *packet)

@@ -8,26 +8,32 @@ FIB_INLINE bool resize_link_header(struct packet *packet, bool tagged)
 {
     __u32 size = tagged ? ETH_HLEN + VLAN_TAG_SIZE : ETH_HLEN;
     int growth = (int)(size - packet->link_header_size);
+    if (growth && bpf_xdp_adjust_head(packet->context, -growth) != 0)
+        return false;
     packet->link_header_size = size;
-    return !growth || bpf_xdp_adjust_head(packet->context, -growth) == 0;
+    find_frame(packet);
+    return true;
+}
+
+FIB_INLINE __be16 type_of(const struct packet *packet)
+{
+    return packet->ipv6 ? bpf_htons(ETH_P_IPV6) : bpf_htons(ETH_P_IP);
 }
 
 /* With priority 0, as Linux sends it by default. */
 FIB_INLINE void write_tag(const struct packet *packet, __u16 vlan_id)
 {
-    __be16 *type = (__be16 *)ip_header(packet) - 1;
-    *type = packet->ipv6 ? bpf_htons(ETH_P_IPV6) : bpf_htons(ETH_P_IP);
-    if (vlan_id) {
-        type[-2] = bpf_htons(ETH_P_8021Q);
-        type[-1] = bpf_htons(vlan_id);
-    }
+    __be16 *tag = (__be16 *)(packet->frame + 2 * ETH_ALEN);
+    tag[0] = bpf_htons(ETH_P_8021Q);
+    tag[1] = bpf_htons(vlan_id);
+    tag[2] = type_of(packet);
 }
 
-/* Each 8-byte store spills two bytes, which the next store covers. */
+/* An untagged Ethernet header, in two stores that overlap. */
 FIB_INLINE void write_macs(const struct packet *packet, union fib_link to, union fib_link from)
 {
     *(__u64 *)packet->frame = to.word;
-    from.state = packet->ipv6 ? bpf_htons(ETH_P_IPV6) : bpf_htons(ETH_P_IP);
+    from.state = type_of(packet);
     *(__u64 *)(packet->frame + ETH_ALEN) = from.word;
 }
 

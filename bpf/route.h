@@ -14,19 +14,13 @@ __noinline __u32 port_of(__u32 device, __u32 vlan_id)
     return tables ? fib_find_port(tables, device, vlan_id) : 0;
 }
 
-__noinline __u32 walk_ipv4(__u32 address)
-{
-    const struct fib_tables *tables = map_value(&tables_map, 0);
-    return tables ? fib_walk(tables, false, &(union fib_address){.quads = {address}}) : 0;
-}
-
-/* Nearly every IPv4 walk ends at the root or in a narrow table right below it. */
+/* In an Internet table nearly every walk ends in a narrow table below the root, or in the root. */
 FIB_INLINE __u32 leaf_of_ipv4(const struct fib_tables *tables, const __be32 *address)
 {
     const __u8 *bytes = (const __u8 *)address;
     __u32 entry = fib_root_entry(tables, false, bytes);
-    if (FIB_UNLIKELY(entry & (ENTRY_WIDE & ENTRY_GUARD)))
-        return walk_ipv4(*address);
+    if (entry & (ENTRY_WIDE & ENTRY_GUARD))
+        return fib_descend(tables, entry, false, &(union fib_address){.quads = {*address}});
     return entry & ENTRY_NARROW ? fib_narrow_leaf(tables, entry, bytes[FIB_ROOT_BYTES]) : entry;
 }
 
@@ -41,7 +35,7 @@ FIB_INLINE __u32 leaf_of_destination(const struct packet *packet)
 FIB_INLINE bool leaves_by(const struct fib_tables *tables, const struct fib_group *group,
                           __u32 port)
 {
-    __u32 max_members = features.max_members;
+    __u32 max_members = bounds.max_members;
     for (__u32 i = 0; i < max_members && i < group->primary_count; i++) {
         __u32 neighbor = fib_member_at(tables, group, i)->neighbor;
         if ((fib_neighbor_link(tables, neighbor).state & NEIGHBOR_PORT_MASK) == port)
@@ -71,10 +65,11 @@ __noinline int check_source(__be32 source, __u32 ingress)
                                                                          : REASON_RP_FILTER;
 }
 
-FIB_INLINE bool source_needs_check(const struct packet *packet, __be32 source)
+FIB_INLINE bool source_needs_check(const struct packet *packet)
 {
-    return packet->tables->maybe_local[fib_source_slot(source)] |
-           fib_port_at(packet->tables, packet->ingress)->rp_filter;
+    const struct iphdr *ip = ip_header(packet);
+    return !packet->ipv6 && packet->tables->maybe_local[fib_source_slot(ip->saddr)] |
+                                fib_port_at(packet->tables, packet->ingress)->rp_filter;
 }
 
 /* The neighbour for this flow, or 0 if all are down. */
@@ -85,11 +80,11 @@ __noinline __u32 choose_hop(__u32 leaf, __u64 hash)
         return 0;
     const struct fib_group *group = fib_at(tables, leaf);
     __u32 neighbor = group->weighted
-                         ? fib_choose_primary(tables, group, hash, true, features.max_members)
-                         : fib_choose_primary(tables, group, hash, false, features.max_members);
-    if (FIB_LIKELY(neighbor && !fib_link_is_down(tables, fib_neighbor_link(tables, neighbor))))
+                         ? fib_choose_primary(tables, group, hash, true, bounds.max_members)
+                         : fib_choose_primary(tables, group, hash, false, bounds.max_members);
+    if (neighbor && !fib_link_is_down(tables, fib_neighbor_link(tables, neighbor)))
         return neighbor;
-    return fib_choose_survivor(tables, group, hash, features.max_members);
+    return fib_choose_survivor(tables, group, hash, bounds.max_members);
 }
 
 /* A host on a connected subnet, or 0. It is marked as in use, so that the daemon keeps it fresh. */
@@ -111,9 +106,17 @@ FIB_INLINE bool is_ready(const struct fib_tables *tables, union fib_link link)
     return link.state < FIB_PORTS && !FIB_READ(tables->ports[link.state].blocked);
 }
 
-/* Anything but one gateway that is ready: no hop at all, several, one that is down, or a host. */
-FIB_INLINE enum fib_reason resolve_slowly(const struct packet *packet, __u32 leaf,
-                                          union fib_link *link)
+/* The common case: the group has one primary hop, which is a gateway and ready. */
+FIB_INLINE bool resolve_quickly(const struct fib_tables *tables, const struct fib_group *group,
+                                union fib_link *link)
+{
+    if (!group->neighbor)
+        return false;
+    *link = fib_neighbor_link(tables, group->neighbor);
+    return is_ready(tables, *link);
+}
+
+FIB_INLINE enum fib_reason resolve(const struct packet *packet, __u32 leaf, union fib_link *link)
 {
     const struct fib_tables *tables = packet->tables;
     const struct fib_group *group = fib_at(tables, leaf);
@@ -134,20 +137,9 @@ FIB_INLINE enum fib_reason resolve_slowly(const struct packet *packet, __u32 lea
             return REASON_NO_NEIGHBOR;
         *link = fib_neighbor_link(tables, neighbor);
     }
-    if (FIB_LIKELY(is_ready(tables, *link)))
+    if (is_ready(tables, *link))
         return PROCEED;
     if (link->state & NEIGHBOR_DOWN)
         return REASON_HOP_DOWN;
     return link->state & NEIGHBOR_UNRESOLVED ? REASON_NO_NEIGHBOR : REASON_NO_EGRESS;
-}
-
-FIB_INLINE enum fib_reason resolve(const struct packet *packet, __u32 leaf, union fib_link *link)
-{
-    const struct fib_group *group = fib_at(packet->tables, leaf);
-    if (FIB_LIKELY(group->neighbor)) {
-        *link = fib_neighbor_link(packet->tables, group->neighbor);
-        if (FIB_LIKELY(is_ready(packet->tables, *link)))
-            return PROCEED;
-    }
-    return resolve_slowly(packet, leaf, link);
 }

@@ -16,8 +16,6 @@
 #define FIB_LAYOUT_VERSION 1
 
 #define FIB_INLINE static inline __attribute__((always_inline))
-#define FIB_LIKELY(condition) __builtin_expect(!!(condition), 1)
-#define FIB_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 /* One load of something that the daemon may be changing. */
 #define FIB_READ(field) (*(const volatile __typeof__(field) *)&(field))
 
@@ -180,17 +178,15 @@ FIB_INLINE __u32 fib_used_bit(__u32 neighbor)
     return neighbor / sizeof(struct fib_adjacency) % FIB_USED_BITS;
 }
 
-/* ---- Fixed when a program is loaded, so that the verifier removes what is not in use */
+/* ---- Fixed when a program is loaded. When one has to grow, a new program takes over. */
 
 #define FIB_FEW_MEMBERS 16
 #define FIB_MAX_MEMBERS 256
 
-struct fib_features {
+struct fib_bounds {
     __u32 offset_mask;
     __u32 port_capacity; /* of the devmap and the counters */
-    __u16 max_members;   /* bounds the loops that the verifier has to walk */
-    bool vlans;
-    bool multibuffer;
+    __u32 max_members;   /* the verifier walks each loop this far, which takes it a while */
 };
 
 _Static_assert(sizeof(struct fib_group) == 16 && sizeof(struct fib_member) == 16 &&

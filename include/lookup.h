@@ -39,11 +39,9 @@ FIB_INLINE __u32 fib_past_guard(const struct fib_guard *guard, const union fib_a
     return difference ? guard->outside : guard->inside;
 }
 
-/* The leaf of the longest prefix that holds the address. */
-FIB_INLINE __u32 fib_walk(const struct fib_tables *tables, bool ipv6,
-                          const union fib_address *address)
+FIB_INLINE __u32 fib_descend(const struct fib_tables *tables, __u32 entry, bool ipv6,
+                             const union fib_address *address)
 {
-    __u32 entry = fib_root_entry(tables, ipv6, address->bytes);
     for (int step = 0; step < FIB_MAX_STEPS(ipv6 ? 16 : 4); step++) {
         __u32 kind = entry & ENTRY_KIND_MASK;
         __u8 byte = address->bytes[entry >> ENTRY_POSITION_SHIFT];
@@ -55,6 +53,13 @@ FIB_INLINE __u32 fib_walk(const struct fib_tables *tables, bool ipv6,
             return kind == ENTRY_NARROW ? fib_narrow_leaf(tables, entry, byte) : entry;
     }
     return entry;
+}
+
+/* The leaf of the longest prefix that holds the address. */
+FIB_INLINE __u32 fib_walk(const struct fib_tables *tables, bool ipv6,
+                          const union fib_address *address)
+{
+    return fib_descend(tables, fib_root_entry(tables, ipv6, address->bytes), ipv6, address);
 }
 
 FIB_INLINE __u32 fib_port_bucket(__u32 device, __u16 vlan_id)

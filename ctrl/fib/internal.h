@@ -64,8 +64,8 @@ struct fib {
     free_list port_indexes;
     bool ports_changed;
 
-    struct fib_features wanted;
-    struct fib_features loaded;
+    struct fib_bounds wanted;
+    struct fib_bounds loaded;
     int program_fd;
     int counters_fd;
     int used_fd;
@@ -115,7 +115,7 @@ struct port *fib_port_obtain(struct fib *fib, uint32_t ifindex);
 void fib_port_drop_if_idle(struct fib *fib, struct port *port);
 /* Gives each interface the index, and so the counters, that it has in `old`. */
 void fib_ports_inherit(struct fib *fib, const struct fib_tables *old);
-/* Drops the inherited ones that were never set, and works out the features that the rest need. */
+/* Drops the inherited ones that were never set, and works out the capacity that the rest need. */
 void fib_ports_review(struct fib *fib);
 void fib_ports_fill_devices(const struct fib *fib, int devices_fd);
 void fib_ports_free(struct fib *fib);

@@ -217,14 +217,9 @@ uint32_t fib_inherited_notes(const struct fib *fib, uint32_t ifindex)
 
 void fib_ports_review(struct fib *fib)
 {
-    struct fib_features *wanted = &fib->wanted;
-    wanted->vlans = wanted->multibuffer = false;
-    HASH_FOR_EACH (port, &fib->ports, struct port, node) {
-        const struct fib_port *record = record_of(fib, port);
-        wanted->vlans |= is_configured(record) && record->vlan_id;
-        wanted->multibuffer |= (record->link.state & PORT_RECEIVES_MULTIBUFFER) != 0;
+    struct fib_bounds *wanted = &fib->wanted;
+    HASH_FOR_EACH (port, &fib->ports, struct port, node)
         fib_port_drop_if_idle(fib, port);
-    }
     wanted->port_capacity = MAX(fib->counter_capacity, FIRST_PORT_CAPACITY);
     while (wanted->port_capacity < draft_tables(fib)->port_limit)
         wanted->port_capacity *= 2;

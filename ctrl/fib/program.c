@@ -1,4 +1,4 @@
-/* Loading the XDP program, which is specialised for the size of the maps and the features in use.
+/* Loading the XDP program, which is specialised for the size of the maps.
  */
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
@@ -43,14 +43,14 @@ void fib_program_set_deadline(struct fib *fib, usec_t grace)
 /* ---- Loading */
 
 /* Returns the program's descriptor, or -1. `maps` is by role. */
-static int load(const struct fib_features *features, const int *maps, struct error *error)
+static int load(const struct fib_bounds *bounds, const int *maps, struct error *error)
 {
     struct forward_bpf *object = forward_bpf__open();
     if (!object) {
         fail_errno(error, "cannot open the XDP program");
         return -1;
     }
-    object->rodata->features = *features;
+    object->rodata->bounds = *bounds;
     struct bpf_program *program = object->progs.spry_forward;
 
     int fd = -1;

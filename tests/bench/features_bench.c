@@ -13,7 +13,8 @@ struct scene {
 };
 
 /* Gives each route `hop_count` hops. */
-static void set_groups(struct scene *scene, unsigned hop_count, bool weighted, bool first_is_primary)
+static void set_groups(struct scene *scene, unsigned hop_count, bool weighted,
+                       bool first_is_primary)
 {
     const struct workload *workload = &scene->workload;
     for (size_t i = 0; i < workload->used; i++) {
@@ -64,9 +65,10 @@ static void use_rp_filter(struct scene *scene)
 
     struct prefix sources;
     prefix_parse("198.18.1.0/24", &sources);
-    const struct nexthop_group *group = group_intern(
-        scene->spry.groups,
-        &(struct group_spec){.hops = &(struct nexthop){.ifindex = port_ifindex(1)}, .hop_count = 1});
+    const struct nexthop_group *group =
+        group_intern(scene->spry.groups,
+                     &(struct group_spec){.hops = &(struct nexthop){.ifindex = port_ifindex(1)},
+                                          .hop_count = 1});
     fib_set_route(scene->spry.fib, &sources, group);
     group_release(group);
 }
@@ -94,9 +96,10 @@ static void use_connected_hosts(struct scene *scene)
     int family = scene->workload.family;
     struct ip_addr host = host_address(family, 0);
     struct prefix subnet = prefix_make(&host, family == AF_INET ? 16 : 64);
-    const struct nexthop_group *group = group_intern(
-        scene->spry.groups,
-        &(struct group_spec){.hops = &(struct nexthop){.ifindex = port_ifindex(2)}, .hop_count = 1});
+    const struct nexthop_group *group =
+        group_intern(scene->spry.groups,
+                     &(struct group_spec){.hops = &(struct nexthop){.ifindex = port_ifindex(2)},
+                                          .hop_count = 1});
     fib_set_route(scene->spry.fib, &subnet, group);
     group_release(group);
 

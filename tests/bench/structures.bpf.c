@@ -46,8 +46,8 @@ FIB_INLINE __u32 walk_dir_24_8(const void *base, struct bits bits)
 {
     __u32 slot = *AT(__u16, base, 2 * take(&bits, 24));
     if (slot & SHORT_SLOT_IS_NODE)
-        slot = *AT(__u16, base,
-                   2 * ((1 << 24) + ((slot - SHORT_SLOT_IS_NODE) << 8) + take(&bits, 8)));
+        slot =
+            *AT(__u16, base, 2 * ((1 << 24) + ((slot - SHORT_SLOT_IS_NODE) << 8) + take(&bits, 8)));
     return slot;
 }
 
@@ -60,7 +60,8 @@ FIB_INLINE __u32 walk_popcount(const void *base, struct bits bits)
         const struct popcount_node *node = AT(struct popcount_node, base, slot);
         __u32 shift = 63 - take(&bits, POPCOUNT_STRIDE);
         if ((__s64)(node->is_child << shift) >= 0)
-            return *AT(__u8, base, node->runs + __builtin_popcountll(node->starts_run << shift) - 1);
+            return *AT(__u8, base,
+                       node->runs + __builtin_popcountll(node->starts_run << shift) - 1);
         slot = node->children + sizeof(*node) * (__builtin_popcountll(node->is_child << shift) - 1);
     }
     return 0;

@@ -103,7 +103,8 @@ static size_t build_dir_24_8(void *memory, const struct workload *workload)
     return size;
 }
 
-static void compress(const struct flat *flat, uint32_t slot, uint8_t *memory, size_t at, size_t *top)
+static void compress(const struct flat *flat, uint32_t slot, uint8_t *memory, size_t at,
+                     size_t *top)
 {
     const uint32_t *slots = flat->slots.items + node_start(flat, slot);
     struct popcount_node node = {.runs = *top};

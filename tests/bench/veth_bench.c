@@ -91,7 +91,8 @@ static void start_router(struct router *router)
     kernel_enable_forwarding();
     start_spry(&router->spry);
     struct baselines_bpf *baselines = baselines_new();
-    baseline_set_hop(baselines->bss->hops, baselines->maps.devices, BASELINE_FIXED_HOP, port_mac(1));
+    baseline_set_hop(baselines->bss->hops, baselines->maps.devices, BASELINE_FIXED_HOP,
+                     port_mac(1));
     router->programs[SPRY] = fib_program_fd(router->spry.fib);
     router->programs[KERNEL] = -1;
     router->programs[FIB_LOOKUP] = bpf_program__fd(baselines->progs.by_fib_lookup);
