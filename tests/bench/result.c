@@ -56,9 +56,15 @@ double bench_seconds(void)
     return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
 }
 
+static cpu_set_t allowed;
+
+void bench_unpin(void)
+{
+    sched_setaffinity(0, sizeof(allowed), &allowed);
+}
+
 bool bench_pin(int nth)
 {
-    static cpu_set_t allowed;
     if (CPU_COUNT(&allowed) == 0)
         sched_getaffinity(0, sizeof(allowed), &allowed);
     /* From the last one down, since the first tends to take the machine's interrupts. */

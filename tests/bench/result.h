@@ -27,3 +27,4 @@ int bench_rounds(void);
 double bench_seconds(void);
 /* Keeps the calling thread on the nth of the CPUs that the process began with, if there is one. */
 bool bench_pin(int nth);
+void bench_unpin(void);

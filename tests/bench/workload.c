@@ -54,6 +54,7 @@ void workload_open(struct workload *workload, int family, unsigned hop_count)
         errx(EXIT_FAILURE, "SPRY_ROUTES must name a list of prefixes; `make bench` sets it");
     *workload = (struct workload){
         .family = family,
+        .seed = 2,
         .feeder = feeder_new(family),
         .expected = xcalloc(FEEDER_FLOWS, sizeof(uint16_t)),
     };
@@ -94,7 +95,7 @@ void workload_use(struct workload *workload, size_t count)
     for (; workload->used < count; workload->used++)
         prefix_table_set(&workload->table, &routes[workload->used].prefix, &routes[workload->used]);
 
-    struct rng rng = {2};
+    struct rng rng = {workload->seed};
     for (uint32_t flow = 0; flow < FEEDER_FLOWS; flow++) {
         struct prefix host = random_host(&routes[rng_below(&rng, count)].prefix, &rng);
         const struct workload_route *best = prefix_table_match(&workload->table, &host, NULL);

@@ -22,6 +22,7 @@ struct workload {
     struct prefix_table table;
     struct feeder *feeder;
     uint16_t *expected; /* each flow's hop */
+    uint64_t seed;      /* of the flows */
 };
 
 /* Enters the test network, or else reports the work as skipped and ends the program. */
