@@ -117,7 +117,7 @@ test:
 	$(MAKE) system
 
 # ONLY=word runs just the cmocka programs, fuzzers or system tests with that word in their path.
-chosen = $(if $(ONLY),$(foreach path,$1,$(if $(findstring $(ONLY),$(path)),$(path))),$1)
+chosen = $(if $(ONLY),$(foreach path,$1,$(if $(strip $(foreach word,$(ONLY),$(findstring $(word),$(path)))),$(path))),$1)
 
 unit: $(addsuffix .run,$(call chosen,$(UNIT_TESTS)))
 

@@ -8,12 +8,19 @@ struct entry {
     struct entry *next;
 };
 
+/* One source's routes of one family. Those from an earlier epoch are the marked ones. */
+struct census {
+    size_t count;
+    size_t marked;
+    uint32_t epoch;
+};
+
 struct rib {
     struct prefix_table table; /* to the first entry of each prefix */
     struct pool entries;
     struct group_set *groups;
     struct list listeners;
-    size_t counts[2][SOURCE_COUNT]; /* IPv4, IPv6 */
+    struct census census[2][SOURCE_COUNT]; /* IPv4, IPv6 */
 };
 
 struct rib *rib_new(void)
@@ -96,7 +103,8 @@ static const struct route *route_of(const struct entry *entry)
 static void tell_listeners(struct rib *rib, const struct prefix *prefix,
                            const struct rib_choice *before, const struct rib_choice *after)
 {
-    if (before->best == after->best && before->own == after->own)
+    bool behind_summary = after->own && after->own->source == SOURCE_SUMMARY;
+    if (before->best == after->best && before->own == after->own && !behind_summary)
         return;
     LIST_FOR_EACH (listener, &rib->listeners, struct rib_listener, node)
         listener->changed(listener->context, prefix, before, after);
@@ -108,45 +116,52 @@ static bool same_route(const struct route *a, const struct route *b)
            a->kind == b->kind && a->protocol == b->protocol;
 }
 
-static size_t *count_of(struct rib *rib, const struct prefix *prefix, const struct route *route)
+static struct census *census_of(struct rib *rib, int family, enum route_source source)
 {
-    return &rib->counts[prefix->addr.family == AF_INET6][route->source];
+    return &rib->census[family == AF_INET6][source];
 }
 
-static struct entry *new_entry(struct rib *rib, const struct prefix *prefix,
-                               const struct route *route, struct entry *next)
+static void unmark(struct census *census, struct route *route)
+{
+    census->marked -= route->epoch != census->epoch;
+    route->epoch = census->epoch;
+}
+
+static struct entry *new_entry(struct rib *rib, struct census *census, const struct route *route,
+                               struct entry *next)
 {
     struct entry *entry = pool_take(&rib->entries);
     *entry = (struct entry){*route, next};
-    entry->route.marked = false;
+    entry->route.epoch = census->epoch;
     group_hold(route->group);
-    ++*count_of(rib, prefix, route);
+    census->count++;
     return entry;
 }
 
-/* Puts `route`, or nothing, in the place of the given rank. */
-static void replace(struct rib *rib, const struct prefix *prefix, uint64_t rank,
-                    const struct route *route)
+/* Puts `route`, or nothing, in the place that the source and metric name. */
+static void replace(struct rib *rib, const struct prefix *prefix, enum route_source source,
+                    uint32_t metric, const struct route *route)
 {
+    struct census *census = census_of(rib, prefix->addr.family, source);
+    uint64_t rank = rank_of(source, metric);
     struct entry *first = prefix_table_get(&rib->table, prefix);
     struct entry **link = &first;
     while (*link && entry_rank(*link) < rank)
         link = &(*link)->next;
     struct entry *old = *link && entry_rank(*link) == rank ? *link : NULL;
     if (old)
-        old->route.marked = false;
+        unmark(census, &old->route);
     if (old && route ? same_route(&old->route, route) : !old && !route)
         return;
 
     struct rib_choice before = rib_choose(route_of(first));
     struct entry *rest = old ? old->next : *link;
-    *link = route ? new_entry(rib, prefix, route, rest) : rest;
+    *link = route ? new_entry(rib, census, route, rest) : rest;
     if (!first)
         prefix_table_remove(&rib->table, prefix);
     else if (link == &first)
         prefix_table_set(&rib->table, prefix, first);
-    if (old)
-        --*count_of(rib, prefix, &old->route);
+    census->count -= old != NULL;
 
     struct rib_choice after = rib_choose(route_of(first));
     tell_listeners(rib, prefix, &before, &after);
@@ -158,13 +173,13 @@ static void replace(struct rib *rib, const struct prefix *prefix, uint64_t rank,
 
 void rib_offer(struct rib *rib, const struct prefix *prefix, const struct route *route)
 {
-    replace(rib, prefix, rank_of(route->source, route->metric), route);
+    replace(rib, prefix, route->source, route->metric, route);
 }
 
 void rib_withdraw(struct rib *rib, const struct prefix *prefix, enum route_source source,
                   uint32_t metric)
 {
-    replace(rib, prefix, rank_of(source, metric), NULL);
+    replace(rib, prefix, source, metric, NULL);
 }
 
 /* As prefix_table_next(), over the prefixes of one family. */
@@ -179,28 +194,31 @@ static struct entry *next_in_family(struct rib *rib, int family, struct prefix *
 
 void rib_mark(struct rib *rib, int family, enum route_source source)
 {
-    struct prefix cursor = {0};
-    size_t left = rib_route_count(rib, family, source);
-    for (struct entry *entry; left > 0 && (entry = next_in_family(rib, family, &cursor));) {
-        for (; entry; entry = entry->next) {
-            entry->route.marked |= entry->route.source == source;
-            left -= entry->route.source == source;
+    struct census *census = census_of(rib, family, source);
+    census->epoch++;
+    census->marked = census->count;
+}
+
+bool rib_sweep_some(struct rib *rib, int family, enum route_source source, struct prefix *cursor,
+                    size_t limit)
+{
+    const struct census *census = census_of(rib, family, source);
+    for (; census->marked > 0 && limit > 0; limit--) {
+        struct entry *entry = next_in_family(rib, family, cursor);
+        if (!entry)
+            return true;
+        for (struct entry *next; entry; entry = next) {
+            next = entry->next;
+            if (entry->route.source == source && entry->route.epoch != census->epoch)
+                rib_withdraw(rib, cursor, source, entry->route.metric);
         }
     }
+    return census->marked == 0;
 }
 
 void rib_sweep(struct rib *rib, int family, enum route_source source)
 {
-    struct prefix cursor = {0};
-    size_t left = rib_route_count(rib, family, source);
-    for (struct entry *entry; left > 0 && (entry = next_in_family(rib, family, &cursor));) {
-        for (struct entry *next; entry; entry = next) {
-            next = entry->next;
-            left -= entry->route.source == source;
-            if (entry->route.source == source && entry->route.marked)
-                replace(rib, &cursor, entry_rank(entry), NULL);
-        }
-    }
+    rib_sweep_some(rib, family, source, &(struct prefix){0}, SIZE_MAX);
 }
 
 void rib_withdraw_all(struct rib *rib, int family, enum route_source source)
@@ -253,7 +271,7 @@ size_t rib_prefix_count(const struct rib *rib)
 
 size_t rib_route_count(const struct rib *rib, int family, enum route_source source)
 {
-    return rib->counts[family == AF_INET6][source];
+    return rib->census[family == AF_INET6][source].count;
 }
 
 const char *route_source_name(enum route_source source)

@@ -43,7 +43,7 @@ struct route {
     uint8_t source;   /* enum route_source */
     uint8_t kind;     /* enum route_kind */
     uint8_t protocol; /* RTPROT_*, of a route read from the kernel */
-    bool marked;      /* for rib_sweep() alone */
+    uint32_t epoch;   /* the rib's own, for rib_mark() */
 };
 
 /* The routes to one prefix that matter. Either may be NULL, and they may be the same. */
@@ -52,7 +52,10 @@ struct rib_choice {
     const struct route *own;  /* Spry keeps this one in the kernel */
 };
 
-/* Hears each change of choice at once. It may read the rib but not change it. */
+/*
+ * Hears at once of each change of choice, and of each change behind a summary's discard route,
+ * which may end the need for it. It may read the rib but not change it.
+ */
 struct rib_listener {
     void (*changed)(void *context, const struct prefix *prefix, const struct rib_choice *before,
                     const struct rib_choice *after);
@@ -76,6 +79,9 @@ void rib_withdraw(struct rib *rib, const struct prefix *prefix, enum route_sourc
 /* For a resync: mark a source's routes, offer again those that still hold, and sweep the rest. */
 void rib_mark(struct rib *rib, int family, enum route_source source);
 void rib_sweep(struct rib *rib, int family, enum route_source source);
+/* The same in slices, from a zeroed cursor: looks at `limit` prefixes at most. True when done. */
+bool rib_sweep_some(struct rib *rib, int family, enum route_source source, struct prefix *cursor,
+                    size_t limit);
 void rib_withdraw_all(struct rib *rib, int family, enum route_source source);
 
 /* A prefix's routes, in order of preference. These pointers last until the rib next changes. */

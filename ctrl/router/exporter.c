@@ -175,7 +175,8 @@ static void route_changed(void *context, const struct prefix *prefix,
     struct exporter *exporter = context;
     if (prefix->addr.family != family_of(exporter))
         return;
-    if (prefix->len == 0 || may_export(exporter, after->best) ||
+    if (prefix->len == 0 || prefix_table_get(&exporter->summaries, prefix) ||
+        may_export(exporter, after->best) ||
         (before->best && exporter->policy->sources & 1U << before->best->source))
         look_again(exporter, prefix);
 }

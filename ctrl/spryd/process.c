@@ -22,6 +22,7 @@ static const cap_value_t kept[] = {
     CAP_BPF,              /* programs and maps, loaded again as they grow */
     CAP_PERFMON,          /* the verifier's rules for pointer arithmetic */
     CAP_SYS_ADMIN,        /* opening a predecessor's program by its id */
+    CAP_SYS_PTRACE,       /* reaching a veth peer whose namespace has no name */
     CAP_SYS_NICE,         /* real-time priority for BFD */
     CAP_DAC_OVERRIDE,     /* a configuration or state folder that another user owns */
 };

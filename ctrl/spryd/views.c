@@ -2,7 +2,9 @@
 
 #include <unistd.h>
 
+#include "ospf/inspect.h"
 #include "spryd/monitor.h"
+#include "spryd/topology_export.h"
 
 static void reload(struct daemon *daemon, struct reply *reply)
 {
@@ -42,6 +44,33 @@ static void restart(struct daemon *daemon, struct reply *reply)
     daemon_end(daemon, ENDING_RESTART);
 }
 
+/* OSPFv2, unless it knows of no router but this one. */
+static const struct engine *fullest_ospf(const struct router *router)
+{
+    const struct engine *v2 = router_engine(router, PROTOCOL_OSPF2);
+    const struct engine *v3 = router_engine(router, PROTOCOL_OSPF3);
+    return v2 && (!v3 || ospf_status(v2).lsa_count > 1) ? v2 : v3;
+}
+
+static void show_topology(struct daemon *daemon, struct reply *reply)
+{
+    const struct engine *engine = fullest_ospf(daemon->router);
+    if (!engine) {
+        reply_end(reply, EXIT_FAILURE,
+                  "no interface runs OSPF, so there is no link-state database");
+        return;
+    }
+    AUTO_FREE char *text = NULL;
+    size_t size;
+    FILE *out = open_memstream(&text, &size);
+    topology_export(engine, out);
+    fclose(out);
+    if (reply->request.as_json)
+        report_field(reply_report(reply), "topology", json_text(text));
+    else
+        fputs(text, reply->out);
+}
+
 static void refuse(struct daemon *daemon, struct reply *reply)
 {
     reply_end(reply, EXIT_USAGE, "spryctl answers this command itself");
@@ -57,7 +86,7 @@ static const struct {
     [COMMAND_SHOW_DATABASE] = {show_database, true},
     [COMMAND_SHOW_ROUTES] = {show_routes, true},
     [COMMAND_SHOW_COUNTERS] = {show_counters},
-    [COMMAND_SHOW_TOPOLOGY] = {refuse},
+    [COMMAND_SHOW_TOPOLOGY] = {show_topology},
     [COMMAND_LOOKUP] = {show_lookup},
     [COMMAND_VERIFY] = {show_differences},
     [COMMAND_MONITOR] = {monitor_subscribe, true},
