@@ -1,0 +1,65 @@
+#include "vm/sim/forward.h"
+
+const struct route *forward_route(const struct sim_node *node, const struct ip_addr *destination,
+                                  struct prefix *prefix)
+{
+    const struct route *routes = rib_match(node->host.rib, destination, prefix);
+    const struct route *best = routes ? rib_choose(routes).best : NULL;
+    return best && best->group->action == ACTION_FORWARD && !node->topo->stopped ? best : NULL;
+}
+
+static const struct topo_port *usable_port(const struct sim_node *node, const struct nexthop *hop)
+{
+    const struct topo_port *port = sim_port(node, hop->ifindex);
+    return port && !port->down ? port : NULL;
+}
+
+struct way forward_way(const struct sim_node *node, const struct ip_addr *destination)
+{
+    const struct route *route = forward_route(node, destination, NULL);
+    if (!route)
+        return (struct way){0};
+    const struct nexthop *hops = route->group->hops, *backups = hops + route->group->primary_count;
+    for (const struct nexthop *hop = hops; hop < backups; hop++) {
+        if (usable_port(node, hop))
+            return (struct way){node, destination, hop, backups};
+    }
+    return (struct way){node, destination, backups, hops + route->group->hop_count};
+}
+
+const struct topo_port *forward_port_with(const struct topo_link *link,
+                                          const struct ip_addr *address)
+{
+    TOPO_FOR_EACH_PORT (port, link) {
+        if (ip_equal(address, &port->address[address->family == AF_INET6]) ||
+            ip_equal(address, &port->link_local))
+            return port;
+    }
+    return NULL;
+}
+
+bool way_next(struct way *way, struct step *step)
+{
+    while (way->next != way->end) {
+        const struct nexthop *hop = way->next++;
+        step->out = usable_port(way->node, hop);
+        if (!step->out)
+            continue;
+        step->in = forward_port_with(step->out->link,
+                                     hop->gateway.family ? &hop->gateway : way->destination);
+        if (step->in && (step->in->down || step->out->wire.loss >= 1))
+            step->in = NULL;
+        return true;
+    }
+    return false;
+}
+
+bool forward_is_protected(const struct route *route)
+{
+    const struct nexthop_group *group = route->group;
+    for (size_t i = 1; i < group->hop_count; i++) {
+        if (group->hops[i].ifindex != group->hops[0].ifindex)
+            return true;
+    }
+    return false;
+}

@@ -1,0 +1,91 @@
+#include <strings.h>
+
+#include "base/report.h"
+#include "vm/os/process.h"
+#include "vm/sim/commands.h"
+#include "vm/sim/dot.h"
+#include "vm/sim/progress.h"
+#include "vm/sim/run.h"
+#include "vm/sim/scenario.h"
+
+static const char help[] =
+    "usage: sprylab graph [FILE [NODE]] [OPTION]...\n"
+    "\n"
+    "Draws a topology, or without FILE the running lab, with its costs and areas, as DOT.\n"
+    "\n"
+    "  --root NODE       draw this router's shortest paths, and its cost to each router\n"
+    "  --svg             draw SVG, through Graphviz\n"
+    "  --output FILE     write to a file, also -o; a name that ends in .svg implies "
+    "--svg\n" SCENARIO_HELP;
+
+struct request {
+    struct scenario scenario;
+    const char *root;
+    const char *output;
+    bool svg;
+    bool json;
+};
+
+static bool find_root(struct request *request, const struct sim_node **root, struct error *error)
+{
+    if (!request->root)
+        return true;
+    if (!scenario_start(&request->scenario, error) ||
+        !(*root = scenario_router(&request->scenario, request->root, error)))
+        return false;
+    run_to_convergence(request->scenario.sim);
+    progress_end();
+    return true;
+}
+
+static bool deliver(const struct request *request, const char *picture, struct error *error)
+{
+    FILE *out = request->output ? fopen(request->output, "we") : stdout;
+    if (!out)
+        return fail_errno(error, "cannot write %s", request->output);
+    if (request->json && !request->output) {
+        struct report *report = report_open(out, true);
+        report_field(report, request->svg ? "svg" : "dot", json_text(picture));
+        report_close(report);
+        return true;
+    }
+    bool written = fputs(picture, out) >= 0;
+    return out == stdout || (fclose(out) == 0 && written) ||
+           fail_errno(error, "cannot write %s", request->output);
+}
+
+static bool draw(struct request *request, struct error *error)
+{
+    const struct sim_node *root = NULL;
+    if (!scenario_load(&request->scenario, error) || !find_root(request, &root, error))
+        return false;
+    AUTO_FREE char *dot = topology_as_dot(request->scenario.topology, root);
+    if (!request->svg)
+        return deliver(request, dot, error);
+    AUTO_FREE char *svg = NULL;
+    return need_program("dot", "graphviz", error) &&
+           run_program(ARGV("dot", "-Tsvg"), dot, &svg, error) && deliver(request, svg, error);
+}
+
+int command_graph(int argc, char **argv, bool json)
+{
+    struct request request = {.json = json};
+    const struct flag flags[] = {
+        {"--root", .value = &request.root},     {"--svg", .given = &request.svg},
+        {"--output", .value = &request.output}, {"-o", .value = &request.output},
+        SCENARIO_FLAGS(&request.scenario),      {0},
+    };
+    struct error error;
+    int status;
+    if (!scenario_parse(&request.scenario, &argc, argv, flags, help, &status))
+        return status;
+    if (argc > (request.root ? 2 : 3))
+        return scenario_misuse(&request.scenario, argv[0], "graph takes a topology and one root");
+    if (argc == 1 && request.scenario.lines.count > 0)
+        return scenario_misuse(&request.scenario, argv[0], "--set needs a FILE to add its line to");
+    if (argc == 3)
+        request.root = argv[2];
+    const char *ending = request.output ? strrchr(request.output, '.') : NULL;
+    request.svg |= ending && strcasecmp(ending, ".svg") == 0;
+    return scenario_exit(&request.scenario, draw(&request, &error), &error);
+}

@@ -1,0 +1,123 @@
+#include "vm/sim/scenario.h"
+
+#include "base/parse.h"
+#include "vm/load.h"
+#include "vm/sim/progress.h"
+#include "vm/topology/settings.h"
+
+#define IPV4_PROTOCOLS (TOPO_OSPF2 | TOPO_RIP)
+
+static bool asks_for_help(char **argv)
+{
+    for (; *argv && strcmp(*argv, "--") != 0; argv++) {
+        if (strcmp(*argv, "--help") == 0 || strcmp(*argv, "-h") == 0)
+            return true;
+    }
+    return false;
+}
+
+static bool check_flags(struct scenario *scenario, struct error *error)
+{
+    uint32_t seed = 1;
+    unsigned chosen;
+    if (scenario->seed && !parse_number(scenario->seed, 0, UINT32_MAX, &seed, error))
+        return fail_within(error, "--seed");
+    scenario->options.seed = seed;
+    return !scenario->protocols || protocols_parse(scenario->protocols, &chosen, error) ||
+           fail_within(error, "--protocols");
+}
+
+bool scenario_parse(struct scenario *scenario, int *argc, char **argv, const struct flag *flags,
+                    const char *help, int *status)
+{
+    struct error error;
+    if (asks_for_help(argv)) {
+        fputs(help, stdout);
+        *status = EXIT_SUCCESS;
+        return false;
+    }
+    if (!take_flags(argc, argv, flags, -1, &error) || !check_flags(scenario, &error)) {
+        *status = scenario_misuse(scenario, argv[0], error.text);
+        return false;
+    }
+    scenario->source = argv[1];
+    /* The engines' lines would not say which router they are from. The report has their news. */
+    log_set_level(LEVEL_OFF);
+    progress_enable(true);
+    return true;
+}
+
+static void run_everywhere(struct topology *topology, unsigned chosen)
+{
+    VEC_FOR_EACH (node, &topology->nodes) {
+        (*node)->protocols = (*node)->is_host ? 0 : chosen;
+        VEC_FOR_EACH (port, &(*node)->ports)
+            (*port)->protocols = (*port)->protocols ? chosen : 0;
+    }
+}
+
+static int family_to_watch(const struct scenario *scenario)
+{
+    unsigned running = 0;
+    VEC_FOR_EACH (node, &scenario->topology->nodes)
+        running |= (*node)->protocols;
+    return scenario->ipv6 || (running && !(running & IPV4_PROTOCOLS)) ? TOPO_IPV6 : TOPO_IPV4;
+}
+
+bool scenario_load(struct scenario *scenario, struct error *error)
+{
+    scenario->topology = scenario->source ? topology_load(scenario->source, scenario->lines.items,
+                                                          scenario->lines.count, error)
+                                          : lab_load_current(NULL, error);
+    if (!scenario->topology)
+        return false;
+    unsigned chosen;
+    if (scenario->protocols && protocols_parse(scenario->protocols, &chosen, error))
+        run_everywhere(scenario->topology, chosen);
+    scenario->options.family = family_to_watch(scenario);
+    return true;
+}
+
+bool scenario_start(struct scenario *scenario, struct error *error)
+{
+    scenario->sim = sim_new(scenario->topology, &scenario->options, error);
+    return scenario->sim != NULL;
+}
+
+void scenario_unload(struct scenario *scenario)
+{
+    if (scenario->sim)
+        sim_free(scenario->sim);
+    if (scenario->topology)
+        topology_free(scenario->topology);
+    scenario->sim = NULL;
+    scenario->topology = NULL;
+}
+
+int scenario_exit(struct scenario *scenario, bool ok, const struct error *error)
+{
+    progress_end();
+    scenario_unload(scenario);
+    VEC_FREE(&scenario->lines);
+    if (ok && (fflush(stdout) != 0 || ferror(stdout))) {
+        struct error unwritten;
+        fail_errno(&unwritten, "cannot write the result");
+        return exit_failure(&unwritten);
+    }
+    return ok ? EXIT_SUCCESS : exit_failure(error);
+}
+
+int scenario_misuse(struct scenario *scenario, const char *command, const char *complaint)
+{
+    VEC_FREE(&scenario->lines);
+    return exit_usage(command, "%s", complaint);
+}
+
+struct sim_node *scenario_router(const struct scenario *scenario, const char *name,
+                                 struct error *error)
+{
+    const struct topo_node *node = topology_find(scenario->topology, name, error);
+    if (node && node->is_host)
+        fail(error, "%s is a host, not a router", name);
+    return node && !node->is_host ? sim_node_of(scenario->sim, node) : NULL;
+}

@@ -1,0 +1,50 @@
+/* What `sim`, `explain` and `graph` have in common: from their flags to a simulation. */
+#pragma once
+
+#include "vm/cli.h"
+#include "vm/sim/sim.h"
+
+struct scenario {
+    const char *source; /* NULL for the lab that is running */
+    argument_list lines;
+    const char *seed;
+    const char *protocols;
+    bool ipv6;
+    struct sim_options options; /* its seed and family come from the flags */
+
+    struct topology *topology;
+    struct sim *sim;
+};
+
+#define SCENARIO_FLAGS(scenario) \
+    {"--seed", .value = &(scenario)->seed}, {"--protocols", .value = &(scenario)->protocols}, \
+        {"--set", .values = &(scenario)->lines}, \
+    { \
+        "--ipv6", .given = &(scenario)->ipv6 \
+    }
+
+#define SCENARIO_HELP \
+    "  --protocols LIST  run these everywhere: ospf2, ospf3, rip, ripng\n" \
+    "  --set LINE        add a line to the topology, such as 'at 30s link u x down'\n" \
+    "  --ipv6            look at IPv6 routes where both families run\n" \
+    "  --seed N          the same seed gives the same run (default: 1)\n" \
+    "\n" \
+    "FILE is a topology, GML, a Repetita .graph, or one of line:N, ring:N, grid:WxH,\n" \
+    "fat-tree:K and random:N[:SEED].\n"
+
+/* Prints `help` if it is asked for, or reads the flags. False when the command ends with `status`.
+ */
+bool scenario_parse(struct scenario *scenario, int *argc, char **argv, const struct flag *flags,
+                    const char *help, int *status);
+/* These two in turn; between them the options may be set. */
+bool scenario_load(struct scenario *scenario, struct error *error);
+bool scenario_start(struct scenario *scenario, struct error *error);
+/* After this it may be loaded again. */
+void scenario_unload(struct scenario *scenario);
+/* Frees it all, prints the error unless `ok`, and returns the exit status. */
+int scenario_exit(struct scenario *scenario, bool ok, const struct error *error);
+int scenario_misuse(struct scenario *scenario, const char *command, const char *complaint);
+
+/* NULL, with an error, for a name that is unknown or a host's. */
+struct sim_node *scenario_router(const struct scenario *scenario, const char *name,
+                                 struct error *error);

@@ -1,0 +1,133 @@
+#include "vm/sim/sim.h"
+
+#include "vm/sim/load.h"
+#include "vm/sim/node.h"
+#include "vm/sim/watch.h"
+#include "vm/sim/wire.h"
+
+/* Covers OSPF's limits on how often an LSA is made, and its back-off under churn. */
+#define LEAST_PATIENCE (10 * SEC)
+#define METER_PATIENCE 30 /* in intervals */
+
+static usec_t patience_of(const struct sim_node *node, const struct topo_port *port)
+{
+    struct interface_config *interface = config_interface(node->config, port->name);
+    const struct rip_params *rip = &node->config->rip;
+    usec_t longest = 0;
+    if (interface_runs(interface, PROTOCOL_OSPF2) || interface_runs(interface, PROTOCOL_OSPF3))
+        longest = (interface->ospf.dead + interface->ospf.retransmit) * SEC;
+    if ((interface_runs(interface, PROTOCOL_RIP) || interface_runs(interface, PROTOCOL_RIPNG)) &&
+        !node->sim->options.rounds)
+        longest = MAX(longest, rip->timeout + 2 * rip->update);
+    if (interface->cost.source != COST_FIXED || interface->rip_cost_source != COST_FIXED)
+        longest = MAX(longest, METER_PATIENCE * cost_params_resolve(&interface->cost).interval);
+    interface_config_free(interface);
+    return LEAST_PATIENCE + longest;
+}
+
+struct sim *sim_new(struct topology *topology, const struct sim_options *options,
+                    struct error *error)
+{
+    struct sim *sim = NEW(struct sim);
+    *sim = (struct sim){.topology = topology,
+                        .options = *options,
+                        .rng = {options->seed},
+                        .nodes = xcalloc(topology->nodes.count, sizeof(*sim->nodes)),
+                        .last_arrival = xcalloc(topology->port_count + 1, sizeof(usec_t)),
+                        .patience = LEAST_PATIENCE};
+    list_init(&sim->packets);
+    sim->load = load_new(sim);
+    VEC_FOR_EACH (node, &topology->nodes)
+        *sim_node_of(sim, *node) = (struct sim_node){.sim = sim, .topo = *node};
+    SIM_FOR_EACH_ROUTER(node, sim)
+    {
+        if (!node_init(node, error)) {
+            fail_within(error, "%s: the configuration of a router", topology->source);
+            sim_free(sim);
+            return NULL;
+        }
+        VEC_FOR_EACH (port, &node->topo->ports) {
+            usec_t patience = patience_of(node, *port);
+            sim->patience = MAX(sim->patience, patience);
+        }
+    }
+    SIM_FOR_EACH_ROUTER(node, sim)
+    {
+        if (!node->topo->stopped)
+            node_start(node);
+    }
+    return sim;
+}
+
+void sim_free(struct sim *sim)
+{
+    watch_free(sim->watch);
+    SIM_FOR_EACH_ROUTER(node, sim)
+    node_free(node);
+    wire_free_packets(sim);
+    load_free(sim->load);
+    timer_queue_free(&sim->timers);
+    free(sim->last_arrival);
+    free(sim->nodes);
+    free(sim);
+}
+
+static void note_change(struct sim *sim)
+{
+    sim->last_activity = sim->timers.now;
+    if (sim->watch)
+        watch_network_changed(sim->watch);
+}
+
+static void apply_at_end(struct sim_node *node, const struct topo_event *event)
+{
+    if (node->topo->is_host)
+        return;
+    if (event->action == TOPO_LINK_COST)
+        node_reconfigure(node);
+    VEC_FOR_EACH (port, &node->topo->ports) {
+        if (event->action < TOPO_LINK_COST && topo_event_touches(event, *port))
+            node_update_port(node, *port);
+    }
+}
+
+void sim_apply(struct sim *sim, const struct topo_event *event)
+{
+    struct sim_node *node = sim_node_of(sim, event->node);
+    topo_event_apply(event);
+    note_change(sim);
+    if (event->peer) {
+        apply_at_end(node, event);
+        apply_at_end(sim_node_of(sim, event->peer), event);
+    } else if (event->action == TOPO_ROUTER_RESTART) {
+        node_restart(node);
+    } else {
+        /* Here every daemon is Spry, so a change of daemon is a stop and a start. */
+        if (event->action != TOPO_ROUTER_START)
+            node_stop(node);
+        if (event->action != TOPO_ROUTER_STOP)
+            node_start(node);
+    }
+}
+
+void sim_set_carrier(struct sim *sim, struct topo_port *port, bool up)
+{
+    note_change(sim);
+    TOPO_FOR_EACH_PORT (end, port->link) {
+        if (end != port && port->link->is_lan)
+            continue;
+        end->down = !up;
+        if (!end->node->is_host)
+            node_update_port(sim_node_of(sim, end->node), end);
+    }
+}
+
+bool sim_is_settled(const struct sim *sim)
+{
+    SIM_FOR_EACH_ROUTER(node, sim)
+    {
+        if (timer_is_running(&node->restart) || (node->router && !router_is_settled(node->router)))
+            return false;
+    }
+    return true;
+}
