@@ -9,6 +9,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "base/files.h"
 #include "base/vec.h"
 
 char *read_all(int fd, size_t *size)
@@ -81,14 +82,8 @@ char *file_tail(const char *path, unsigned lines, size_t max_size)
 
 bool make_folder(const char *path, unsigned permissions, struct error *error)
 {
-    AUTO_FREE char *parent = xstrdup(path);
-    for (char *slash = strchr(parent, '/'); slash; slash = strchr(slash + 1, '/')) {
-        *slash = '\0';
-        mkdir(parent, 0755);
-        *slash = '/';
-    }
-    return mkdir(path, permissions) == 0 || errno == EEXIST ||
-           fail_errno(error, "cannot make %s", path);
+    return make_parent_folders(path, error) && (mkdir(path, permissions) == 0 || errno == EEXIST ||
+                                                fail_errno(error, "cannot make %s", path));
 }
 
 static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *walk)

@@ -77,6 +77,22 @@ bool namespaces_allowed(struct error *error)
     return job_finish(&job, NULL, NULL, error) && need_program("ip", "iproute2", error);
 }
 
+static int try_device(const void *type)
+{
+    return unshare(CLONE_NEWNET) == 0 ? exec_program(ARGV("ip", "link", "add", "type", type)) : 1;
+}
+
+bool devices_allowed(const char *type, const char *option, struct error *error)
+{
+    struct job job;
+    job_start(&job, try_device, type, NULL);
+    if (job_finish(&job, NULL, NULL, error) || was_interrupted())
+        return !was_interrupted();
+    if (strstr(error->text, "not permitted"))
+        return fail(error, "making network devices needs CAP_NET_ADMIN (run it as root)");
+    return fail_within(error, "this kernel has no %s devices (%s)", type, option);
+}
+
 static char *namespace_path(const char *name)
 {
     return xasprintf("/run/netns/%s", name);

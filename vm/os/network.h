@@ -18,6 +18,8 @@ bool ip_batch_run(struct ip_batch *batch, const char *namespace, struct error *e
 
 /* Whether this process may make namespaces; the error names what is missing. */
 bool namespaces_allowed(struct error *error);
+/* Tries one of this type in a namespace of its own. `option` is the kernel's for it. */
+bool devices_allowed(const char *type, const char *option, struct error *error);
 bool namespace_exists(const char *name);
 bool namespace_enter(const char *name, struct error *error);
 /* Ends every process that runs in them, and removes them. */

@@ -4,7 +4,11 @@
 #include <strings.h>
 
 #include "base/parse.h"
+#include "config/config.h"
 #include "vm/topology/settings.h"
+
+#define LAB_HELLO "1s"
+#define LAB_RETRANSMIT "2s"
 
 struct draft {
     const struct topology *topology;
@@ -30,12 +34,12 @@ static void put_section(struct draft *draft, unsigned origin, const char *kind, 
     put_line(draft, origin, "[%s%s%s]", kind, *name ? " " : "", name);
 }
 
-static void put_protocols(struct draft *draft, unsigned protocols)
+static void put_protocols(struct draft *draft, unsigned chosen)
 {
     char text[64] = "none";
     int used = 0;
     for (int bit = 0; topo_protocol_names[bit]; bit++)
-        if (protocols & 1U << bit)
+        if (chosen & 1U << bit)
             used += snprintf(text + used, sizeof(text) - used, used ? ", %s" : "%s",
                              topo_protocol_names[bit]);
     put_line(draft, 0, "protocols = %s", text);
@@ -94,8 +98,8 @@ static void put_port(struct draft *draft, const struct topo_port *port)
         put_default(draft, port, "rip-cost", follows_delay ? "delay" : cost);
     }
     put_default(draft, port, "network", link->is_lan ? "broadcast" : "point-to-point");
-    put_default(draft, port, "hello", "1s");
-    put_default(draft, port, "retransmit", "2s");
+    put_default(draft, port, "hello", LAB_HELLO);
+    put_default(draft, port, "retransmit", LAB_RETRANSMIT);
     if (topo_link_routers(link) == 1)
         put_default(draft, port, "passive", "yes");
     put_passed_on(draft, port, &draft->topology->defaults);
@@ -161,6 +165,19 @@ static void put_config(struct draft *draft, const topo_settings *config, bool is
     }
 }
 
+/* These come first, so that the topology's own timers override them. */
+static void put_virtual_link_timers(struct draft *draft, const topo_settings *config)
+{
+    VEC_FOR_EACH (setting, config) {
+        if (strncasecmp(setting->section, "virtual-link ", 13) == 0 &&
+            strcmp(setting->key, "area") == 0) {
+            put_config_section(draft, setting);
+            put_line(draft, setting->line, "hello = " LAB_HELLO);
+            put_line(draft, setting->line, "retransmit = " LAB_RETRANSMIT);
+        }
+    }
+}
+
 static char *write_config(struct draft *draft)
 {
     const struct topo_node *node = draft->node;
@@ -174,6 +191,7 @@ static char *write_config(struct draft *draft)
     put_line(draft, 0, "area = %u", node->area);
     VEC_FOR_EACH (port, &node->ports)
         put_port(draft, *port);
+    put_virtual_link_timers(draft, &node->config);
     put_config(draft, &draft->topology->config, true);
     put_config(draft, &node->config, false);
     fclose(draft->out);
@@ -188,9 +206,28 @@ char *topology_config_text(const struct topology *topology, const struct topo_no
     return text;
 }
 
+/* Turns the parser's ":LINE: cause" into one about the topology. */
+static bool blame_origin(const struct draft *draft, struct error *error)
+{
+    char *cause;
+    size_t line = strtoul(error->text + 1, &cause, 10);
+    unsigned origin = line > 0 && line <= draft->origins.count ? draft->origins.items[line - 1] : 0;
+    fail(error, "for %s%s", draft->node->name, cause);
+    return topology_blame(draft->topology, origin, error);
+}
+
 bool topology_check_configs(const struct topology *topology, struct error *error)
 {
-    (void)topology;
-    (void)error;
-    return true;
+    bool ok = true;
+    for (size_t i = 0; ok && i < topology->nodes.count; i++) {
+        struct draft draft = {.topology = topology, .node = topology->nodes.items[i]};
+        if (draft.node->is_host)
+            continue;
+        AUTO_FREE char *text = write_config(&draft);
+        struct config *config = config_parse("", text, strlen(text), error);
+        ok = config || blame_origin(&draft, error);
+        config_free(config);
+        VEC_FREE(&draft.origins);
+    }
+    return ok;
 }

@@ -87,6 +87,7 @@ static unsigned protocols_in(const char *text)
 
 static void resolve_link(const struct topology *topology, struct topo_link *link)
 {
+    link->name = value_in(&link->settings, &link->settings, "name");
     link->area = link_area(topology, link);
     link->mtu = link_mtu(topology, link);
     TOPO_FOR_EACH_PORT (port, link) {

@@ -242,6 +242,16 @@ static bool read_statement(struct topology *topology, const word_list *words, un
     return ok;
 }
 
+static bool split_line(char *text, word_list *words, struct error *error)
+{
+    const char *secret = strcasestr(text, "auth");
+    if (secret && secret < text + strcspn(text, "#;") && has_comment_within_word(secret))
+        return fail(
+            error,
+            "a secret with # or ; goes in double quotes, and a comment after it needs a space");
+    return split_words(text, "", words, error);
+}
+
 struct postponed {
     word_list words;
     unsigned number;
@@ -253,7 +263,7 @@ bool topology_read(struct topology *topology, struct lines *lines, struct error 
     bool ok = true;
     for (char *text; ok && (text = lines_next(lines));) {
         word_list words = {0};
-        ok = split_words(text, "", &words, error);
+        ok = split_line(text, &words, error);
         const struct keyword *keyword = ok && words.count ? keyword_named(words.items[0]) : NULL;
         if (keyword && keyword->names_nodes) {
             VEC_PUSH(&later, (struct postponed){words, lines->number});
@@ -276,7 +286,7 @@ bool topology_read_line(struct topology *topology, const char *line, struct erro
 {
     AUTO_FREE char *text = xstrdup(line);
     word_list words = {0};
-    bool ok = split_words(text, "", &words, error) &&
+    bool ok = split_line(text, &words, error) &&
               (words.count == 0 || read_statement(topology, &words, 0, error));
     VEC_FREE(&words);
     return ok;

@@ -20,15 +20,19 @@ static size_t count_words(const char *value)
     return count;
 }
 
+bool setting_is_secret(const struct topo_setting *setting)
+{
+    return strstr(setting->key, "auth");
+}
+
 /* A secret may hold `=`, so nothing begins a new key until an `auth` has all of its words. */
 static bool awaits_secret(const struct topo_setting *setting)
 {
-    if (strcmp(setting->key, "auth") != 0)
+    const char *value = setting->value;
+    if (!setting_is_secret(setting) || *value == '"' || strcasecmp(value, "none") == 0 ||
+        strcasecmp(value, "off") == 0)
         return false;
-    size_t words = count_words(setting->value);
-    if (strncasecmp(setting->value, "simple", 6) == 0)
-        return words < 2;
-    return words < 3 && strcasecmp(setting->value, "none") != 0;
+    return count_words(value) < (strncasecmp(value, "simple", 6) == 0 ? 2 : 3);
 }
 
 /* Writes a word so that split_words() gives it back. */
@@ -63,6 +67,8 @@ static void extend_value(struct topo_setting *setting, const char *word)
     FILE *out = open_memstream(&value, &size);
     if (*setting->value) {
         fprintf(out, "%s ", setting->value);
+        put_word(out, word, strlen(word));
+    } else if (setting_is_secret(setting) && *word && !strchr(word, '"')) {
         put_word(out, word, strlen(word));
     } else {
         put_words(out, word);

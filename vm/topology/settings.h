@@ -21,6 +21,7 @@ void settings_free(topo_settings *settings);
 const topo_settings *settings_deciding(const struct topology *topology,
                                        const struct topo_port *port, const char *key);
 
+bool setting_is_secret(const struct topo_setting *setting);
 /* Whether the key is the topology's own, or else goes to the router's [interface] as it is. */
 bool setting_is_own(const char *key);
 /* Checks a setting of a line that has `ports` ports, which is 1 for `default` and `router`. */

@@ -68,8 +68,9 @@ struct topo_port {
 };
 
 struct topo_link {
-    size_t index; /* in topology->links */
-    bool is_lan;  /* otherwise it has exactly two ports */
+    size_t index;     /* in topology->links */
+    const char *name; /* from name=, for people; or NULL */
+    bool is_lan;      /* otherwise it has exactly two ports */
     size_t port_count;
     struct topo_port *ports;
     topo_settings settings;
@@ -197,6 +198,11 @@ size_t topo_link_routers(const struct topo_link *link);
 const struct topo_area *topology_area(const struct topology *topology, uint32_t id);
 /* Only letters, digits, `-` and `_`, so that it can be part of a file's or an interface's name. */
 bool topo_name_is_plain(const char *name);
+
+static inline bool topo_link_has_ipv6(const struct topo_link *link)
+{
+    return link->mtu >= 1280;
+}
 
 #define TOPO_FOR_EACH_PORT(port, link) \
     for (struct topo_port *port = (link)->ports; port < (link)->ports + (link)->port_count; port++)

@@ -119,8 +119,8 @@ bool protocols_parse(const char *text, unsigned *protocols, struct error *error)
     return *protocols || fail(error, "protocols is empty; write 'none' to run none");
 }
 
-static const char *const own_keys[] = {"cost", "delay", "jitter",    "loss",   "reorder",
-                                       "mtu",  "area",  "protocols", "daemon", NULL};
+static const char *const own_keys[] = {"cost", "delay",     "jitter", "loss", "reorder", "mtu",
+                                       "area", "protocols", "daemon", "name", NULL};
 
 bool setting_is_own(const char *key)
 {

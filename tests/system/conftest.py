@@ -1,0 +1,23 @@
+"""Fixtures that all system tests share."""
+import contextlib
+import os
+import pathlib
+
+import pytest
+
+from lab import Lab
+
+
+@pytest.fixture
+def start_lab():
+    """Starts labs, with Lab's arguments, that last until the test ends."""
+    with contextlib.ExitStack() as labs:
+        yield lambda *arguments, **options: labs.enter_context(Lab(*arguments, **options))
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    """The folder of other people's routes, maps and captures."""
+    if not os.environ.get("SPRY_CORPUS"):
+        pytest.skip("SPRY_CORPUS does not name a folder of outside data")
+    return pathlib.Path(os.environ["SPRY_CORPUS"])

@@ -1,0 +1,101 @@
+/* Whether a lab works: its routes by the reference, its maps by spryd's verify, and then by ping.
+ */
+#include "base/report.h"
+#include "vm/lab/commands.h"
+#include "vm/os/process.h"
+
+struct tally {
+    size_t checked;
+    size_t failed;
+};
+
+static bool runs_spryd(const struct topo_node *node)
+{
+    return is_running_router(node) && node->daemon == DAEMON_SPRY;
+}
+
+static struct tally check_maps(const struct lab *lab, json_t *problems)
+{
+    struct tally tally = {0};
+    struct task_result *results = lab_run_each(lab, runs_spryd, ARGV("verify"));
+    VEC_FOR_EACH (node, &lab->topology->nodes) {
+        const struct task_result *result = &results[(*node)->index];
+        tally.checked += runs_spryd(*node);
+        tally.failed += !result->ok;
+        if (!result->ok)
+            add_problem(problems, *node, NULL, 0, "`spryctl verify` fails there");
+    }
+    task_results_free(lab, results);
+    return tally;
+}
+
+static bool check_pings(const struct lab *lab, json_t *problems, struct tally *tally,
+                        struct error *error)
+{
+    struct task_result *results = lab_run_each(lab, is_any_node, ARGV("ping"));
+    VEC_FOR_EACH (node, &lab->topology->nodes) {
+        const struct task_result *result = &results[(*node)->index];
+        const struct ping_result *pings = (const struct ping_result *)result->output;
+        for (size_t i = 0; i < result->size / sizeof(*pings) && result->ok; i++) {
+            tally->checked++;
+            tally->failed += !pings[i].answered;
+            if (!pings[i].answered)
+                add_problem(problems, *node, lab->topology->nodes.items[pings[i].target],
+                            pings[i].family, "no answer to ping");
+        }
+    }
+    bool ok = task_results_ok(lab, results, error);
+    task_results_free(lab, results);
+    return ok;
+}
+
+static void report_tally(struct report *report, const char *key, struct tally tally,
+                         const char *what)
+{
+    report_detail(report, key,
+                  json_pack("{so so}", "checked", json_count(tally.checked), "failed",
+                            json_count(tally.failed)));
+    if (tally.checked)
+        report_note(report, "%-7s %zu of %zu %s", key, tally.checked - tally.failed, tally.checked,
+                    what);
+}
+
+static bool report_check(const struct survey *survey, struct tally maps, struct tally pings,
+                         bool json)
+{
+    bool ok = survey->wrong + maps.failed + pings.failed == 0;
+    struct report *report = report_open(stdout, json);
+    report_detail(report, "ok", json_boolean(ok));
+    report_detail(report, "exact", json_boolean(survey->exact));
+    report_tally(report, "routes", (struct tally){survey->routes, survey->wrong},
+                 survey->exact ? "follow the shortest paths, with all equal-cost next hops"
+                               : "lead there without a loop (areas or policy choose the paths)");
+    report_tally(report, "maps", maps, "Spry routers have the same routes in XDP as in the kernel");
+    report_tally(report, "pings", pings, "were answered");
+    if (json || !ok)
+        report_table(report, "problems", "from to family problem");
+    for (size_t i = 0; i < json_array_size(survey->problems); i++)
+        report_row(report, json_incref(json_array_get(survey->problems, i)));
+    report_close(report);
+    return ok;
+}
+
+int command_check(int argc, char **argv, bool json)
+{
+    bool no_ping = false;
+    if (!takes_only((struct flag[]){{"--no-ping", .given = &no_ping}, {0}}, argc, argv))
+        return EXIT_USAGE;
+    struct error error;
+    LAB_CLEANUP struct lab *lab = lab_open(lab_chosen_name(), &error);
+    struct survey survey;
+    if (!lab || !lab_survey(lab, &survey, &error))
+        return exit_failure(&error);
+    struct tally maps = check_maps(lab, survey.problems), pings = {0};
+    int status = EXIT_SUCCESS;
+    if (!no_ping && !check_pings(lab, survey.problems, &pings, &error))
+        status = exit_failure(&error);
+    else if (!report_check(&survey, maps, pings, json))
+        status = EXIT_FAILURE;
+    survey_free(&survey);
+    return status;
+}

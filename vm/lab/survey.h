@@ -1,0 +1,39 @@
+/* Judges the routes in the routers' kernels against paths computed from the topology alone. */
+#pragma once
+
+#include "vm/lab/tasks.h"
+
+#define SURVEY_MAX_PROBLEMS 20
+
+struct survey {
+    /*
+     * Each route had to have exactly the next hops of the shortest paths. Where areas, mixed
+     * protocols or policy make other paths right, it only had to lead there without a loop.
+     */
+    bool exact;
+    size_t routes; /* one for each router, other node and family */
+    size_t wrong;
+    size_t *wrong_at;     /* by node */
+    json_t *problems;     /* the first few, as rows with from, to, family and problem */
+    uint32_t fingerprint; /* changes when any route does */
+};
+
+/* `seen` is the result of the task "routes". */
+void survey_routes(const struct topology *topology, const struct task_result *seen,
+                   struct survey *survey);
+bool lab_survey(const struct lab *lab, struct survey *survey, struct error *error);
+void survey_free(struct survey *survey);
+/* `to` is NULL for a problem of `from` alone. */
+void add_problem(json_t *problems, const struct topo_node *from, const struct topo_node *to,
+                 int family, const char *problem);
+
+/* Whether the topology means nodes to reach each other in this family. */
+bool family_is_routed(const struct topology *topology, int family);
+/* Whether its routers must choose the shortest paths of the plain graph. */
+bool family_is_flat(const struct topology *topology, int family);
+
+/*
+ * Waits until the routes are right and the daemons have no more to do, and leaves the last survey.
+ * Routes that stay wrong are an error, unless the survey is not exact: policy may mean them to be.
+ */
+bool lab_wait(const struct lab *lab, usec_t patience, struct survey *survey, struct error *error);

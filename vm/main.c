@@ -1,0 +1,183 @@
+/* sprylab: one topology, run in the simulator, in namespaces or in QEMU guests. */
+#include <fcntl.h>
+#include <stdio.h>
+
+#include "base/parse.h"
+#include "vm/lab/commands.h"
+#include "vm/os/process.h"
+#include "vm/qemu/commands.h"
+#include "vm/sim/commands.h"
+
+#define RUNS_TO_THE_END (-1)
+
+static const struct command {
+    const char *name;
+    int (*run)(int argc, char **argv, bool json);
+    const char *operands;
+    const char *summary; /* NULL hides it */
+    const char *options; /* NULL if it prints its own help */
+    /* How many words come before one that begins a user's command, whose flags are its own. */
+    int own_operands;
+} commands[] = {
+    {"up", command_up, "FILE", "build the network, start its routers, wait until it has converged",
+     "  --on netns|qemu  network namespaces (the default; needs root), or one guest a node\n"
+     "  --with LINE      add a line to the topology, such as 'router v daemon=bird'; may repeat\n"
+     "  --kernel FILE    for guests: a kernel package or image, in place of Debian's current one\n"
+     "  --memory MB      for each guest; default 512\n"
+     "  --cpus N         for each guest; default 2 with KVM, else 1\n"
+     "  --timeout TIME   give up waiting after this long\n"
+     "  --no-wait        return once the routers have started\n"
+     "  --dry-run        check the file and this machine, show the addresses, and start nothing\n"
+     "\nFILE is a topology, a GML or Repetita map, or a generator such as ring:8 or grid:4x5.\n",
+     RUNS_TO_THE_END},
+    {"status", command_status, "", "show the nodes and links", "", RUNS_TO_THE_END},
+    {"check", command_check, "", "test every route against computed paths, and then by ping",
+     "  --no-ping  only look at the routes\n", RUNS_TO_THE_END},
+    {"exec", command_exec, "NODE COMMAND...",
+     "run a command in a node; spryctl there reaches its daemon", "", 1},
+    {"link", command_change, "A B CHANGE", "down | up | cost N | delay 20ms | loss 5%",
+     "  --wait  return once the network has converged again\n"
+     "\nAlso jitter 2ms and reorder 5%. A value such as 1/3 is one for each direction.\n",
+     RUNS_TO_THE_END},
+    {"router", command_change, "NODE CHANGE", "stop | start | restart | daemon spry|bird|frr",
+     "  --wait  return once the network has converged again\n", RUNS_TO_THE_END},
+    {"wait", command_wait, "", "wait until the network has converged",
+     "  --timeout TIME  give up after this long\n", RUNS_TO_THE_END},
+    {"play", command_play, "", "carry out the topology's `at` lines in real time", "",
+     RUNS_TO_THE_END},
+    {"capture", command_capture, "A B FILE", "write what crosses a link to a pcap file, or to -",
+     "  --count N        stop after this many frames\n"
+     "  --duration TIME  stop after this long\n",
+     RUNS_TO_THE_END},
+    {"down", command_down, "", "remove all that `up` made", "", RUNS_TO_THE_END},
+    {"list", command_list, "", "show the labs that are up", "", RUNS_TO_THE_END},
+    {"guest", command_guest, "COMMAND...", "run a command in a new QEMU guest, on Debian's kernel",
+     "  --kernel FILE  a kernel package or image, in place of Debian's current one\n"
+     "  --share DIR    let the guest write to this folder of the machine; may repeat\n"
+     "  --memory MB    default 2048\n"
+     "  --cpus N       default 2 with KVM, else 1\n",
+     0},
+    {"agent", command_agent, "FOLDER NODE", NULL, "", RUNS_TO_THE_END},
+};
+
+static void print_help(FILE *out)
+{
+    fputs("Usage: sprylab [--json] [--name LAB] COMMAND\n\n"
+          "Runs a network of routers in a simulator, in namespaces or in QEMU guests.\n\n",
+          out);
+    for (const struct command *command = commands; command < commands + ARRAY_SIZE(commands);
+         command++)
+        if (command->summary)
+            fprintf(out, "  %s %-*s %s\n", command->name, 20 - (int)strlen(command->name),
+                    command->operands, command->summary);
+    fputs("\nOptions:\n"
+          "  --json      print results as JSON\n"
+          "  --name LAB  which lab, when there are several; default: $SPRYLAB_NAME, or 'lab'\n"
+          "  --help      after a command: its own options\n"
+          "  --version\n",
+          out);
+}
+
+static void print_command_help(const struct command *command)
+{
+    printf("Usage: sprylab %s %s\n\n%s\n%s%s", command->name, command->operands,
+           command->summary ? command->summary : "serves sprylab inside a guest",
+           *command->options ? "\nOptions:\n" : "", command->options);
+}
+
+static const struct command *find_command(const char *name, struct error *error)
+{
+    const char *names[ARRAY_SIZE(commands) + 1] = {0};
+    for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+        if (strcmp(name, commands[i].name) == 0)
+            return &commands[i];
+        names[i] = commands[i].summary ? commands[i].name : NULL;
+    }
+    int index = parse_choice(name, "command", names, error);
+    return index < 0 ? NULL : &commands[index];
+}
+
+struct globals {
+    bool json;
+    bool help;
+    bool version;
+    const char *name;
+};
+
+/* Takes the flags of all commands from among a command's own words. Returns how many are left. */
+static int take_globals(char **argv, const struct command *command, struct globals *globals)
+{
+    int kept = 1, operands = 0;
+    bool own = true;
+    for (char **at = argv + 1; *at; at++) {
+        own &= strcmp(*at, "--") != 0 && ((*at)[0] == '-' || operands++ != command->own_operands);
+        if (own && strcmp(*at, "--json") == 0)
+            globals->json = true;
+        else if (own && (strcmp(*at, "--help") == 0 || strcmp(*at, "-h") == 0))
+            globals->help = true;
+        else if (own && strncmp(*at, "--name=", 7) == 0)
+            globals->name = *at + 7;
+        else if (own && strcmp(*at, "--name") == 0 && at[1])
+            globals->name = *++at;
+        else
+            argv[kept++] = *at;
+    }
+    argv[kept] = NULL;
+    return kept;
+}
+
+static int run_command(const struct command *command, char **argv, struct globals *globals)
+{
+    char help[] = "--help";
+    argv[0] = xstrdup(command->name);
+    int argc = take_globals(argv, command, globals);
+    if (globals->help && !command->options)
+        return command->run(2, (char *[]){argv[0], help, NULL}, false);
+    if (globals->help) {
+        print_command_help(command);
+        return EXIT_SUCCESS;
+    }
+    if (globals->name && !*globals->name)
+        return exit_usage("", "--name needs a value");
+    if (globals->name)
+        setenv("SPRYLAB_NAME", globals->name, true);
+    extend_search_path();
+    return command->run(argc, argv, globals->json);
+}
+
+static int run(int argc, char **argv)
+{
+    struct globals globals = {0};
+    const struct flag flags[] = {
+        {"--json", .given = &globals.json},       {"--name", .value = &globals.name},
+        {"--version", .given = &globals.version}, {"--help", .given = &globals.help},
+        {"-h", .given = &globals.help},           {0}};
+    struct error error;
+    if (!take_flags(&argc, argv, flags, 0, &error))
+        return exit_usage("", "%s", error.text);
+    if (globals.version)
+        return puts("sprylab " SPRY_VERSION) < 0;
+    if (argc > 1 && strcmp(argv[1], "help") == 0) {
+        globals.help = true;
+        argc--, argv++;
+    }
+    if (argc < 2) {
+        print_help(globals.help ? stdout : stderr);
+        return globals.help ? EXIT_SUCCESS : EXIT_USAGE;
+    }
+    const struct command *command = find_command(argv[1], &error);
+    return command ? run_command(command, argv + 1, &globals) : exit_usage("", "%s", error.text);
+}
+
+int main(int argc, char **argv)
+{
+    /* A closed standard descriptor would be taken by the next file that we open. */
+    for (int fd = 0; fd < 3; fd++)
+        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)
+            return EXIT_FAILURE;
+    int status = run(argc, argv);
+    if (fflush(stdout) == 0)
+        return status;
+    perror("sprylab: cannot write the output");
+    return EXIT_FAILURE;
+}

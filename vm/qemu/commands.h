@@ -1,0 +1,20 @@
+/* sprylab's commands about guests, and the options that labs of guests share. */
+#pragma once
+
+#include "vm/lab/lab.h"
+
+int command_guest(int argc, char **argv, bool json);
+/* A guest's first process. */
+int command_agent(int argc, char **argv, bool json);
+
+/* As given on the command line; NULL where not. */
+struct guest_options {
+    const char *kernel;
+    const char *memory;
+    const char *cpus;
+};
+
+/* For a lab's record, as its member "guests"; or NULL. */
+json_t *guest_settings(const struct guest_options *options, struct error *error);
+/* Whether guests run at the machine's own speed, rather than by emulation. */
+bool guests_have_kvm(void);

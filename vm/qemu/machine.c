@@ -1,0 +1,181 @@
+/* QEMU's command line and monitor. It runs in the node's folder, so that paths there stay short. */
+#include <fcntl.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+#include "vm/os/files.h"
+#include "vm/os/network.h"
+#include "vm/os/process.h"
+#include "vm/qemu/channel.h"
+#include "vm/qemu/commands.h"
+#include "vm/qemu/qemu.h"
+#include "vm/wire/wire.h"
+
+#define DEFAULT_MEMORY_MB 512
+#define FIRST_PORT_SLOT 16
+
+/* XDP forwards a packet as it is, so it must come and go whole, with its checksum. */
+#define NO_OFFLOADS \
+    "csum=off,gso=off,host_tso4=off,host_tso6=off,host_ecn=off,host_ufo=off,guest_csum=off," \
+    "guest_tso4=off,guest_tso6=off,guest_ecn=off,guest_ufo=off"
+
+/* All but the first few only make an emulated boot shorter. */
+#define KERNEL_OPTIONS \
+    "console=ttyS0 quiet panic=-1 no_timer_check tsc=reliable mitigations=off cryptomgr.notests " \
+    "init_on_alloc=0 rcupdate.rcu_expedited=1"
+
+bool guests_have_kvm(void)
+{
+    int fd = open("/dev/kvm", O_RDWR | O_CLOEXEC);
+    return fd >= 0 && close(fd) == 0;
+}
+
+static PRINTF_LIKE(3, 4) void add(argument_list *argv, const char *option, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *value;
+    if (vasprintf(&value, format, arguments) < 0)
+        abort();
+    va_end(arguments);
+    VEC_PUSH(argv, option);
+    VEC_PUSH(argv, value);
+}
+
+/* In QEMU's options a comma is written twice. */
+static void add_share(argument_list *argv, const char *tag, const char *path, bool writable)
+{
+    AUTO_FREE char *escaped = xcalloc(2 * strlen(path) + 1, 1);
+    for (char *to = escaped; *path; path++)
+        to = *path == ',' ? stpcpy(to, ",,") : mempcpy(to, path, 1);
+    add(argv, "-virtfs",
+        "local,mount_tag=%s,security_model=none,multidevs=remap,readonly=%s,path=%s", tag,
+        writable ? "off" : "on", escaped);
+}
+
+static void add_shares(argument_list *argv, const struct machine *machine, const json_t *settings)
+{
+    AUTO_FREE char *modules = xasprintf("%s/modules", machine->image);
+    add_share(argv, "root", "/", false);
+    add_share(argv, "modules", modules, false);
+    add_share(argv, "lab", machine->lab->folder, true);
+    const json_t *shares = json_object_get(settings, "shares");
+    for (size_t i = 0; i < json_array_size(shares); i++) {
+        AUTO_FREE char *tag = xasprintf("share%zu", i);
+        add_share(argv, tag, json_string_value(json_array_get(shares, i)), true);
+    }
+}
+
+static void add_channels(argument_list *argv)
+{
+    add(argv, "-serial", "file:console");
+    add(argv, "-qmp", "unix:" GUEST_MONITOR_SOCKET ",server=on,wait=off");
+    add(argv, "-device", "virtio-serial-pci,max_ports=%d", CHANNELS_PER_GUEST + 1);
+    for (int i = 0; i < CHANNELS_PER_GUEST; i++) {
+        add(argv, "-chardev", "socket,id=channel%d,server=on,wait=off,path=" GUEST_CHANNEL_SOCKET,
+            i, i);
+        add(argv, "-device", "virtserialport,chardev=channel%d,nr=%d", i, i + 1);
+    }
+}
+
+/* XDP sends through a queue of its own for each processor, where the device has enough. */
+static void add_port(argument_list *argv, const struct machine *machine,
+                     const struct topo_port *port, int cpus)
+{
+    int queues = machine->sockets ? 1 : 2 * cpus;
+    if (machine->sockets) {
+        fcntl(machine->sockets[port->number], F_SETFD, 0);
+        add(argv, "-netdev", "socket,id=wire%zu,fd=%d", port->index,
+            machine->sockets[port->number]);
+    } else {
+        bool has_vhost = guests_have_kvm() && access("/dev/vhost-net", W_OK) == 0;
+        add(argv, "-netdev", "tap,id=wire%zu,ifname=%s,script=no,downscript=no,queues=%d,vhost=%s",
+            port->index, wire_device(port).s, queues, has_vhost ? "on" : "off");
+    }
+    add(argv, "-device",
+        "virtio-net-pci,id=port%zu,netdev=wire%zu,mac=%s,addr=%zx.%zu,multifunction=on,romfile=,"
+        "mq=on,vectors=%d,rx_queue_size=1024," NO_OFFLOADS,
+        port->index, port->index, topo_mac_text(port).s, FIRST_PORT_SLOT + port->index / 8,
+        port->index % 8, 2 * queues + 2);
+}
+
+static int number_in(const json_t *settings, const char *key, int otherwise)
+{
+    const json_t *number = json_object_get(settings, key);
+    return number ? (int)json_integer_value(number) : otherwise;
+}
+
+static void add_options(argument_list *argv, const struct machine *machine, const json_t *settings)
+{
+    bool has_kvm = guests_have_kvm();
+    int cpus = number_in(settings, "cpus", has_kvm ? 2 : 1);
+    add(argv, "-display", "none");
+    add(argv, "-accel", has_kvm ? "kvm" : "tcg,tb-size=256");
+    add(argv, "-cpu", has_kvm ? "host" : "qemu64,+rdrand");
+    add(argv, "-smp", "%d", cpus);
+    add(argv, "-m", "%d", number_in(settings, "memory", DEFAULT_MEMORY_MB));
+    add(argv, "-kernel", "%s/kernel", machine->image);
+    add(argv, "-initrd", "%s/initrd", machine->image);
+    add(argv, "-append", KERNEL_OPTIONS " spry_node=%zu", machine->node->index);
+    add_shares(argv, machine, settings);
+    add_channels(argv);
+    VEC_FOR_EACH (port, &machine->node->ports)
+        add_port(argv, machine, *port, cpus);
+}
+
+int machine_run(const void *context)
+{
+    const struct machine *machine = context;
+    const json_t *settings = json_object_get(machine->lab->record, "guests");
+    AUTO_FREE char *folder = node_path(machine->lab, machine->node, "");
+    AUTO_FREE char *namespace = wire_namespace(machine->lab);
+    struct error error;
+    if ((chdir(folder) != 0 && !fail_errno(&error, "cannot enter %s", folder)) ||
+        (!machine->sockets && !namespace_enter(namespace, &error)))
+        return exit_failure(&error);
+    if (json_is_true(json_object_get(settings, "ends_with_command")))
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+
+    static const char *const start[] = {QEMU_PROGRAM, "-nodefaults", "-no-user-config",
+                                        "-no-reboot"};
+    argument_list argv = {0};
+    for (size_t i = 0; i < ARRAY_SIZE(start); i++)
+        VEC_PUSH(&argv, start[i]);
+    add_options(&argv, machine, settings);
+    VEC_PUSH(&argv, NULL);
+    return exec_program(argv.items);
+}
+
+/* Reads past the greeting and any events, up to the command's answer. */
+static bool read_answer(FILE *monitor, struct error *error)
+{
+    AUTO_FREE char *line = NULL;
+    size_t capacity = 0;
+    while (getline(&line, &capacity, monitor) > 0) {
+        if (strstr(line, "\"return\""))
+            return true;
+        if (strstr(line, "\"error\""))
+            return fail(error, "QEMU answers %s", line);
+    }
+    return fail(error, "QEMU does not answer");
+}
+
+bool machine_set_carrier(const struct lab *lab, const struct topo_port *port, struct error *error)
+{
+    AUTO_FREE char *folder = node_path(lab, port->node, "");
+    int fd = local_connect(folder, GUEST_MONITOR_SOCKET, SOCK_STREAM);
+    FILE *monitor = fd < 0 ? NULL : fdopen(fd, "r");
+    if (!monitor)
+        return fail_errno(error, "cannot reach the guest of %s", port->node->name);
+    dprintf(fd,
+            "{'execute': 'qmp_capabilities'}"
+            "{'execute': 'set_link', 'arguments': {'name': 'port%zu', 'up': %s}}\n",
+            port->index, port->down ? "false" : "true");
+    bool ok = true;
+    for (int answer = 0; ok && answer < 2; answer++)
+        ok = read_answer(monitor, error);
+    fclose(monitor);
+    return ok;
+}

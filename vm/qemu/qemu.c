@@ -1,0 +1,183 @@
+/* Nodes as QEMU guests, with no network but the lab's own wires. */
+#include "vm/qemu/qemu.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+#include "linux/loop.h"
+#include "vm/os/files.h"
+#include "vm/os/network.h"
+#include "vm/os/process.h"
+#include "vm/qemu/image.h"
+#include "vm/wire/wire.h"
+
+#define BOOT_PATIENCE (120 * SEC)
+#define BOOT_PATIENCE_PER_GUEST (20 * SEC)
+#define SOCKET_BUFFER (4 << 20)
+
+static bool is_usable(struct lab *lab, struct error *error)
+{
+    struct utsname system;
+    if (uname(&system) == 0 && strcmp(system.machine, "x86_64") != 0)
+        return fail(error, "guests run this machine's own programs, and need it to be x86-64");
+    VEC_FOR_EACH (node, &lab->topology->nodes)
+        if ((*node)->ports.count > GUEST_MAX_PORTS)
+            return fail(error, "%s has more than the %d ports that a guest can have", (*node)->name,
+                        GUEST_MAX_PORTS);
+    return need_program(QEMU_PROGRAM, "qemu-system-x86", error) &&
+           need_program("ip", "iproute2", error);
+}
+
+/* What init.sh reads. */
+static bool write_guest_file(const struct lab *lab, const json_t *settings, struct error *error)
+{
+    AUTO_FREE char *path = lab_path(lab, "guest");
+    AUTO_FREE char *start = xasprintf("%s\n%s\n", own_path(), lab->folder);
+    bool ok = write_text(path, start, error);
+    const json_t *shares = json_object_get(settings, "shares");
+    for (size_t i = 0; ok && i < json_array_size(shares); i++) {
+        AUTO_FREE char *line = xasprintf("%s\n", json_string_value(json_array_get(shares, i)));
+        ok = write_file(path, O_APPEND, line, strlen(line), error);
+    }
+    return ok;
+}
+
+static bool start_guests(struct machine *machine, struct error *error)
+{
+    VEC_FOR_EACH (node, &machine->lab->topology->nodes) {
+        AUTO_FREE char *log = node_path(machine->lab, *node, "qemu.log");
+        AUTO_FREE char *pid_file = node_path(machine->lab, *node, "qemu.pid");
+        machine->node = *node;
+        if (!daemon_start(machine_run, machine, log, pid_file, error))
+            return false;
+    }
+    return true;
+}
+
+static void make_tap(FILE *out, const struct lab *lab, const struct topo_port *port)
+{
+    fprintf(out, "tuntap add dev %s mode tap multi_queue\n", wire_device(port).s);
+}
+
+static bool start_on_taps(struct lab *lab, const char *image, struct error *error)
+{
+    AUTO_FREE char *namespace = wire_namespace(lab);
+    return lab_add_namespaces(lab, &namespace, 1, error) &&
+           wire_make_bridges(lab, make_tap, error) && wire_start(lab, NULL, error) &&
+           start_guests(&(struct machine){.lab = lab, .image = image}, error);
+}
+
+static bool make_socket_pair(int *guest_end, int *wire_end, struct error *error)
+{
+    int ends[2], buffer = SOCKET_BUFFER;
+    if (socketpair(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0, ends) != 0)
+        return fail_errno(error, "cannot make the guests' wires");
+    for (int i = 0; i < 2; i++)
+        setsockopt(ends[i], SOL_SOCKET, SO_SNDBUF, &buffer, sizeof(buffer));
+    *guest_end = ends[0];
+    *wire_end = ends[1];
+    return true;
+}
+
+static bool start_on_sockets(const struct lab *lab, const char *image, struct error *error)
+{
+    size_t count = lab->topology->port_count, made = 0;
+    AUTO_FREE int *guest_ends = xcalloc(count + 1, sizeof(int));
+    AUTO_FREE int *wire_ends = xcalloc(count + 1, sizeof(int));
+    while (made < count && make_socket_pair(&guest_ends[made], &wire_ends[made], error))
+        made++;
+    bool ok = made == count && (count == 0 || wire_start(lab, wire_ends, error)) &&
+              start_guests(&(struct machine){lab, NULL, image, guest_ends}, error);
+    while (made-- > 0) {
+        close(guest_ends[made]);
+        close(wire_ends[made]);
+    }
+    return ok;
+}
+
+static bool report_failed_boot(const struct lab *lab, const struct topo_node *node,
+                               struct error *error)
+{
+    AUTO_FREE char *console_path = node_path(lab, node, "console");
+    AUTO_FREE char *log_path = node_path(lab, node, "qemu.log");
+    AUTO_FREE char *console = file_tail(console_path, 60, 8000);
+    AUTO_FREE char *log = file_tail(log_path, 5, 700);
+    if (*console)
+        fprintf(stderr, "The console of %s ends with:%s\n", node->name, console);
+    return fail(error, "the guest of %s did not boot%s%s", node->name, *log ? ":" : "", log);
+}
+
+static bool await_boot(const struct lab *lab, const struct topo_node *node, usec_t deadline,
+                       struct error *error)
+{
+    AUTO_FREE char *ready = node_path(lab, node, GUEST_READY_FILE);
+    AUTO_FREE char *pid_file = node_path(lab, node, "qemu.pid");
+    while (access(ready, F_OK) != 0) {
+        if (!daemon_pid(pid_file) || clock_monotonic() > deadline)
+            return report_failed_boot(lab, node, error);
+        if (!pause_for(50 * MSEC))
+            return fail(error, "interrupted");
+    }
+    return true;
+}
+
+static bool can_use_taps(const struct lab *lab)
+{
+    struct error ignored;
+    return lab->topology->port_count > 0 && geteuid() == 0 && access("/dev/net/tun", W_OK) == 0 &&
+           namespaces_allowed(&ignored) && devices_allowed("bridge", "", &ignored);
+}
+
+static bool create(struct lab *lab, struct error *error)
+{
+    const json_t *settings = json_object_get(lab->record, "guests");
+    AUTO_FREE char *image =
+        guest_image(json_string_value(json_object_get(settings, "kernel")), error);
+    if (!image || !lab_save(lab, error) || !write_guest_file(lab, settings, error) ||
+        !(can_use_taps(lab) ? start_on_taps(lab, image, error)
+                            : start_on_sockets(lab, image, error)))
+        return false;
+    usec_t deadline = clock_monotonic() + BOOT_PATIENCE +
+                      BOOT_PATIENCE_PER_GUEST * (usec_t)lab->topology->nodes.count;
+    VEC_FOR_EACH (node, &lab->topology->nodes)
+        if (!await_boot(lab, *node, deadline, error))
+            return false;
+    return true;
+}
+
+static bool set_carriers(const struct lab *lab, const struct topo_event *event, struct error *error)
+{
+    VEC_FOR_EACH (link, &lab->topology->links)
+        TOPO_FOR_EACH_PORT (port, *link)
+            if (topo_event_touches(event, port) && !machine_set_carrier(lab, port, error))
+                return false;
+    return true;
+}
+
+static void destroy(const struct lab *lab)
+{
+    AUTO_FREE char *nodes = lab_path(lab, "nodes");
+    VEC(pid_t) pids = {0};
+    DIR *folder = opendir(nodes);
+    for (const struct dirent *entry; folder && (entry = readdir(folder));) {
+        AUTO_FREE char *pid_file = xasprintf("%s/%s/qemu.pid", nodes, entry->d_name);
+        VEC_PUSH(&pids, daemon_pid(pid_file));
+    }
+    if (folder)
+        closedir(folder);
+    stop_processes(pids.items, pids.count, SIGKILL, 10 * SEC);
+    VEC_FREE(&pids);
+    wire_stop(lab);
+    lab_remove_namespaces(lab);
+}
+
+const struct backend qemu_backend = {.name = "qemu",
+                                     .patience = 240 * SEC,
+                                     .is_usable = is_usable,
+                                     .create = create,
+                                     .run = guest_run,
+                                     .set_carriers = set_carriers,
+                                     .destroy = destroy};

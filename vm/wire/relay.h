@@ -1,0 +1,52 @@
+/* The relay's insides. */
+#pragma once
+
+#include "base/list.h"
+#include "base/rng.h"
+#include "linux/loop.h"
+#include "vm/wire/wire.h"
+
+#define RELAY_SOCKET "wire.sock"
+#define RELAY_MAX_CAPTURED_LINKS 64
+
+/* The first message of a connection. The answer is a string: the error, or an empty one. */
+struct relay_request {
+    uint32_t link_count; /* to capture; 0 asks for an update */
+    uint32_t links[RELAY_MAX_CAPTURED_LINKS];
+};
+
+struct relay_port {
+    struct relay *relay;
+    struct topo_port *model;
+    struct watch watch; /* on a bridge, its descriptor is -1 until it is first needed */
+    bool listening;
+    bool relayed;
+};
+
+struct relay_client {
+    struct relay *relay;
+    struct watch watch;
+    struct relay_request request;
+    uint64_t missed;
+    struct list node;
+};
+
+struct relay {
+    const struct lab *lab;
+    struct loop *loop;
+    bool bridged;
+    struct relay_port *ports; /* by number */
+    struct list clients;
+    struct watch listener;
+    struct rng rng;
+    size_t held_bytes;
+};
+
+/* Handles a batch of the frames that are waiting. */
+void relay_port_drain(struct relay_port *port);
+bool relay_client_captures(const struct relay_client *client, const struct topo_link *link);
+
+/* Has `*fd`, which it opens if need be, hear all that a bridge's port receives, or nothing. */
+bool bridge_port_listen(const struct topo_port *port, int *fd, bool wanted, struct error *error);
+/* A bridge passes nothing between two ports that are isolated. */
+bool bridge_port_isolate(const struct topo_port *port, bool isolated, struct error *error);
