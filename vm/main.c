@@ -51,6 +51,12 @@ static const struct command {
      RUNS_TO_THE_END},
     {"down", command_down, "", "remove all that `up` made", "", RUNS_TO_THE_END},
     {"list", command_list, "", "show the labs that are up", "", RUNS_TO_THE_END},
+    {"sim", command_sim, "FILE", "run the real engines in virtual time; needs no root", NULL,
+     RUNS_TO_THE_END},
+    {"explain", command_explain, "FILE NODE",
+     "Dijkstra step by step, or distance vectors round by round", NULL, RUNS_TO_THE_END},
+    {"graph", command_graph, "[FILE]", "draw the network and a router's paths, as DOT or SVG", NULL,
+     RUNS_TO_THE_END},
     {"guest", command_guest, "COMMAND...", "run a command in a new QEMU guest, on Debian's kernel",
      "  --kernel FILE  a kernel package or image, in place of Debian's current one\n"
      "  --share DIR    let the guest write to this folder of the machine; may repeat\n"

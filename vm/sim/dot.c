@@ -83,7 +83,7 @@ static void put_node(const struct drawing *drawing, const struct topo_node *node
 static void put_lan(const struct drawing *drawing, const struct topo_link *link)
 {
     fprintf(drawing->out, "    lan%zu [label=\"", link->index);
-    put_escaped(drawing->out, given_name(link) ? given_name(link) : "LAN");
+    put_escaped(drawing->out, link->name ? link->name : "LAN");
     fputs("\" shape=box style=\"rounded,filled\" fillcolor=white height=0.3];\n", drawing->out);
 }
 

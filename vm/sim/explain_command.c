@@ -5,7 +5,7 @@
 #include "vm/sim/scenario.h"
 
 static const char help[] =
-    "usage: sprylab [--json] explain FILE NODE [OPTION]...\n"
+    "Usage: sprylab [--json] explain FILE NODE [OPTION]...\n"
     "\n"
     "Shows how NODE finds its routes. Under OSPF: Dijkstra's steps over its database, after the\n"
     "topology's events. Under RIP: its distance vector round by round, through those events.\n"

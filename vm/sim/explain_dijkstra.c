@@ -21,8 +21,7 @@ struct steps {
 
 static const struct sim_node *router_with_id(const struct sim *sim, uint32_t id)
 {
-    SIM_FOR_EACH_ROUTER(node, sim)
-    {
+    SIM_FOR_EACH_ROUTER (node, sim) {
         if (node->topo->router_id == id)
             return node;
     }

@@ -21,8 +21,7 @@ static void add_row(struct rounds *rounds, const char *label, json_t *row)
     json_t *vector = json_object();
     if (!rounds->report)
         grid_add(&rounds->grid, "%s", label);
-    SIM_FOR_EACH_ROUTER(other, rounds->sim)
-    {
+    SIM_FOR_EACH_ROUTER (other, rounds->sim) {
         const struct sim_node *from = rounds->toward ? other : rounds->node;
         const struct topo_node *to = rounds->toward ? rounds->node->topo : other->topo;
         uint32_t cost = from->topo == to ? 0 : table_cost(from, to);
@@ -49,8 +48,7 @@ static void pass_time(struct sim *sim)
 static void send_vectors(struct sim *sim)
 {
     sim_discard_packets(sim);
-    SIM_FOR_EACH_ROUTER(node, sim)
-    {
+    SIM_FOR_EACH_ROUTER (node, sim) {
         for (enum protocol protocol = PROTOCOL_RIP; protocol <= PROTOCOL_RIPNG; protocol++) {
             if (node->router && router_engine(node->router, protocol))
                 rip_announce(router_engine(node->router, protocol));
@@ -62,10 +60,9 @@ static void send_vectors(struct sim *sim)
 static uint64_t digest_costs(const struct sim *sim)
 {
     uint64_t digest = 0;
-    SIM_FOR_EACH_ROUTER(from, sim)
-    {
-        SIM_FOR_EACH_ROUTER(to, sim)
-        digest = rng_next(&(struct rng){digest + table_cost(from, to->topo)});
+    SIM_FOR_EACH_ROUTER (from, sim) {
+        SIM_FOR_EACH_ROUTER (to, sim)
+            digest = rng_next(&(struct rng){digest + table_cost(from, to->topo)});
     }
     return digest;
 }
@@ -116,8 +113,7 @@ void explain_rounds(const struct sim_node *node, bool toward, bool json)
         return;
     }
     grid_add(&rounds.grid, "ROUND");
-    SIM_FOR_EACH_ROUTER(other, node->sim)
-    {
+    SIM_FOR_EACH_ROUTER (other, node->sim) {
         grid_add(&rounds.grid, "%s", other->topo->name);
         rounds.grid.columns++;
     }

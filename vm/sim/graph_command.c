@@ -9,7 +9,7 @@
 #include "vm/sim/scenario.h"
 
 static const char help[] =
-    "usage: sprylab graph [FILE [NODE]] [OPTION]...\n"
+    "Usage: sprylab graph [FILE [NODE]] [OPTION]...\n"
     "\n"
     "Draws a topology, or without FILE the running lab, with its costs and areas, as DOT.\n"
     "\n"
@@ -82,7 +82,8 @@ int command_graph(int argc, char **argv, bool json)
     if (argc > (request.root ? 2 : 3))
         return scenario_misuse(&request.scenario, argv[0], "graph takes a topology and one root");
     if (argc == 1 && request.scenario.lines.count > 0)
-        return scenario_misuse(&request.scenario, argv[0], "--set needs a FILE to add its line to");
+        return scenario_misuse(&request.scenario, argv[0],
+                               "--with needs a FILE to add its line to");
     if (argc == 3)
         request.root = argv[2];
     const char *ending = request.output ? strrchr(request.output, '.') : NULL;

@@ -26,7 +26,7 @@ static void send_control(void *handle, const uint8_t *data, size_t size)
     const struct session *session = handle;
     const struct topo_port *port = sim_port(session->node, session->peer.ifindex);
     bool ipv4 = session->peer.address.family == AF_INET;
-    wire_send(session->node,
+    sim_send(session->node,
               &(struct datagram){.protocol = WIRE_BFD,
                                  .ifindex = session->peer.ifindex,
                                  .source = ipv4 ? port->address[TOPO_IPV4] : port->link_local,
@@ -88,7 +88,7 @@ static void close_session(struct session *session)
     free(session);
 }
 
-void liveness_follow(struct sim_node *node, const struct neighbor_info *neighbor)
+void sim_bfd_follow(struct sim_node *node, const struct neighbor_info *neighbor)
 {
     const struct interface_config *config = router_link_config(node->router, neighbor->ifindex);
     if (!config || !config->bfd || !sim_port(node, neighbor->ifindex))
@@ -103,14 +103,14 @@ void liveness_follow(struct sim_node *node, const struct neighbor_info *neighbor
         close_session(session);
 }
 
-void liveness_receive(struct sim_node *node, const struct datagram *datagram)
+void sim_bfd_receive(struct sim_node *node, const struct datagram *datagram)
 {
     if (node->bfd)
         bfd_receive(node->bfd->engine, &(struct bfd_peer){datagram->ifindex, datagram->source},
                     datagram->ttl, datagram->data, datagram->size);
 }
 
-void liveness_stop(struct sim_node *node)
+void sim_bfd_stop(struct sim_node *node)
 {
     if (!node->bfd)
         return;

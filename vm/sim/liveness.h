@@ -4,6 +4,6 @@
 #include "vm/sim/sim.h"
 
 /* Opens and closes sessions as neighbours come and go. */
-void liveness_follow(struct sim_node *node, const struct neighbor_info *neighbor);
-void liveness_receive(struct sim_node *node, const struct datagram *datagram);
-void liveness_stop(struct sim_node *node);
+void sim_bfd_follow(struct sim_node *node, const struct neighbor_info *neighbor);
+void sim_bfd_receive(struct sim_node *node, const struct datagram *datagram);
+void sim_bfd_stop(struct sim_node *node);

@@ -31,8 +31,7 @@ static void add_flow(struct sim_load *load, const struct topo_traffic *flow)
     for (size_t hop = 0; moving && hop < PACKET_TTL; hop++) {
         double *here = room + hop % 2 * count, *next = room + (hop + 1) % 2 * count;
         moving = false;
-        SIM_FOR_EACH_ROUTER(node, sim)
-        {
+        SIM_FOR_EACH_ROUTER (node, sim) {
             double amount = here[node->topo->index];
             here[node->topo->index] = 0;
             if (amount > 0)

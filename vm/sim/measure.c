@@ -31,8 +31,8 @@ static void probe(const struct gauge *gauge)
     TOPO_FOR_EACH_PORT (peer, port->link) {
         if (peer == port || peer->down || peer->node->is_host)
             continue;
-        usec_t there = wire_delay(sim, port);
-        usec_t back = wire_delay(sim, peer);
+        usec_t there = sim_delay(sim, port);
+        usec_t back = sim_delay(sim, peer);
         if (rng_unit(&sim->rng) < (1 - port->wire.loss) * (1 - peer->wire.loss))
             cost_meter_sample(gauge->meter, (double)(there + back) / 2);
         return;

@@ -25,6 +25,8 @@ static void on_route(void *context, const struct prefix *prefix, const struct ri
 {
     struct sim *sim = ((struct sim_node *)context)->sim;
     sim->last_activity = sim->timers.now;
+    if ((prefix->addr.family == AF_INET6) != (sim->options.family == TOPO_IPV6))
+        return;
     if (!same_way(before->best, after->best))
         sim->last_reroute = sim->timers.now;
     if (sim->watch)
@@ -35,7 +37,7 @@ static void on_neighbor(void *context, const struct neighbor_info *neighbor)
 {
     struct sim_node *node = context;
     node->sim->last_activity = node->sim->timers.now;
-    liveness_follow(node, neighbor);
+    sim_bfd_follow(node, neighbor);
 }
 
 static struct config *read_config(const struct sim_node *node, struct error *error)
@@ -92,7 +94,7 @@ static void update_loopback(struct sim_node *node)
     set_link(node, &link);
 }
 
-void node_update_port(struct sim_node *node, const struct topo_port *port)
+void sim_node_update_port(struct sim_node *node, const struct topo_port *port)
 {
     struct link_info link = {
         .ifindex = sim_ifindex(port), .mtu = port->link->mtu, .up = !port->down, .multicast = true};
@@ -114,7 +116,7 @@ static void launch(struct sim_node *node, usec_t grace)
         router_begin_restart(node->router, grace, true);
     update_loopback(node);
     VEC_FOR_EACH (port, &node->topo->ports)
-        node_update_port(node, *port);
+        sim_node_update_port(node, *port);
     measure_start(node);
 }
 
@@ -123,7 +125,7 @@ static void end_daemon(struct sim_node *node)
     if (!node->router)
         return;
     measure_stop(node);
-    liveness_stop(node);
+    sim_bfd_stop(node);
     router_free(node->router);
     node->router = NULL;
 }
@@ -187,10 +189,10 @@ static void leave(void *context)
     after(node, RESTART_DOWNTIME, come_back);
 }
 
-void node_restart(struct sim_node *node)
+void sim_node_restart(struct sim_node *node)
 {
     if (!node->router) {
-        node_start(node);
+        sim_node_start(node);
         return;
     }
     node->restart_began = node->sim->timers.now;
@@ -199,13 +201,13 @@ void node_restart(struct sim_node *node)
     after(node, 0, leave);
 }
 
-void node_start(struct sim_node *node)
+void sim_node_start(struct sim_node *node)
 {
     if (!node->router && !timer_is_running(&node->restart))
         launch(node, 0);
 }
 
-void node_stop(struct sim_node *node)
+void sim_node_stop(struct sim_node *node)
 {
     timer_stop(&node->restart);
     if (node->router)
@@ -214,7 +216,7 @@ void node_stop(struct sim_node *node)
     withdraw_sources(node->host.rib, SOURCE_STATIC, SOURCE_STALE);
 }
 
-void node_reconfigure(struct sim_node *node)
+void sim_node_reconfigure(struct sim_node *node)
 {
     struct error error;
     struct config *config = read_config(node, &error);
@@ -228,7 +230,7 @@ void node_reconfigure(struct sim_node *node)
     node->config = config;
 }
 
-bool node_init(struct sim_node *node, struct error *error)
+bool sim_node_init(struct sim_node *node, struct error *error)
 {
     list_init(&node->gauges);
     node->host = (struct engine_host){.timers = &node->sim->timers,
@@ -236,7 +238,7 @@ bool node_init(struct sim_node *node, struct error *error)
                                       .rib = rib_new(),
                                       .wall_clock_offset = SOME_DATE,
                                       .context = node,
-                                      .send = wire_send,
+                                      .send = sim_send,
                                       .neighbor_changed = on_neighbor};
     node->listener = (struct rib_listener){.changed = on_route, .context = node};
     rib_listen(node->host.rib, &node->listener);
@@ -244,7 +246,7 @@ bool node_init(struct sim_node *node, struct error *error)
     return node->config != NULL;
 }
 
-void node_free(struct sim_node *node)
+void sim_node_free(struct sim_node *node)
 {
     if (!node->host.rib)
         return;

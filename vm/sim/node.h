@@ -3,16 +3,16 @@
 
 #include "vm/sim/sim.h"
 
-bool node_init(struct sim_node *node, struct error *error);
-void node_free(struct sim_node *node);
+bool sim_node_init(struct sim_node *node, struct error *error);
+void sim_node_free(struct sim_node *node);
 
-void node_start(struct sim_node *node);
+void sim_node_start(struct sim_node *node);
 /* As on SIGTERM: it says goodbye and withdraws its routes. */
-void node_stop(struct sim_node *node);
+void sim_node_stop(struct sim_node *node);
 /* As `spryctl restart`: forwarding goes on by the old routes meanwhile. */
-void node_restart(struct sim_node *node);
+void sim_node_restart(struct sim_node *node);
 
 /* After the port's carrier changed. */
-void node_update_port(struct sim_node *node, const struct topo_port *port);
+void sim_node_update_port(struct sim_node *node, const struct topo_port *port);
 /* After a cost changed. */
-void node_reconfigure(struct sim_node *node);
+void sim_node_reconfigure(struct sim_node *node);

@@ -127,8 +127,7 @@ static void note_problem(void *context, const struct neighbor_info *neighbor)
 static void report_problems(struct report *report, const struct sim *sim)
 {
     json_t *rows = json_array();
-    SIM_FOR_EACH_ROUTER(node, sim)
-    {
+    SIM_FOR_EACH_ROUTER (node, sim) {
         if (node->router)
             router_visit_neighbors(node->router, note_problem,
                                    &(struct problem_search){node, rows});
@@ -152,8 +151,7 @@ uint64_t infinity_needed(const struct topology *topology)
 static void advise_on_infinity(struct report *report, const struct sim *sim)
 {
     uint32_t least = UINT32_MAX;
-    SIM_FOR_EACH_ROUTER(node, sim)
-    {
+    SIM_FOR_EACH_ROUTER (node, sim) {
         if (node->topo->protocols & (TOPO_RIP | TOPO_RIPNG))
             least = MIN(least, node->config->rip.infinity);
     }
@@ -161,7 +159,7 @@ static void advise_on_infinity(struct report *report, const struct sim *sim)
     if (needed > least)
         report_note(report,
                     "Some paths cost more than RIP's infinity of %u allows. "
-                    "Try --set 'config * [rip] infinity=%llu'.",
+                    "Try --with 'config * [rip] infinity=%llu'.",
                     least, (unsigned long long)needed);
 }
 

@@ -18,14 +18,14 @@ struct scenario {
 
 #define SCENARIO_FLAGS(scenario) \
     {"--seed", .value = &(scenario)->seed}, {"--protocols", .value = &(scenario)->protocols}, \
-        {"--set", .values = &(scenario)->lines}, \
+        {"--with", .values = &(scenario)->lines}, \
     { \
         "--ipv6", .given = &(scenario)->ipv6 \
     }
 
 #define SCENARIO_HELP \
     "  --protocols LIST  run these everywhere: ospf2, ospf3, rip, ripng\n" \
-    "  --set LINE        add a line to the topology, such as 'at 30s link u x down'\n" \
+    "  --with LINE       add a line to the topology, such as 'at 30s link u x down'\n" \
     "  --ipv6            look at IPv6 routes where both families run\n" \
     "  --seed N          the same seed gives the same run (default: 1)\n" \
     "\n" \

@@ -39,9 +39,8 @@ struct sim *sim_new(struct topology *topology, const struct sim_options *options
     sim->load = load_new(sim);
     VEC_FOR_EACH (node, &topology->nodes)
         *sim_node_of(sim, *node) = (struct sim_node){.sim = sim, .topo = *node};
-    SIM_FOR_EACH_ROUTER(node, sim)
-    {
-        if (!node_init(node, error)) {
+    SIM_FOR_EACH_ROUTER (node, sim) {
+        if (!sim_node_init(node, error)) {
             fail_within(error, "%s: the configuration of a router", topology->source);
             sim_free(sim);
             return NULL;
@@ -51,10 +50,9 @@ struct sim *sim_new(struct topology *topology, const struct sim_options *options
             sim->patience = MAX(sim->patience, patience);
         }
     }
-    SIM_FOR_EACH_ROUTER(node, sim)
-    {
+    SIM_FOR_EACH_ROUTER (node, sim) {
         if (!node->topo->stopped)
-            node_start(node);
+            sim_node_start(node);
     }
     return sim;
 }
@@ -62,9 +60,9 @@ struct sim *sim_new(struct topology *topology, const struct sim_options *options
 void sim_free(struct sim *sim)
 {
     watch_free(sim->watch);
-    SIM_FOR_EACH_ROUTER(node, sim)
-    node_free(node);
-    wire_free_packets(sim);
+    SIM_FOR_EACH_ROUTER (node, sim)
+        sim_node_free(node);
+    sim_free_packets(sim);
     load_free(sim->load);
     timer_queue_free(&sim->timers);
     free(sim->last_arrival);
@@ -84,10 +82,10 @@ static void apply_at_end(struct sim_node *node, const struct topo_event *event)
     if (node->topo->is_host)
         return;
     if (event->action == TOPO_LINK_COST)
-        node_reconfigure(node);
+        sim_node_reconfigure(node);
     VEC_FOR_EACH (port, &node->topo->ports) {
         if (event->action < TOPO_LINK_COST && topo_event_touches(event, *port))
-            node_update_port(node, *port);
+            sim_node_update_port(node, *port);
     }
 }
 
@@ -100,13 +98,13 @@ void sim_apply(struct sim *sim, const struct topo_event *event)
         apply_at_end(node, event);
         apply_at_end(sim_node_of(sim, event->peer), event);
     } else if (event->action == TOPO_ROUTER_RESTART) {
-        node_restart(node);
+        sim_node_restart(node);
     } else {
         /* Here every daemon is Spry, so a change of daemon is a stop and a start. */
         if (event->action != TOPO_ROUTER_START)
-            node_stop(node);
+            sim_node_stop(node);
         if (event->action != TOPO_ROUTER_STOP)
-            node_start(node);
+            sim_node_start(node);
     }
 }
 
@@ -118,14 +116,13 @@ void sim_set_carrier(struct sim *sim, struct topo_port *port, bool up)
             continue;
         end->down = !up;
         if (!end->node->is_host)
-            node_update_port(sim_node_of(sim, end->node), end);
+            sim_node_update_port(sim_node_of(sim, end->node), end);
     }
 }
 
 bool sim_is_settled(const struct sim *sim)
 {
-    SIM_FOR_EACH_ROUTER(node, sim)
-    {
+    SIM_FOR_EACH_ROUTER (node, sim) {
         if (timer_is_running(&node->restart) || (node->router && !router_is_settled(node->router)))
             return false;
     }

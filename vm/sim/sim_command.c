@@ -7,7 +7,7 @@
 #include "vm/sim/tables.h"
 
 static const char help[] =
-    "usage: sprylab [--json] sim FILE [OPTION]...\n"
+    "Usage: sprylab [--json] sim FILE [OPTION]...\n"
     "\n"
     "Runs the daemon's own engines on a topology, in virtual time and without root. Prints the\n"
     "final tables, and what each event cost: time, messages, loops and black holes.\n"

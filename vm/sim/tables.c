@@ -1,8 +1,9 @@
 #include "vm/sim/tables.h"
 
+#include <math.h>
+
 #include "base/prefix_table.h"
 #include "vm/sim/forward.h"
-#include "vm/topology/settings.h"
 
 #define MAX_NAMES_IN_LAN 4
 
@@ -15,24 +16,18 @@ struct place {
 
 json_t *json_ms(usec_t time)
 {
-    return json_real((double)time / MSEC);
+    return json_real(round((double)time / 100) / 10);
 }
 
 json_t *json_seconds(usec_t time)
 {
-    return json_real((double)time / SEC);
-}
-
-const char *given_name(const struct topo_link *link)
-{
-    const struct topo_setting *setting = settings_find(&link->settings, "name");
-    return setting ? setting->value : NULL;
+    return json_real(round((double)time / MSEC) / 1000);
 }
 
 char *link_name(const struct topo_link *link)
 {
-    if (given_name(link))
-        return xstrdup(given_name(link));
+    if (link->name)
+        return xstrdup(link->name);
     char *name = xasprintf("%s%s", link->is_lan ? "lan " : "", link->ports[0].node->name);
     for (size_t i = 1; i < MIN(link->port_count, MAX_NAMES_IN_LAN + 1); i++) {
         AUTO_FREE char *start = name;
@@ -99,8 +94,7 @@ static const struct route *next_route(const struct sim_node *node, struct prefix
 
 static void summarise_router(const struct sim_node *from, struct table_summary *summary)
 {
-    SIM_FOR_EACH_ROUTER(to, from->sim)
-    {
+    SIM_FOR_EACH_ROUTER (to, from->sim) {
         if (to == from || to->topo->stopped)
             continue;
         const struct route *route = forward_route(from, sim_address_of(from->sim, to->topo), NULL);
@@ -120,8 +114,7 @@ static void summarise_router(const struct sim_node *from, struct table_summary *
 struct table_summary summarise_tables(const struct sim *sim)
 {
     struct table_summary summary = {0};
-    SIM_FOR_EACH_ROUTER(node, sim)
-    {
+    SIM_FOR_EACH_ROUTER (node, sim) {
         if (!node->topo->stopped)
             summarise_router(node, &summary);
     }
@@ -144,11 +137,11 @@ static struct place place_of_link(const struct topo_link *link)
 {
     size_t routers = topo_link_routers(link);
     TOPO_FOR_EACH_PORT (port, link) {
-        if (!given_name(link) && port->node->is_host && link->port_count == routers + 1)
+        if (!link->name && port->node->is_host && link->port_count == routers + 1)
             return (struct place){.name = xstrdup(port->node->name)};
     }
-    return (struct place){link_name(link), .is_link = !given_name(link) &&
-                                                      routers == link->port_count && routers > 1};
+    return (struct place){link_name(link),
+                          .is_link = !link->name && routers == link->port_count && routers > 1};
 }
 
 static struct prefix_table name_places(const struct sim *sim)
@@ -162,8 +155,7 @@ static struct prefix_table name_places(const struct sim *sim)
                   (struct place){.name = xasprintf("area %u", area->id)});
     VEC_FOR_EACH (link, &sim->topology->links)
         add_place(&places, &(*link)->subnet[family], place_of_link(*link));
-    SIM_FOR_EACH_ROUTER(node, sim)
-    {
+    SIM_FOR_EACH_ROUTER (node, sim) {
         struct prefix own = prefix_of_host(sim_address_of(sim, node->topo));
         add_place(&places, &own, (struct place){xstrdup(node->topo->name), .is_router = true});
     }
@@ -189,8 +181,7 @@ static json_t *describe_route(const struct sim_node *node, const struct prefix *
 static json_t *ways_to_routers(const struct sim_node *from)
 {
     json_t *ways = json_object();
-    SIM_FOR_EACH_ROUTER(to, from->sim)
-    {
+    SIM_FOR_EACH_ROUTER (to, from->sim) {
         uint32_t cost = table_cost(from, to->topo);
         if (cost != NO_COST)
             json_object_set_new(
@@ -217,8 +208,7 @@ void report_tables(struct report *report, const struct sim *sim, const struct ta
     struct prefix_table places = name_places(sim);
     json_t *tables = json_object();
     report_table(report, "routes", "router destination cost via ?backup source ?kind");
-    SIM_FOR_EACH_ROUTER(node, sim)
-    {
+    SIM_FOR_EACH_ROUTER (node, sim) {
         if (view->only && node != view->only)
             continue;
         report_routes(report, node, &places, view->with_links);

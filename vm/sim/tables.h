@@ -32,8 +32,6 @@ struct table_view {
 void report_tables(struct report *report, const struct sim *sim, const struct table_view *view,
                    bool json);
 
-/* From `name=`, or NULL. */
-const char *given_name(const struct topo_link *link);
 /* Its own name, or else "u-v"; to be freed. */
 char *link_name(const struct topo_link *link);
 /* A time in milliseconds, or in seconds. */

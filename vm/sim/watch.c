@@ -183,8 +183,7 @@ static void examine(struct watch *watch, struct target *target)
 {
     size_t sources[FAULT_KINDS] = {0};
     memset(watch->marks, 0, watch->sim->topology->nodes.count);
-    SIM_FOR_EACH_ROUTER(node, watch->sim)
-    {
+    SIM_FOR_EACH_ROUTER (node, watch->sim) {
         uint8_t met = node->topo->stopped ? 0 : follow(watch, target, node->topo);
         for (int kind = 0; kind < FAULT_KINDS; kind++)
             sources[kind] += met >> kind & 1;

@@ -29,10 +29,9 @@ static uint32_t *all_costs(const struct sim *sim)
 {
     size_t count = sim->topology->nodes.count;
     uint32_t *costs = xcalloc(count * count, sizeof(*costs));
-    SIM_FOR_EACH_ROUTER(from, sim)
-    {
-        SIM_FOR_EACH_ROUTER(to, sim)
-        costs[from->topo->index * count + to->topo->index] = table_cost(from, to->topo);
+    SIM_FOR_EACH_ROUTER (from, sim) {
+        SIM_FOR_EACH_ROUTER (to, sim)
+            costs[from->topo->index * count + to->topo->index] = table_cost(from, to->topo);
     }
     return costs;
 }

@@ -48,14 +48,14 @@ static void arrive(void *context)
         if (datagram->ttl-- > 1)
             route(node, datagram);
     } else if (datagram->protocol == WIRE_BFD) {
-        liveness_receive(node, datagram);
+        sim_bfd_receive(node, datagram);
     } else if (node->router) {
         router_receive(node->router, datagram);
     }
     free_packet(packet);
 }
 
-usec_t wire_delay(struct sim *sim, const struct topo_port *port)
+usec_t sim_delay(struct sim *sim, const struct topo_port *port)
 {
     const struct topo_wire *wire = &port->wire;
     usec_t jitter = wire->jitter ? rng_between(&sim->rng, -wire->jitter, wire->jitter) : 0;
@@ -71,7 +71,7 @@ static bool happens(struct sim *sim, double probability)
 static usec_t travel_time(struct sim *sim, const struct topo_port *from)
 {
     usec_t *last = &sim->last_arrival[from->number];
-    usec_t delay = wire_delay(sim, from);
+    usec_t delay = sim_delay(sim, from);
     delay = MAX(delay, *last - sim->timers.now);
     if (happens(sim, from->wire.reorder))
         return delay + rng_between(&sim->rng, 1, MAX_HOLD_BACK + from->wire.delay);
@@ -122,7 +122,7 @@ static void route(struct sim_node *node, const struct datagram *datagram)
         transmit(node->sim, step.out, step.in, datagram);
 }
 
-void wire_send(void *context, const struct datagram *datagram)
+void sim_send(void *context, const struct datagram *datagram)
 {
     struct sim_node *node = context;
     const struct topo_port *from = sim_port(node, datagram->ifindex);
@@ -136,7 +136,7 @@ void wire_send(void *context, const struct datagram *datagram)
         route(node, datagram);
 }
 
-void wire_free_packets(struct sim *sim)
+void sim_free_packets(struct sim *sim)
 {
     LIST_FOR_EACH (packet, &sim->packets, struct packet, node)
         free_packet(packet);

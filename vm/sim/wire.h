@@ -7,7 +7,7 @@
 #define WIRE_BFD PROTOCOL_COUNT
 
 /* The engines' way out; `node` is a struct sim_node. */
-void wire_send(void *node, const struct datagram *datagram);
-void wire_free_packets(struct sim *sim);
+void sim_send(void *node, const struct datagram *datagram);
+void sim_free_packets(struct sim *sim);
 /* The delay of one packet from this port, jitter included. */
-usec_t wire_delay(struct sim *sim, const struct topo_port *port);
+usec_t sim_delay(struct sim *sim, const struct topo_port *port);
