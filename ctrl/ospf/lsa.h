@@ -44,7 +44,8 @@ struct lsa_header {
 
 /*
  * A router or a transit network in an area's graph. OSPFv2 names a network by its designated
- * router's address alone; OSPFv3 by that router's id and interface id.
+ * router's address alone; OSPFv3 by that router's id and interface id. In an OSPFv3 link to a
+ * router, `interface` is the far end's, and no part of that router's name.
  */
 struct vertex_id {
     uint32_t router;
@@ -109,5 +110,5 @@ void lsa_content_free(struct lsa_content *content);
 /* Which of two instances is newer (RFC 2328 section 13.1): above 0 for `a`, 0 for neither. */
 int lsa_compare(const struct lsa_header *a, const struct lsa_header *b);
 /* The Fletcher checksum (section 12.1.7) of a whole LSA. */
-void lsa_set_checksum(uint8_t *lsa, size_t size);
+uint16_t lsa_set_checksum(uint8_t *lsa, size_t size);
 bool lsa_checksum_is_right(const uint8_t *lsa, size_t size);

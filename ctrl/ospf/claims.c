@@ -1,0 +1,172 @@
+/* Ties each LSA to what it hangs on, and to the destinations that it names. */
+#include "ospf/state.h"
+
+static bool is_describer(const struct lsa *lsa)
+{
+    return lsa->kind == LSA_ROUTER || lsa->kind == LSA_NETWORK;
+}
+
+void ospf_queue_claims(struct ospf *ospf, const struct lsa *lsa)
+{
+    for (size_t i = 0; i < lsa->claim_count; i++)
+        ospf_queue(ospf, lsa->claims[i].destination);
+}
+
+void ospf_queue_vertex(struct ospf *ospf, const struct vertex *vertex)
+{
+    LIST_FOR_EACH (lsa, &vertex->describers, struct lsa, sibling)
+        ospf_queue_claims(ospf, lsa);
+    LIST_FOR_EACH (lsa, &vertex->dependents, struct lsa, sibling)
+        ospf_queue_claims(ospf, lsa);
+}
+
+struct ip_addr ospf_host_address_of(const struct vertex *vertex)
+{
+    const struct list *lists[] = {&vertex->describers, &vertex->dependents};
+    for (size_t list = 0; list < ARRAY_SIZE(lists); list++)
+        LIST_FOR_EACH (lsa, lists[list], struct lsa, sibling)
+            for (size_t i = 0; i < lsa->claim_count; i++)
+                if (lsa_kind_is_topology(lsa->kind) &&
+                    lsa->claims[i].options & PREFIX_LOCAL_ADDRESS)
+                    return lsa->claims[i].destination->prefix.addr;
+    return (struct ip_addr){0};
+}
+
+bool ospf_forwards_into(const struct ospf *ospf, const struct prefix *prefix)
+{
+    const struct prefix_table *table = &ospf->routing.forwarding_addresses;
+    return table->count > 0 && ospf_next_within(table, prefix, &(struct prefix){0});
+}
+
+static void hold_forwarder(struct lsa *lsa, const struct ip_addr *address)
+{
+    struct prefix_table *table = &lsa->scope->ospf->routing.forwarding_addresses;
+    struct prefix host = prefix_of_host(address);
+    lsa->forwarder = prefix_table_get(table, &host);
+    if (!lsa->forwarder) {
+        lsa->forwarder = NEW(struct forwarder);
+        lsa->forwarder->host = host;
+        prefix_table_set(table, &host, lsa->forwarder);
+    }
+    lsa->forwarder->references++;
+}
+
+static void release_forwarder(struct lsa *lsa)
+{
+    struct prefix_table *table = &lsa->scope->ospf->routing.forwarding_addresses;
+    if (lsa->forwarder && --lsa->forwarder->references == 0)
+        free(prefix_table_remove(table, &lsa->forwarder->host));
+    lsa->forwarder = NULL;
+}
+
+static void untie(struct lsa *lsa)
+{
+    struct ospf *ospf = lsa->scope->ospf;
+    ospf_queue_claims(ospf, lsa);
+    for (struct claim *claim = lsa->claims; lsa->claim_count > 0; claim++, lsa->claim_count--) {
+        struct claim **link = &claim->destination->claims;
+        while (*link != claim)
+            link = &(*link)->next;
+        *link = claim->next;
+    }
+    free(lsa->claims);
+    lsa->claims = NULL;
+    lsa->vertex = NULL;
+    list_remove(&lsa->sibling);
+    release_forwarder(lsa);
+
+    struct boundary *boundary =
+        lsa->kind == LSA_EXTERNAL ? ospf_find_boundary(ospf, lsa->header.key.router) : NULL;
+    if (boundary && list_is_empty(&boundary->externals))
+        ospf_queue(ospf, &boundary->destination);
+}
+
+static void add_claim(struct lsa *lsa, struct destination *destination, uint32_t metric,
+                      uint8_t options)
+{
+    struct claim *claim = &lsa->claims[lsa->claim_count++];
+    *claim = (struct claim){destination->claims, destination, lsa, metric, options};
+    destination->claims = claim;
+    ospf_queue(lsa->scope->ospf, destination);
+}
+
+static bool is_routable(const struct lsa_prefix *entry)
+{
+    const struct ip_addr *addr = &entry->prefix.addr;
+    return entry->metric < LSA_INFINITY && !(entry->options & PREFIX_NO_UNICAST) &&
+           !ip_is_link_local(addr) && !ip_is_multicast(addr) && !ip_is_loopback(addr);
+}
+
+/* The boundary router that the LSA leads to, or 0. Those of an NSSA are known only within it. */
+static uint32_t boundary_named(const struct lsa *lsa, const struct lsa_content *content)
+{
+    uint32_t id = content->router_flags & ROUTER_EXTERNAL ? content->vertex.router : content->asbr;
+    if (id == 0 || id == lsa->scope->ospf->params.router_id || content->asbr_cost == LSA_INFINITY)
+        return 0;
+    return lsa->scope->area->type == OSPF_AREA_NORMAL ? id : 0;
+}
+
+static void add_claims(struct lsa *lsa, const struct lsa_content *content)
+{
+    struct ospf *ospf = lsa->scope->ospf;
+    uint32_t boundary = boundary_named(lsa, content);
+    size_t count = content->prefixes.count + (boundary != 0);
+    if (count == 0)
+        return;
+    lsa->claims = xcalloc(count, sizeof(*lsa->claims));
+    if (boundary)
+        add_claim(lsa, &ospf_boundary(ospf, boundary)->destination, content->asbr_cost, 0);
+    VEC_FOR_EACH (entry, &content->prefixes)
+        if (is_routable(entry))
+            add_claim(lsa, ospf_destination(ospf, &entry->prefix), entry->metric, entry->options);
+}
+
+static void tie(struct lsa *lsa)
+{
+    struct ospf *ospf = lsa->scope->ospf;
+    struct lsa_content *content = &ospf->linked;
+    lsa_content_of(lsa, content);
+    if (lsa->kind == LSA_EXTERNAL) {
+        list_append(&ospf_boundary(ospf, lsa->header.key.router)->externals, &lsa->sibling);
+    } else {
+        lsa->vertex = ospf_vertex(lsa->scope->area, &content->vertex);
+        list_append(is_describer(lsa) ? &lsa->vertex->describers : &lsa->vertex->dependents,
+                    &lsa->sibling);
+    }
+    if (content->address.family)
+        hold_forwarder(lsa, &content->address);
+    add_claims(lsa, content);
+}
+
+/* A neighbour's link-LSA gives its address on a LAN, and its prefixes there. */
+static void follow_link_lsa(struct lsa *lsa)
+{
+    list_remove(&lsa->sibling);
+    if (lsa_is_own(lsa) || !iface_has_dr(lsa->scope->iface))
+        return;
+    ospf_describe_soon(lsa->scope->ospf);
+    ospf_schedule_spf(lsa->scope->area);
+}
+
+void ospf_update_claims(struct lsa *lsa)
+{
+    struct area *area = lsa->scope->area;
+    struct vertex *former = lsa->vertex;
+    if (lsa->kind == LSA_LINK) {
+        follow_link_lsa(lsa);
+        return;
+    }
+    untie(lsa);
+    if (!lsa_is_flushed(lsa) && lsa_kind_is_routed(lsa->kind) &&
+        (lsa_kind_is_topology(lsa->kind) || !lsa_is_own(lsa)))
+        tie(lsa);
+
+    struct vertex *vertex = lsa->vertex ?: former;
+    if (vertex && is_describer(lsa))
+        ospf_rebuild_vertex(area, vertex);
+    if (vertex && lsa->kind == LSA_PREFIX &&
+        ospf_find_virtual_link(area->ospf, area->id, lsa->header.key.router))
+        ospf_schedule_spf(area); /* the far end's address may have changed */
+    if (former)
+        ospf_release_vertex(area, former);
+}

@@ -1,0 +1,179 @@
+/* Our own graceful restart (RFC 3623 section 2, and RFC 5187). */
+#include "ospf/ospf.h"
+#include "ospf/state.h"
+
+#define REVIEW_INTERVAL (20 * MSEC)
+
+enum { REASON_UNKNOWN, REASON_SOFTWARE_RESTART };
+
+/* The worst of several counts. */
+enum progress { PROGRESS_DONE, PROGRESS_WAITING, PROGRESS_FAILED };
+
+static struct intent *originate_grace(struct iface *iface, usec_t grace, uint8_t reason)
+{
+    struct lsa_content content = {
+        .kind = LSA_GRACE,
+        .options = ospf_area_options(iface->area),
+        .grace_period = CLAMP(grace / SEC, 1, LSA_REFRESH_AGE),
+        .restart_reason = reason,
+        .address = iface->binding.address,
+    };
+    return ospf_originate(&iface->scope, iface->binding.grace_id, &content);
+}
+
+void ospf_announce_restart(struct engine *engine, usec_t grace)
+{
+    struct ospf *ospf = ospf_of(engine);
+    VEC_FOR_EACH (iface, &ospf->ifaces)
+        if ((*iface)->neighbors.count > 0)
+            originate_grace(*iface, grace, REASON_SOFTWARE_RESTART);
+}
+
+/* Section 5. */
+void ospf_send_grace(struct iface *iface)
+{
+    const struct restart *restart = &iface->ospf->restart;
+    if (restart->phase != RESTART_LEARNING || restart->announced || iface->neighbors.count > 0)
+        return;
+    const struct intent *grace = originate_grace(iface, restart->grace, REASON_UNKNOWN);
+    struct packet packet = {.type = PACKET_UPDATE,
+                            .lsa_count = 1,
+                            .items = reader_over(grace->data, grace->header.size)};
+    ospf_send_to_all(iface, &packet);
+}
+
+static bool is_full_with(const struct iface *iface, uint32_t router_id)
+{
+    const struct neighbor *neighbor = ospf_find_neighbor(iface, router_id);
+    return neighbor && neighbor->state == NEIGHBOR_FULL;
+}
+
+/* As a LAN's designated router we were adjacent to all that its network-LSA lists. */
+static bool is_restored_on(const struct iface *iface, const struct vertex *far)
+{
+    const struct topology *topology = &iface->area->topology;
+    if (!far->id.is_network)
+        return is_full_with(iface, far->id.router);
+    if (iface->state == IFACE_DR)
+        VEC_FOR_EACH (edge, &topology->graph.nodes.items[far->index].edges)
+            if (edge->to != topology->root->index &&
+                !is_full_with(iface, topology->vertices.items[edge->to]->id.router))
+                return false;
+    return ospf_is_transit(iface);
+}
+
+static enum progress progress_of_link(const struct area *area, const struct lsa_link *link)
+{
+    const struct topology *topology = &area->topology;
+    const struct vertex *far = ospf_find_vertex(area, &link->to);
+    if (!far || list_is_empty(&far->describers))
+        return PROGRESS_WAITING;
+    if (!graph_find_edge(&topology->graph, far->index, topology->root->index))
+        return PROGRESS_FAILED;
+    VEC_FOR_EACH (iface, &area->ifaces)
+        if ((link->is_virtual ? (*iface)->virtual_peer != 0
+                              : (*iface)->binding.id == link->interface) &&
+            is_restored_on(*iface, far))
+            return PROGRESS_DONE;
+    return PROGRESS_WAITING;
+}
+
+/* Either we had no neighbours in the area, or they have not answered yet, or they forgot us. */
+static enum progress progress_without_lsa(const struct area *area)
+{
+    const struct ospf *ospf = area->ospf;
+    enum progress progress = PROGRESS_DONE;
+    VEC_FOR_EACH (entry, &area->ifaces) {
+        const struct iface *iface = *entry;
+        usec_t patience = (iface->params.hello + 1) * SEC;
+        bool may_speak = iface_speaks(iface) || iface->problem || iface->virtual_peer;
+        if (iface->neighbors.count > 0 ||
+            (may_speak && ospf_now(ospf) < ospf->restart.began + patience))
+            progress = PROGRESS_WAITING;
+        VEC_FOR_EACH (neighbor, &iface->neighbors)
+            if ((*neighbor)->state == NEIGHBOR_FULL)
+                return PROGRESS_FAILED;
+    }
+    return progress;
+}
+
+/* Section 2.2: our router-LSA from before, as the neighbours return it, lists what must come back.
+ */
+static enum progress progress_of_area(const struct area *area)
+{
+    const struct list *former = &area->topology.root->describers;
+    if (list_is_empty(former))
+        return progress_without_lsa(area);
+    enum progress progress = PROGRESS_DONE;
+    struct lsa_content content = {0};
+    LIST_FOR_EACH (lsa, former, struct lsa, sibling) {
+        lsa_content_of(lsa, &content);
+        VEC_FOR_EACH (link, &content.links) {
+            enum progress of_link = progress_of_link(area, link);
+            progress = MAX(progress, of_link);
+        }
+    }
+    lsa_content_free(&content);
+    return progress;
+}
+
+/* Section 2.3. The grace-LSAs go last, so that the helpers see no change before. */
+static void stop_learning(struct ospf *ospf, const char *outcome)
+{
+    log_info("%s: graceful restart ends: %s", ospf_name(ospf), outcome);
+    ospf->restart.phase = RESTART_PUBLISHING;
+    VEC_FOR_EACH (area, &ospf->areas)
+        ospf_release_intents(&(*area)->scope);
+    ospf_release_intents(&ospf->domain);
+    VEC_FOR_EACH (iface, &ospf->ifaces) {
+        ospf_withdraw(ospf_find_intent(&(*iface)->scope, LSA_GRACE, (*iface)->binding.grace_id));
+        ospf_release_intents(&(*iface)->scope);
+    }
+    ospf_queue_all(ospf);
+}
+
+static void review_learning(struct ospf *ospf)
+{
+    enum progress progress = PROGRESS_DONE;
+    VEC_FOR_EACH (area, &ospf->areas) {
+        enum progress of_area = progress_of_area(*area);
+        progress = MAX(progress, of_area);
+    }
+    if (ospf_now(ospf) >= ospf->restart.began + ospf->restart.grace)
+        stop_learning(ospf, "the grace period is over");
+    else if (progress == PROGRESS_FAILED)
+        stop_learning(ospf, "a neighbour has not kept its link to us");
+    else if (progress == PROGRESS_DONE && ospf_routes_are_settled(ospf))
+        stop_learning(ospf, "all adjacencies are back");
+}
+
+static void review(void *context)
+{
+    struct ospf *ospf = context;
+    if (ospf->restart.phase == RESTART_LEARNING)
+        review_learning(ospf);
+    else if (ospf_routes_are_settled(ospf))
+        ospf->restart.phase = RESTART_NONE;
+    if (ospf->restart.phase != RESTART_NONE)
+        timer_start(&ospf->restart.timer, REVIEW_INTERVAL);
+}
+
+void ospf_init_restart(struct ospf *ospf)
+{
+    timer_init(&ospf->restart.timer, ospf->host->timers, review, ospf);
+}
+
+void ospf_begin_restart(struct engine *engine, usec_t grace, bool announced)
+{
+    struct restart *restart = &ospf_of(engine)->restart;
+    restart->phase = RESTART_LEARNING;
+    restart->announced = announced;
+    restart->began = ospf_now(ospf_of(engine));
+    restart->grace = grace;
+    timer_start(&restart->timer, REVIEW_INTERVAL);
+}
+
+bool ospf_is_restarting(const struct engine *engine)
+{
+    return ospf_of(engine)->restart.phase != RESTART_NONE;
+}

@@ -1,0 +1,293 @@
+/* Works through the queued destinations in slices, and offers their routes to the rib. */
+#include "ospf/state.h"
+
+#define SLICE 500 /* destinations; well under a millisecond */
+
+struct destination *ospf_destination(struct ospf *ospf, const struct prefix *prefix)
+{
+    struct destination *destination = prefix_table_get(&ospf->routing.prefixes, prefix);
+    if (!destination) {
+        destination = NEW(struct destination);
+        destination->prefix = *prefix;
+        prefix_table_set(&ospf->routing.prefixes, prefix, destination);
+    }
+    return destination;
+}
+
+static struct prefix key_of_router(uint32_t router_id)
+{
+    return (struct prefix){ip_from_u32(router_id), 32};
+}
+
+struct boundary *ospf_find_boundary(const struct ospf *ospf, uint32_t router_id)
+{
+    struct prefix key = key_of_router(router_id);
+    return prefix_table_get(&ospf->routing.boundaries, &key);
+}
+
+struct boundary *ospf_boundary(struct ospf *ospf, uint32_t router_id)
+{
+    struct boundary *boundary = ospf_find_boundary(ospf, router_id);
+    if (!boundary) {
+        boundary = NEW(struct boundary);
+        boundary->destination.prefix = key_of_router(router_id);
+        boundary->destination.is_router = true;
+        list_init(&boundary->externals);
+        prefix_table_set(&ospf->routing.boundaries, &boundary->destination.prefix, boundary);
+    }
+    return boundary;
+}
+
+void *ospf_next_within(const struct prefix_table *table, const struct prefix *outer,
+                       struct prefix *cursor)
+{
+    void *value = NULL;
+    if (!cursor->addr.family) {
+        *cursor = *outer;
+        value = prefix_table_get(table, outer);
+    }
+    value = value ?: prefix_table_next(table, cursor);
+    return value && prefix_covers(outer, cursor) ? value : NULL;
+}
+
+void ospf_route_soon(struct ospf *ospf)
+{
+    if (!timer_is_running(&ospf->routing.route_timer))
+        timer_start(&ospf->routing.route_timer, 0);
+}
+
+static enum stage stage_of(const struct destination *destination)
+{
+    const struct claim *newest = destination->claims;
+    if (destination->is_router)
+        return STAGE_ROUTERS;
+    if (path_is_internal(&destination->path) || (newest && !lsa_is_external(newest->lsa)))
+        return STAGE_INTERNAL;
+    return STAGE_EXTERNAL;
+}
+
+void ospf_queue(struct ospf *ospf, struct destination *destination)
+{
+    if (destination->is_queued)
+        return;
+    destination->is_queued = true;
+    VEC_PUSH(&ospf->routing.queues[stage_of(destination)].waiting, destination);
+    ospf_route_soon(ospf);
+}
+
+static void queue_table(struct ospf *ospf, const struct prefix_table *table, bool only_exports)
+{
+    struct prefix cursor = {0};
+    for (struct destination *destination; (destination = prefix_table_next(table, &cursor));)
+        if (destination->exported || !only_exports)
+            ospf_queue(ospf, destination);
+}
+
+void ospf_queue_all(struct ospf *ospf)
+{
+    ospf->routing.all_is_stale = ospf->routing.translators_are_stale = true;
+    ospf_route_soon(ospf);
+}
+
+void ospf_queue_exports(struct ospf *ospf)
+{
+    ospf->routing.exports_are_stale |= ospf->routing.export_count > 0;
+    ospf_route_soon(ospf);
+}
+
+/* The kernel has a route of its own to a subnet of ours. */
+static bool is_connected(const struct ospf *ospf, const struct destination *destination)
+{
+    const struct nexthop_group *group = destination->path.group;
+    if (!group)
+        return true;
+    if (group->action != ACTION_FORWARD || group->hops[0].gateway.family)
+        return false;
+    const struct iface *iface = ospf_find_iface(ospf, group->hops[0].ifindex);
+    if (!iface)
+        return true;
+    VEC_FOR_EACH (address, &iface->link.addresses) {
+        struct prefix subnet = link_address_prefix(address);
+        if (prefix_equal(&subnet, &destination->prefix))
+            return true;
+    }
+    return false;
+}
+
+static void offer(struct ospf *ospf, struct destination *destination)
+{
+    const struct path *path = &destination->path;
+    bool was_offered = destination->is_offered;
+    destination->is_offered = !is_connected(ospf, destination);
+    struct route route = {
+        .group = path->group,
+        .metric = path->kind == KIND_EXTERNAL_2 ? path->type_2_cost : path->cost,
+        .tag = path->tag,
+        .source = SOURCE_OSPF,
+        .kind = path->kind,
+    };
+    if (destination->is_offered)
+        rib_offer(ospf->host->rib, &destination->prefix, &route);
+    else if (was_offered)
+        rib_withdraw(ospf->host->rib, &destination->prefix, SOURCE_OSPF, 0);
+}
+
+static bool paths_differ(const struct path *a, const struct path *b)
+{
+    return a->group != b->group || a->cost != b->cost || a->type_2_cost != b->type_2_cost ||
+           a->area != b->area || a->kind != b->kind || a->is_translatable != b->is_translatable;
+}
+
+static void queue_dependents(struct ospf *ospf, struct destination *destination,
+                             const struct path *before)
+{
+    if (destination->is_router) {
+        struct boundary *boundary = CONTAINER_OF(destination, struct boundary, destination);
+        LIST_FOR_EACH (lsa, &boundary->externals, struct lsa, sibling)
+            ospf_queue_claims(ospf, lsa);
+        ospf->routing.translators_are_stale = true;
+        return;
+    }
+    ospf_touch_range(ospf, &destination->prefix, before);
+    ospf_touch_range(ospf, &destination->prefix, &destination->path);
+    if (path_is_internal(before) || path_is_internal(&destination->path))
+        ospf->routing.forwarding_is_stale |= ospf_forwards_into(ospf, &destination->prefix);
+}
+
+static void free_destination(void *value)
+{
+    struct destination *destination = value;
+    group_release(destination->path.group);
+    free(destination->exported);
+    free(destination);
+}
+
+static void free_if_unused(struct ospf *ospf, struct destination *destination)
+{
+    struct routing *routing = &ospf->routing;
+    if (destination->claims || destination->exported || destination->is_advertised ||
+        destination->is_queued || destination->path.kind != KIND_PLAIN)
+        return;
+    if (!destination->is_router)
+        free_destination(prefix_table_remove(&routing->prefixes, &destination->prefix));
+    else if (list_is_empty(&CONTAINER_OF(destination, struct boundary, destination)->externals))
+        free_destination(prefix_table_remove(&routing->boundaries, &destination->prefix));
+}
+
+static void update(struct ospf *ospf, struct destination *destination)
+{
+    struct path before = destination->path;
+    struct choice choice = ospf_choose(ospf, destination);
+    destination->is_queued = false;
+    destination->path = choice.path;
+    if (!destination->is_router && ospf->restart.phase != RESTART_LEARNING)
+        offer(ospf, destination);
+    if (paths_differ(&before, &choice.path))
+        queue_dependents(ospf, destination, &before);
+    group_release(before.group);
+    if (ospf->is_border || destination->exported || destination->is_advertised)
+        destination->is_advertised = ospf_advertise(ospf, destination, &choice);
+    free_if_unused(ospf, destination);
+}
+
+static bool update_next(struct ospf *ospf, enum stage stage)
+{
+    __auto_type queue = &ospf->routing.queues[stage];
+    if (queue->done == queue->waiting.count)
+        return false;
+    struct destination *destination = queue->waiting.items[queue->done++];
+    if (queue->done == queue->waiting.count) {
+        VEC_FREE(&queue->waiting);
+        queue->done = 0;
+    }
+    update(ospf, destination);
+    return true;
+}
+
+static bool take_flag(bool *flag)
+{
+    bool was_set = *flag;
+    *flag = false;
+    return was_set;
+}
+
+static void queue_everything(struct ospf *ospf)
+{
+    ospf_queue(ospf,
+               ospf_destination(ospf, &(struct prefix){.addr.family = ospf->version->family}));
+    queue_table(ospf, &ospf->routing.boundaries, false);
+    queue_table(ospf, &ospf->routing.prefixes, false);
+}
+
+static void queue_forwarded(struct ospf *ospf)
+{
+    if (ospf->routing.forwarding_addresses.count > 0)
+        VEC_FOR_EACH (lsa, &ospf->database.all)
+            if ((*lsa)->forwarder)
+                ospf_queue_claims(ospf, *lsa);
+}
+
+/* Does the most urgent piece of work. False when there is none. */
+static bool work_once(struct ospf *ospf)
+{
+    struct routing *routing = &ospf->routing;
+    if (take_flag(&routing->all_is_stale))
+        queue_everything(ospf);
+    else if (update_next(ospf, STAGE_ROUTERS) || update_next(ospf, STAGE_INTERNAL))
+        return true;
+    else if (take_flag(&routing->translators_are_stale))
+        ospf_elect_translators(ospf);
+    else if (take_flag(&routing->forwarding_is_stale))
+        queue_forwarded(ospf);
+    else if (take_flag(&routing->exports_are_stale))
+        queue_table(ospf, &routing->prefixes, true);
+    else if (update_next(ospf, STAGE_EXTERNAL))
+        return true;
+    else if (take_flag(&routing->ranges_are_stale))
+        ospf_update_ranges(ospf);
+    else
+        return false;
+    return true;
+}
+
+static void work(void *context)
+{
+    struct ospf *ospf = context;
+    struct routing *routing = &ospf->routing;
+    /* Paths that are about to be computed come first, but only once, so that nothing starves. */
+    bool spf_is_due =
+        timer_is_running(&routing->spf_timer) && timer_remaining(&routing->spf_timer) == 0;
+    routing->has_yielded = spf_is_due && !routing->has_yielded;
+    int budget = routing->has_yielded ? 0 : SLICE;
+    while (budget > 0 && work_once(ospf))
+        budget--;
+    if (budget == 0)
+        timer_start(&routing->route_timer, 0);
+    else
+        timer_stop(&routing->route_timer);
+}
+
+bool ospf_routes_are_settled(const struct ospf *ospf)
+{
+    return !timer_is_running(&ospf->describe_timer) &&
+           !timer_is_running(&ospf->routing.spf_timer) &&
+           !timer_is_running(&ospf->routing.route_timer);
+}
+
+void ospf_init_routing(struct ospf *ospf)
+{
+    timer_init(&ospf->routing.route_timer, ospf->host->timers, work, ospf);
+    ospf_init_spf(ospf);
+}
+
+void ospf_free_routing(struct ospf *ospf)
+{
+    struct routing *routing = &ospf->routing;
+    timer_stop(&routing->route_timer);
+    timer_stop(&routing->spf_timer);
+    prefix_table_free(&routing->prefixes, free_destination);
+    prefix_table_free(&routing->boundaries, free_destination);
+    prefix_table_free(&routing->forwarding_addresses, free);
+    for (size_t stage = 0; stage < STAGE_COUNT; stage++)
+        VEC_FREE(&routing->queues[stage].waiting);
+}
