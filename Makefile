@@ -55,7 +55,7 @@ endif
 .SECONDARY:
 .DELETE_ON_ERROR:
 .PHONY: all demo test unit sanitize fuzz run-fuzzers system benchmarks bench bench-vm soak lint \
-	tidy format clean
+	tidy format install deb clean
 
 all: $(PROGRAMS)
 
@@ -161,13 +161,26 @@ soak:
 	$(MAKE) all
 	$(PYTHON) -m pytest -c tests/pytest.ini -s tests/soak
 
+# ---- Installing
+
+install:
+	$(NEED) build install
+	$(MAKE) all
+	packaging/install.sh $(VERSION) '$(PREFIX)' '$(DESTDIR)'
+
+deb:
+	$(NEED) build install deb
+	$(MAKE) all
+	packaging/deb/build.sh $(VERSION)
+
 # ---- Style
 
 lint:
 	$(NEED) build lint
 	clang-format --dry-run --Werror $(C_FILES)
 	$(PYTHON) -m flake8 --max-line-length 100 tests
-	shellcheck .ci/run $(shell find $(wildcard examples packaging tests vm) -name '*.sh' -o -name '*.bash')
+	shellcheck .ci/run packaging/deb/p* \
+		$(shell find $(wildcard examples packaging tests vm) -name '*.sh' -o -name '*.bash')
 	$(MAKE) tidy
 
 tidy: $(patsubst %,build/tidy/%.ok,$(call chosen,$(SOURCES) $(BPF_SOURCES)))

@@ -7,15 +7,16 @@ build="gcc libc6-dev make pkg-config clang llvm bpftool libbpf-dev libelf-dev li
     libmicrohttpd-dev"
 demo="iproute2 ethtool iputils-ping traceroute iperf3"
 qemu="qemu-system-x86 busybox-static cpio kmod xz-utils"
-deb="dpkg-dev fakeroot"
+deb="dpkg-dev"
 declare -A sets=(
     [build]=$build
     [demo]=$demo
     [qemu]=$qemu
+    [install]="lowdown"
     [deb]=$deb
-    [test]="$qemu $deb libcmocka-dev libclang-rt-dev python3-pytest python3-pytest-xdist
+    [test]="$qemu $deb lowdown libcmocka-dev libclang-rt-dev python3-pytest python3-pytest-xdist
         python3-pytest-timeout python3-scapy bird2 frr nftables iptables tcpdump tshark graphviz
-        gnuplot-nox procps lintian man-db prometheus"
+        gnuplot-nox procps lintian man-db prometheus python3-prometheus-client libcap2-bin"
     [bench]="gnuplot-nox"
     [lint]="clang-format clang-tidy flake8 shellcheck libcmocka-dev"
 )

@@ -1,0 +1,36 @@
+# Completion for spryd, spryctl and sprylab. The words come from each program's own --help.
+
+# The lines of the "Commands:" section that begin with the given words, without them.
+_spry_next_words() {
+    local program=$1
+    shift
+    "$program" --help 2> /dev/null | sed -n '/^Commands:/,/^$/ s/^  \([a-z]\)/\1/p' |
+        sed -n "s/  .*//; s/^${1:+$* }\([a-z][a-z-]*\).*/\1/p" | sort -u
+}
+
+_spry() {
+    local program=$1 current=$2 previous=$3 words given=() i
+    for ((i = 1; i < COMP_CWORD; i++)); do
+        case ${COMP_WORDS[i]} in
+        -s | --socket | --lab) ((i++)) ;;
+        -*) ;;
+        *[!a-z-]*) given+=(_) ;;
+        *) given+=("${COMP_WORDS[i]}") ;;
+        esac
+    done
+
+    case $previous:$current in
+    --xdp:*) words="auto native generic off" ;;
+    --on:*) words="netns qemu" ;;
+    -c:* | -s:* | --config:* | --socket:* | --state-dir:* | --kernel:*) return ;;
+    *:-*) words=$("$program" --help 2> /dev/null | grep -o -e '--[a-z][a-z-]*' | sort -u) ;;
+    *) if [[ $program == *spryd ]]; then
+        words=$(ls /sys/class/net)
+    else
+        words=$(_spry_next_words "$program" "${given[@]}")
+    fi ;;
+    esac
+    mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current")
+}
+
+complete -o default -F _spry spryd spryctl sprylab

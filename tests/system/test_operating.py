@@ -1,0 +1,170 @@
+"""A running pair of routers: reload, metrics, monitor and top."""
+import http.client
+import json
+import signal
+import socket
+import subprocess
+
+import pytest
+from prometheus_client.openmetrics.parser import text_string_to_metric_families
+
+from netns import BUILD, Network, run, wait_until
+from stream import Stream
+
+ODD_NAME = 'q"\\<é'
+CONFIG = """[router]
+metrics = 127.0.0.1:9469
+[interface *]
+hello = 1s
+dead = 10s
+network = point-to-point
+"""
+
+
+@pytest.fixture(scope="module")
+def pair():
+    """left - near - far - right, where `spryd` is near's daemon."""
+    with Network() as made:
+        made.left, made.near, made.far, made.right = map(made.namespace, "lnfr")
+        made.link(made.left, "eth0", made.near, "eth0", subnet=1)
+        made.link(made.near, "eth1", made.far, "eth1", subnet=2)
+        made.link(made.far, "eth0", made.right, "eth0", subnet=3)
+        made.left.ip("route add default via 198.18.1.2")
+        made.right.ip("route add default via 198.18.3.1")
+        made.near.run(["ip", "link", "add", ODD_NAME, "type", "bridge"])
+        made.spryd(made.far, CONFIG)
+        made.daemon = made.spryd(made.near, CONFIG)
+        wait_until(lambda: made.left.run("ping -c1 -W1 198.18.3.2"))
+        wait_until(lambda: made.daemon.json("show", "status")["neighbors"] == 2)
+        yield made
+
+
+class Lines(subprocess.Popen):
+    """A spryctl command that prints until it is ended."""
+
+    def __init__(self, spryd, *words):
+        super().__init__([BUILD / "spryctl", "-s", spryd.socket_path, *words],
+                         stdout=subprocess.PIPE, text=True)
+
+    def __exit__(self, *details):
+        self.terminate()
+        super().__exit__(*details)
+
+    def objects_until(self, condition):
+        seen = []
+        for line in self.stdout:
+            seen.append(json.loads(line))
+            if condition(seen[-1]):
+                return seen
+        raise AssertionError(f"it ended after {seen}")
+
+
+def scrape(namespace, path="/metrics", port=9469, **headers):
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=30)
+    with namespace.inside():
+        connection.request("GET", path, headers=headers)
+    response = connection.getresponse()
+    return response, response.read().decode()
+
+
+def test_reload_applies_only_what_changed_and_loses_nothing(pair):
+    spryd = pair.daemon
+    with Lines(spryd, "--json", "monitor") as monitor:
+        monitor.objects_until(lambda event: event["event"] == "listening")
+        with Stream(pair.left.name, pair.right.name, "198.18.3.2", rate=2000) as stream:
+            spryd.reload(CONFIG + "[interface eth1]\ncost = 33\nbfd = 1s\n[route 198.19.0.0/24]\n"
+                         "via = blackhole\n[ospf]\nredistribute = static")
+            wait_until(lambda: pair.far.ip_json("route show 198.19.0.0/24 proto ospf"))
+            assert spryd.interface("eth1")["cost"] == 33
+
+            spryd.config_path.write_text(CONFIG)
+            spryd.process.send_signal(signal.SIGHUP)
+            wait_until(lambda: not pair.far.ip_json("route show 198.19.0.0/24"))
+        events = monitor.objects_until(lambda event: event.get("change") == "removed")
+    assert stream.sent > 0 and stream.lost == 0
+    assert not [event for event in events if event["event"] == "neighbor"]
+    assert events[-1]["prefix"] == "198.19.0.0/24"
+
+
+@pytest.mark.parametrize("addition, cause", [
+    ("hello = soon", "spry.conf:9: hello: "),
+    ("[router]\nid = 1", "the router id cannot change"),
+    ("[router]\nmetrics = 127.0.0.1:9470", "Address already in use"),
+    ("protocols = ospf2, ospf3, rip", "UDP port 520 is taken"),
+])
+def test_a_refused_reload_keeps_the_old_configuration(pair, addition, cause):
+    spryd = pair.daemon
+    with pair.near.socket() as tcp, pair.near.socket(socket.AF_INET, socket.SOCK_DGRAM) as udp:
+        tcp.bind(("127.0.0.1", 9470))
+        udp.bind(("", 520))
+        spryd.config_path.write_text(f"{CONFIG}[interface eth1]\ncost = 99\n{addition}\n")
+        done = spryd.ctl("reload", check=False)
+    assert done.returncode == 1 and cause in done.stderr
+    assert spryd.interface("eth1")["cost"] == 10
+    assert any(cause in warning for warning in spryd.json("show", "status")["warnings"])
+    assert "\nspry_last_reload_successful 0\n" in scrape(pair.near)[1]
+    spryd.reload(CONFIG)
+
+
+def test_metrics_pass_promtool_and_count_what_was_forwarded(pair):
+    def forwarded(text):
+        name = 'spry_xdp_packets_total{interface="eth0",reason="forwarded",action="forward"} '
+        return int(text.split(name)[1].split()[0])
+
+    with pair.near.socket() as slow:
+        slow.connect(("127.0.0.1", 9469))
+        slow.sendall(b"GET /metr")
+        before = scrape(pair.near)[1]
+        pair.left.run("ping -c5 -i0.01 198.18.3.2")
+        text = scrape(pair.near)[1]
+    run("promtool check metrics", stdin=text)
+    assert forwarded(text) - forwarded(before) == 5
+    for part in ['spry_neighbor_up{protocol="ospf2",interface="eth1",address="198.18.2.2"',
+                 'spry_routes{family="ipv4",source="ospf"} 1', "spry_spf_seconds_total{",
+                 "spry_map_bytes{", 'interface="q\\"\\\\<é"']:
+        assert part in text
+    assert scrape(pair.near, "/")[0].status == 404
+
+
+def test_metrics_come_as_openmetrics_when_asked_for(pair):
+    response, text = scrape(pair.near, Accept="application/openmetrics-text; version=1.0.0")
+    assert response.getheader("Content-Type").startswith("application/openmetrics-text")
+    types = {family.name: family.type for family in text_string_to_metric_families(text)}
+    assert (types["spry_xdp_packets"], types["spry_routes"]) == ("counter", "gauge")
+
+
+def test_metrics_are_off_unless_configured(pair):
+    pair.daemon.reload(CONFIG.replace("metrics =", "# metrics ="))
+    with pytest.raises(ConnectionRefusedError):
+        scrape(pair.near)
+    pair.daemon.reload(CONFIG)
+
+
+def test_an_odd_interface_name_stays_text(pair):
+    assert pair.daemon.interface(ODD_NAME)["state"] == "down"
+
+
+def test_top_shows_rates(pair):
+    def forwarding(frame):
+        return any((row["interface"], row["reason"]) == ("eth0", "forwarded") and row["pps"] > 0
+                   for row in frame["forwarding"])
+
+    with Stream(pair.left.name, pair.right.name, "198.18.3.2", rate=1000):
+        with Lines(pair.daemon, "--json", "top") as top, Lines(pair.daemon, "top") as table:
+            frame = top.objects_until(forwarding)[-1]
+            assert any(line.split()[:2] == ["eth0", "forwarded"] for line in table.stdout)
+    assert next(row for row in frame["interfaces"] if row["interface"] == "eth0")["mbps"] > 0
+
+
+def test_monitor_streams_neighbours_and_routes(pair):
+    with Lines(pair.daemon, "--json", "monitor") as monitor, Lines(pair.daemon, "monitor") as text:
+        monitor.stdout.readline()
+        text.stdout.readline()
+        pair.far.ip("link set eth1 down")
+        events = monitor.objects_until(lambda event: event.get("prefix") == "198.18.3.0/24")
+        assert any("route removed 198.18.3.0/24 ospf" in line for line in text.stdout)
+        pair.far.ip("link set eth1 up")
+        monitor.objects_until(lambda event: event.get("state") == "full")
+    assert events[-1]["change"] == "removed"
+    assert any(event["event"] == "neighbor" and event["state"] == "down" for event in events)
+    wait_until(lambda: pair.left.run("ping -c1 -W1 198.18.3.2"))
