@@ -75,6 +75,9 @@ $(GEN)/%.skel.h: $(GEN)/%.bpf.o
 $(call objects,$(filter-out tests/%,$(SOURCES))): | $(call skeletons,$(filter-out tests/%,$(BPF_SOURCES)))
 $(call objects,$(filter tests/%,$(SOURCES))): | $(call skeletons,$(BPF_SOURCES))
 
+# These are embedded by the assembler, which the dependency files do not see.
+$(call objects,vm/qemu/image.c): vm/qemu/prepare.sh vm/qemu/init.sh
+
 $(BUILD)/obj/%.o: %.c
 	mkdir -p $(@D)
 	echo "  CC    $<"
@@ -142,7 +145,7 @@ run-fuzzers: $(addsuffix .run,$(call chosen,$(FUZZERS)))
 
 # The tests mostly wait for protocol timers, so more of them run at once than there are cores.
 system: all
-	$(PYTHON) -m pytest -c tests/pytest.ini -n 4 tests/system $(if $(ONLY),-k '$(ONLY)')
+	$(PYTHON) -m pytest -c tests/pytest.ini -n 4 --dist loadscope tests/system $(if $(ONLY),-k '$(ONLY)')
 
 benchmarks: all $(BENCHMARKS)
 

@@ -1,10 +1,10 @@
 # Completion for spryd, spryctl and sprylab. The words come from each program's own --help.
 
-# The lines of the "Commands:" section that begin with the given words, without them.
+# What follows the given words in the help's indented list of commands.
 _spry_next_words() {
     local program=$1
     shift
-    "$program" --help 2> /dev/null | sed -n '/^Commands:/,/^$/ s/^  \([a-z]\)/\1/p' |
+    "$program" --help 2> /dev/null | sed -n 's/^  \([a-z]\)/\1/p' |
         sed -n "s/  .*//; s/^${1:+$* }\([a-z][a-z-]*\).*/\1/p" | sort -u
 }
 
@@ -12,7 +12,7 @@ _spry() {
     local program=$1 current=$2 previous=$3 words given=() i
     for ((i = 1; i < COMP_CWORD; i++)); do
         case ${COMP_WORDS[i]} in
-        -s | --socket | --lab) ((i++)) ;;
+        -s | --socket | --name) ((i++)) ;;
         -*) ;;
         *[!a-z-]*) given+=(_) ;;
         *) given+=("${COMP_WORDS[i]}") ;;

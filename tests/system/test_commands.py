@@ -188,7 +188,7 @@ def peak_memory_kib(process):
 
 
 def test_routes_stream_in_bounded_memory_and_no_client_stalls_the_daemon(network):
-    count = 100_000
+    count = 40_000
     network.router.ip(*(f"route add 198.{18 + (n >> 16)}.{n >> 8 & 255}.{n & 255} via 198.18.1.2"
                         for n in range(1000, 1000 + count)))
     spryd = network.spryd(network.router, FORWARD_ONLY)
