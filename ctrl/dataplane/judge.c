@@ -20,9 +20,9 @@ struct trial {
 
 /* Linux 6.1 cannot say, so these are the drivers there that both redirect and take redirects. */
 static const char *const known_drivers[] = {
-    "atlantic", "bnxt_en", "ena", "fsl_dpa", "fsl_dpaa2_eth", "fsl_enetc", "i40e",
-    "ice",      "igb",     "igc", "ixgbe",   "mana",          "mlx5_core", "mvneta",
-    "mvpp2",    "qede",    "sfc", "veth",    "virtio_net",
+    "atlantic",  "bnxt_en", "ena",   "fsl_dpa", "fsl_dpaa2_eth", "fsl_enetc",
+    "i40e",      "ice",     "igb",   "igc",     "ixgbe",         "mana",
+    "mlx5_core", "mvneta",  "mvpp2", "qede",    "sfc",           "virtio_net",
 };
 
 static void append(char **text, const char *more)
@@ -99,6 +99,9 @@ static bool admits_driver(struct trial *trial, const struct port_facts *device)
     if (is_software(device))
         return refuse(trial, generic, "a %s device has no native XDP that Spry can use",
                       device->link.device.kind[0] ? device->link.device.kind : device->driver);
+    /* A veth disowns XDP while its queues do not fit its peer's; trying it brings out the cause. */
+    if (facts_is_kind(device, "veth"))
+        return true;
     if (device->features_known && !(device->features & XDP_FEATURE_REDIRECT))
         return refuse(trial, generic, "its driver, %s, cannot redirect in native XDP",
                       device->driver);
@@ -185,7 +188,8 @@ static void weigh_veth_receiver(struct trial *trial, const struct port_facts *ve
         AUTO_FREE char *off = command_for_peer(peer, "gro off");
         AUTO_FREE char *on = command_for_peer(peer, "gro on");
         AUTO_FREE char *cure = xasprintf("%s && %s", off, on);
-        block(trial, WAY_OUT, cure, "its veth peer had GRO turned on while it was down");
+        block(trial, WAY_OUT, cure,
+              "its veth peer had GRO turned on while it was down, or has other queue counts");
     }
 }
 

@@ -31,7 +31,7 @@ static bool same_addresses(const struct link_info *a, const struct link_info *b)
                                  count * sizeof(struct link_address)) == 0);
 }
 
-static void adopt_fresh(struct kernel *kernel, struct link_entry *entry)
+static void adopt_fresh(struct link_entry *entry)
 {
     if (same_addresses(&entry->link.info, &entry->fresh))
         return;
@@ -40,7 +40,7 @@ static void adopt_fresh(struct kernel *kernel, struct link_entry *entry)
     entry->fresh = (struct link_info){0};
     entry->info_changed = true;
     /* A new address revives the dead hops of multipath routes, without a message. */
-    route_reader_distrust(kernel->reader);
+    entry->routes_doubtful = true;
 }
 
 int addresses_read(struct kernel *kernel)
@@ -56,7 +56,7 @@ int addresses_read(struct kernel *kernel)
         if (kernel->requests.interrupted)
             continue;
         VEC_FOR_EACH (entry, &kernel->links)
-            adopt_fresh(kernel, *entry);
+            adopt_fresh(*entry);
         return 0;
     }
     /* A dump that may lack an address would bring adjacencies down, so the old ones stand. */

@@ -43,6 +43,24 @@ static void recover_from_overrun(struct kernel *kernel)
     KERNEL_NOTIFY(kernel, policy_changed);
 }
 
+/* The routes that depend on an address go with it, without a message. */
+static void handle_address(struct kernel *kernel, struct nlmsghdr *message)
+{
+    const struct ifaddrmsg *header = nlmsg_data(message);
+    if (message->nlmsg_type == RTM_DELADDR)
+        route_reader_distrust_link(kernel->reader, header->ifa_index);
+    timer_start_within(&kernel->reread_addresses, 0);
+}
+
+static void handle_setting(struct kernel *kernel, struct nlmsghdr *message)
+{
+    struct nlattr *attrs[NETCONFA_MAX + 1];
+    if (netlink_parse(message, sizeof(struct netconfmsg), attrs, NETCONFA_MAX) &&
+        attrs[NETCONFA_IGNORE_ROUTES_WITH_LINKDOWN] && !attrs[NETCONFA_FORWARDING])
+        route_reader_distrust(kernel->reader); /* with both, it merely describes a new link */
+    KERNEL_NOTIFY(kernel, policy_changed);
+}
+
 static void handle_event(void *context, struct nlmsghdr *message)
 {
     struct kernel *kernel = context;
@@ -55,17 +73,13 @@ static void handle_event(void *context, struct nlmsghdr *message)
     case RTM_DELNEIGH:
         neighbors_handle_event(kernel, message);
         break;
-    case RTM_DELADDR:
-        route_reader_distrust(kernel->reader);
-        __attribute__((fallthrough));
     case RTM_NEWADDR:
-        timer_start_within(&kernel->reread_addresses, 0);
+    case RTM_DELADDR:
+        handle_address(kernel, message);
         break;
     case RTM_NEWNETCONF:
-        if (nlmsg_find_attr(message, sizeof(struct netconfmsg),
-                            NETCONFA_IGNORE_ROUTES_WITH_LINKDOWN))
-            route_reader_distrust(kernel->reader);
-        __attribute__((fallthrough));
+        handle_setting(kernel, message);
+        break;
     default:
         KERNEL_NOTIFY(kernel, policy_changed);
     }

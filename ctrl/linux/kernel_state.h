@@ -19,6 +19,8 @@ struct link_entry {
     uint32_t polled_losses;
     bool info_changed;
     bool device_changed;
+    bool carrier_changed;
+    bool routes_doubtful;
     bool unseen;
 };
 
@@ -67,6 +69,11 @@ struct route_reader *route_reader_new(struct kernel *kernel, struct error *error
 void route_reader_free(struct route_reader *reader);
 /* The kernel may have changed routes without a word, so the table is read again soon. */
 void route_reader_distrust(struct route_reader *reader);
+/* The same, for a change to one link: only if it can matter. */
+void route_reader_distrust_link(struct route_reader *reader, uint32_t ifindex);
+void route_reader_distrust_carrier(struct route_reader *reader, const struct link_info *link);
+/* One of Spry's own routes, of which the reader hears nothing, leads to this link. */
+void route_reader_note_link(struct route_reader *reader, uint32_t ifindex);
 /* An IPv6 dump that is under way may skip a route for each one that is removed meanwhile. */
 void route_reader_note_removal(struct route_reader *reader, int family);
 void route_reader_finish(struct route_reader *reader);
@@ -86,5 +93,9 @@ void route_writer_mark(struct route_writer *writer);
 void route_writer_found(struct route_writer *writer, const struct prefix *prefix,
                         const struct route *route);
 void route_writer_sweep(struct route_writer *writer);
+
+/* route_wanted.c */
+/* The RTPROT_* of one of Spry's own routes. */
+uint8_t route_protocol(const struct route *route);
 /* The route that Spry should have in the kernel, with a reference to its group; or no group. */
-struct route route_writer_wanted(const struct kernel *kernel, const struct prefix *prefix);
+struct route route_wanted(const struct kernel *kernel, const struct prefix *prefix);

@@ -53,7 +53,6 @@ void kernel_poll_carrier(struct kernel *kernel, uint32_t ifindex)
     entry->link.info.up = false;
     entry->info_changed = true;
     links_announce(kernel, entry);
-    route_reader_distrust(kernel->reader);
 }
 
 static void read_sent_bytes(void *context, struct nlmsghdr *message)

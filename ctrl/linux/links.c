@@ -138,7 +138,7 @@ static void remove_entry(struct kernel *kernel, struct link_entry *entry)
     KERNEL_NOTIFY(kernel, device_changed, &entry->link, false);
     KERNEL_NOTIFY(kernel, link_removed, &entry->link.info);
     neighbors_forget_link(kernel, ifindex);
-    route_reader_distrust(kernel->reader);
+    route_reader_distrust_link(kernel->reader, ifindex);
     free_entry(entry);
 }
 
@@ -163,9 +163,11 @@ static struct link_entry *store(struct kernel *kernel, const struct kernel_link 
     entry->info_changed |= !same_info(&before.info, &entry->link.info);
     /* Offloads change with a message that shows no difference, so every message counts. */
     entry->device_changed = true;
-    if (before.info.up != entry->link.info.up || before.info.mtu != link->info.mtu ||
-        ((before.device.flags ^ link->device.flags) & IFF_UP))
-        route_reader_distrust(kernel->reader);
+    unsigned flipped = before.device.flags ^ link->device.flags;
+    entry->carrier_changed |= (flipped & (IFF_LOWER_UP | IFF_RUNNING)) ||
+                              before.device.carrier_losses != link->device.carrier_losses;
+    entry->routes_doubtful |= (flipped & IFF_UP) || before.info.mtu != link->info.mtu ||
+                              before.device.master != link->device.master;
     return entry;
 }
 
@@ -177,6 +179,11 @@ void links_announce(struct kernel *kernel, struct link_entry *entry)
         KERNEL_NOTIFY(kernel, device_changed, &entry->link, true);
     if (info_changed)
         KERNEL_NOTIFY(kernel, link_changed, &entry->link.info);
+    if (entry->routes_doubtful)
+        route_reader_distrust_link(kernel->reader, entry->link.info.ifindex);
+    else if (entry->carrier_changed)
+        route_reader_distrust_carrier(kernel->reader, &entry->link.info);
+    entry->routes_doubtful = entry->carrier_changed = false;
 }
 
 void links_handle_event(struct kernel *kernel, struct nlmsghdr *message)

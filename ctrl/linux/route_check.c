@@ -23,7 +23,7 @@ static int compare_places(const void *a, const void *b)
 
 static const char *own_difference(const struct check *check, const struct kernel_route *route)
 {
-    struct route wanted = route_writer_wanted(check->kernel, &route->prefix);
+    struct route wanted = route_wanted(check->kernel, &route->prefix);
     bool exists = wanted.group, same = route_same(&wanted, &route->route);
     group_release(wanted.group);
     if (!exists)
@@ -68,7 +68,7 @@ static void check_prefix(const struct check *check, const struct prefix *prefix,
                    "the routing table has a kernel route that the kernel lacks");
     if (!rib_choose(routes).own)
         return;
-    struct route wanted = route_writer_wanted(check->kernel, prefix);
+    struct route wanted = route_wanted(check->kernel, prefix);
     if (wanted.group)
         expect(check, (struct place){*prefix, SOURCE_STALE, 0, RIB_KERNEL_METRIC},
                kernel_refuses(check->kernel, prefix) ? "the kernel refuses Spry's route"

@@ -18,8 +18,14 @@ struct route_parser {
     struct group_set *groups;
     struct netlink *requests;
     struct hash_table objects;
-    bool missed_object; /* one has gone before it could be read */
+    bool missed_object;    /* one has gone before it could be read */
+    bool links_used[1024]; /* by ifindex, folded: some route has led there */
 };
+
+static inline bool *route_parser_link_used(struct route_parser *parser, uint32_t ifindex)
+{
+    return &parser->links_used[ifindex % ARRAY_SIZE(parser->links_used)];
+}
 
 /* False for a message that does not matter here. */
 bool route_parse(struct route_parser *parser, struct nlmsghdr *message, struct kernel_route *route);

@@ -5,6 +5,7 @@
 #include "linux/route_message.h"
 
 struct hops {
+    struct route_parser *parser;
     size_t count;
     bool kernel_only; /* encapsulation, or more hops than a group holds */
     bool blackhole;
@@ -21,6 +22,7 @@ struct nexthop_object {
 
 static void add_hop(struct hops *hops, struct nexthop hop, unsigned kernel_flags)
 {
+    *route_parser_link_used(hops->parser, hop.ifindex) = true;
     if (kernel_flags & RTNH_F_DEAD)
         return;
     if (kernel_flags & RTNH_F_ONLINK)
@@ -105,15 +107,16 @@ static void add_object_hop(struct hops *hops, const struct nexthop_object *objec
     add_hop(hops, hop, 0);
 }
 
-static void add_object(struct hops *hops, struct route_parser *parser, uint32_t id)
+static void add_object(struct hops *hops, uint32_t id)
 {
-    const struct nexthop_object *object = find_object(parser, id);
+    const struct nexthop_object *object = find_object(hops->parser, id);
     if (object->members.count == 0)
         add_object_hop(hops, object, 1);
     VEC_FOR_EACH (member, &object->members) {
         /* Since Linux 6.12 the byte after the weight holds its upper half. */
         const uint8_t *weight = (const uint8_t *)member + offsetof(struct nexthop_grp, weight);
-        add_object_hop(hops, find_object(parser, member->id), (weight[1] << 8 | weight[0]) + 1);
+        add_object_hop(hops, find_object(hops->parser, member->id),
+                       (weight[1] << 8 | weight[0]) + 1);
     }
 }
 
@@ -138,11 +141,12 @@ void route_parser_reset(struct route_parser *parser)
 static void read_hops(struct route_parser *parser, const struct rtmsg *header,
                       struct nlattr **attrs, struct hops *hops)
 {
+    hops->parser = parser;
     hops->count = 0;
     hops->kernel_only = hops->blackhole = false;
     /* An object can turn a route into a blackhole and back, so it is read for those too. */
     if (attrs[RTA_NH_ID])
-        add_object(hops, parser, attr_u32(attrs[RTA_NH_ID]));
+        add_object(hops, attr_u32(attrs[RTA_NH_ID]));
     else if (attrs[RTA_MULTIPATH])
         add_multipath(hops, header->rtm_family, attrs[RTA_MULTIPATH]);
     else

@@ -1,6 +1,5 @@
 /* Keeps the rib's own choices in the kernel: only differences, in batches, and in slices. */
 #include <errno.h>
-#include <linux/if.h>
 
 #include "base/log.h"
 #include "linux/kernel_state.h"
@@ -13,6 +12,7 @@
 
 /* A prefix for which Spry has a route in the kernel, or should have. */
 struct own_route {
+    struct hash_node node;
     struct prefix prefix;
     uint8_t protocol; /* of the route that is in the kernel, or 0 for none */
     bool queued;
@@ -36,7 +36,7 @@ struct route_writer {
     struct kernel *kernel;
     struct netlink socket;
     struct rib_listener listener;
-    struct prefix_table routes;
+    struct hash_table routes;
     VEC(struct own_route *) queue;
     size_t queue_head;
     size_t refused_count;
@@ -47,71 +47,22 @@ struct route_writer {
     bool stopped;
 };
 
-static uint8_t protocol_of(const struct route *route)
+static struct own_route *find(const struct route_writer *writer, const struct prefix *prefix)
 {
-    switch (route->source) {
-    case SOURCE_OSPF:
-        return RTPROT_OSPF;
-    case SOURCE_RIP:
-        return RTPROT_RIP;
-    case SOURCE_STALE:
-        return route->protocol;
-    default:
-        return RTPROT_STATIC;
-    }
-}
-
-/* The kernel refuses a whole route for one hop whose link is switched off. */
-static size_t writable_hops(const struct kernel *kernel, const struct nexthop_group *group,
-                            int family, struct nexthop *hops)
-{
-    size_t count = 0;
-    for (size_t i = 0; i < group->primary_count; i++) {
-        struct nexthop hop = group->hops[i];
-        const struct kernel_link *link = kernel_link(kernel, hop.ifindex);
-        if (!link || !(link->device.flags & IFF_UP))
-            continue;
-        hop.weight = CLAMP(hop.weight, 1, 256);
-        if (family == AF_INET6 && hop.gateway.family == AF_UNSPEC) {
-            hops[0] = hop; /* IPv6 has no multipath without gateways */
-            count = 1;
-            break;
-        }
-        hops[count++] = hop;
-    }
-    if (count == 1)
-        hops[0].weight = 1;
-    return count;
-}
-
-struct route route_writer_wanted(const struct kernel *kernel, const struct prefix *prefix)
-{
-    const struct route *routes = rib_routes(kernel->rib, prefix);
-    const struct route *own = rib_choose(routes).own;
-    for (const struct route *other = routes; other; other = route_next(other))
-        if (!source_is_own(other->source) && other->metric == RIB_KERNEL_METRIC)
-            own = NULL; /* writing would replace another program's route */
-    if (!own)
-        return (struct route){0};
-
-    struct nexthop hops[GROUP_MAX_HOPS];
-    struct group_spec spec = {.action = own->group->action, .hops = hops};
-    if (spec.action == ACTION_FORWARD) {
-        spec.hop_count = writable_hops(kernel, own->group, prefix->addr.family, hops);
-        if (spec.hop_count == 0)
-            return (struct route){0};
-    }
-    return (struct route){.group = group_intern(rib_groups(kernel->rib), &spec),
-                          .protocol = protocol_of(own)};
+    uint32_t hash = hash_bytes(prefix, sizeof(*prefix));
+    HASH_FOR_EACH_MATCH (own, &writer->routes, hash, struct own_route, node)
+        if (prefix_equal(&own->prefix, prefix))
+            return own;
+    return NULL;
 }
 
 static struct own_route *entry_for(struct route_writer *writer, const struct prefix *prefix)
 {
-    struct own_route *own = prefix_table_get(&writer->routes, prefix);
+    struct own_route *own = find(writer, prefix);
     if (!own) {
         own = NEW(struct own_route);
         own->prefix = *prefix;
-        prefix_table_set(&writer->routes, prefix, own);
+        hash_insert(&writer->routes, &own->node, hash_bytes(prefix, sizeof(*prefix)));
     }
     return own;
 }
@@ -132,7 +83,7 @@ static void rib_changed(void *context, const struct prefix *prefix, const struct
     const struct route *old = before->own, *new = after->own;
     if (writer->adopting || (!old && !new))
         return;
-    if (!old || !new || protocol_of(old) != protocol_of(new) ||
+    if (!old || !new || route_protocol(old) != route_protocol(new) ||
         !group_same_primaries(old->group, new->group))
         enqueue(writer, entry_for(writer, prefix));
 }
@@ -153,7 +104,7 @@ static void forget_if_unused(struct route_writer *writer, struct own_route *own)
     if (own->protocol || own->queued ||
         rib_choose(rib_routes(writer->kernel->rib, &own->prefix)).own)
         return;
-    prefix_table_remove(&writer->routes, &own->prefix);
+    hash_remove(&writer->routes, &own->node);
     free(own);
 }
 
@@ -175,7 +126,7 @@ static void add_to_batch(struct batch *batch, struct own_route *own)
     struct route_writer *writer = batch->writer;
     struct route wanted = {0};
     if (!writer->stopped)
-        wanted = route_writer_wanted(writer->kernel, &own->prefix);
+        wanted = route_wanted(writer->kernel, &own->prefix);
     own->queued = own->unseen = false;
     if (wanted.group) {
         append(batch, own, route_write_request(&own->prefix, &wanted), wanted.protocol);
@@ -262,10 +213,9 @@ static void write_slice(void *context)
 static void retry_refused(void *context)
 {
     struct route_writer *writer = context;
-    struct prefix cursor = {0};
     if (writer->refused_count == 0)
         return;
-    for (struct own_route *own; (own = prefix_table_next(&writer->routes, &cursor));)
+    HASH_FOR_EACH (own, &writer->routes, struct own_route, node)
         if (own->refused)
             enqueue(writer, own);
     timer_start(&writer->retry, RETRY_DELAY);
@@ -282,8 +232,7 @@ void route_writer_repair(struct route_writer *writer, const struct prefix *prefi
 
 void route_writer_mark(struct route_writer *writer)
 {
-    struct prefix cursor = {0};
-    for (struct own_route *own; (own = prefix_table_next(&writer->routes, &cursor));)
+    HASH_FOR_EACH (own, &writer->routes, struct own_route, node)
         own->unseen = true;
 }
 
@@ -297,7 +246,7 @@ void route_writer_found(struct route_writer *writer, const struct prefix *prefix
         rib_offer(rib, prefix, route);
         writer->adopting = false;
     }
-    struct route wanted = route_writer_wanted(writer->kernel, prefix);
+    struct route wanted = route_wanted(writer->kernel, prefix);
     struct own_route *own = entry_for(writer, prefix);
     /* If it has been written since the mark, this may be old news. */
     if (own->unseen || !own->protocol)
@@ -310,8 +259,7 @@ void route_writer_found(struct route_writer *writer, const struct prefix *prefix
 
 void route_writer_sweep(struct route_writer *writer)
 {
-    struct prefix cursor = {0};
-    for (struct own_route *own; (own = prefix_table_next(&writer->routes, &cursor));)
+    HASH_FOR_EACH (own, &writer->routes, struct own_route, node)
         if (own->unseen)
             enqueue(writer, own);
     timer_start_within(&writer->write, 0);
@@ -321,7 +269,7 @@ bool kernel_refuses(const struct kernel *kernel, const struct prefix *prefix)
 {
     if (kernel->writer->refused_count == 0)
         return false;
-    const struct own_route *own = prefix_table_get(&kernel->writer->routes, prefix);
+    const struct own_route *own = find(kernel->writer, prefix);
     return own && own->refused;
 }
 
@@ -334,9 +282,8 @@ void kernel_flush(struct kernel *kernel)
 void kernel_withdraw_all(struct kernel *kernel)
 {
     struct route_writer *writer = kernel->writer;
-    struct prefix cursor = {0};
     writer->stopped = true;
-    for (struct own_route *own; (own = prefix_table_next(&writer->routes, &cursor));)
+    HASH_FOR_EACH (own, &writer->routes, struct own_route, node)
         enqueue(writer, own);
     while (!route_writer_is_idle(writer))
         write_batch(writer);
@@ -375,7 +322,9 @@ void route_writer_free(struct route_writer *writer)
     timer_stop(&writer->write);
     timer_stop(&writer->retry);
     netlink_close(&writer->socket);
-    prefix_table_free(&writer->routes, free);
+    HASH_FOR_EACH (own, &writer->routes, struct own_route, node)
+        free(own);
+    hash_free(&writer->routes);
     VEC_FREE(&writer->queue);
     free(writer);
 }
