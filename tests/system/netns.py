@@ -66,6 +66,12 @@ class Namespace:
         """Runs `ip` commands, such as "route add ...", in one process."""
         return self.run("ip -batch -", "\n".join(lines) + "\n").stdout
 
+    def join(self, device, subnet, host):
+        """Brings the device up as 198.18.SUBNET.HOST and 2001:2:0:SUBNET::HOST, if in a subnet."""
+        addresses = [] if subnet is None else [f"198.18.{subnet}.{host}/24",
+                                               f"2001:2:0:{subnet}::{host}/64 nodad"]
+        self.ip(f"link set {device} up", *(f"address add {a} dev {device}" for a in addresses))
+
     def ip_json(self, command):
         return json.loads(self.run(f"ip -json {command}").stdout or "[]")
 
@@ -180,14 +186,11 @@ class Network(contextlib.ExitStack):
         return made
 
     def link(self, near, near_name, far, far_name, subnet=None, for_xdp=True, mtu=1500):
-        """A veth. In `subnet` N the near end is 198.18.N.1 and 2001:2:0:N::1, the far one .2."""
+        """A veth. In `subnet`, the near end is host 1 and the far one host 2."""
         near.ip(f"link add {near_name} mtu {mtu} type veth peer {far_name} mtu {mtu} "
                 f"netns {far.name}")
         for host, (namespace, name) in enumerate([(near, near_name), (far, far_name)], 1):
-            addresses = [] if subnet is None else [f"198.18.{subnet}.{host}/24",
-                                                   f"2001:2:0:{subnet}::{host}/64 nodad"]
-            namespace.ip(f"link set {name} up",
-                         *(f"address add {address} dev {name}" for address in addresses))
+            namespace.join(name, subnet, host)
             if for_xdp:
                 namespace.run(f"ethtool -K {name} tx off txvlan off gro on")
         # Asking makes the kernel act on the new carrier, which it may put off for a second.
