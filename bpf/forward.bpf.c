@@ -204,7 +204,7 @@ FIB_INLINE int forward_quickly(struct packet *packet, bool ipv6)
     const struct fib_group *group = fib_at(packet->tables, leaf);
     union fib_link neighbor;
     if (!source_needs_check(packet) && resolve_quickly(packet->tables, group, &neighbor)) {
-        const struct fib_port *egress = &packet->tables->ports[neighbor.state];
+        const struct fib_port *egress = fib_port_at(packet->tables, neighbor.state);
         if (!egress->vlan_id && check_limits(packet, group, egress) == PROCEED)
             return send_quickly(packet, neighbor, egress);
     }

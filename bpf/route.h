@@ -103,7 +103,7 @@ __noinline __u32 find_host(__u32 port, __u64 first_word, __u64 second_word)
 
 FIB_INLINE bool is_ready(const struct fib_tables *tables, union fib_link link)
 {
-    return link.state < FIB_PORTS && !FIB_READ(tables->ports[link.state].blocked);
+    return link.state < FIB_PORTS && !FIB_READ(fib_port_at(tables, link.state)->blocked);
 }
 
 /* The common case: the group has one primary hop, which is a gateway and ready. */

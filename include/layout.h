@@ -102,9 +102,8 @@ struct fib_adjacency {
 /* A port's state. */
 #define PORT_FORWARDS_IPV4 1
 #define PORT_FORWARDS_IPV6 2
-#define PORT_RECEIVES_MULTIBUFFER 4
-#define PORT_SENDS_MULTIBUFFER 8
-#define PORT_CONFIGURED 16 /* otherwise only neighbours refer to it */
+#define PORT_SENDS_MULTIBUFFER 4
+#define PORT_CONFIGURED 8 /* otherwise only neighbours refer to it */
 
 /* What keeps XDP from sending out of a port. */
 #define BLOCKED_NO_EGRESS 1

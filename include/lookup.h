@@ -15,6 +15,9 @@
 
 #define FIB_GOLDEN 0x9e3779b97f4a7c15ULL
 
+/* Makes the compiler forget what it knows of a value. */
+#define FIB_OPAQUE(value) __asm__("" : "+r"(value))
+
 /* What an offset or an entry refers to. */
 FIB_INLINE void *fib_at(const struct fib_tables *tables, __u32 offset)
 {
@@ -69,7 +72,11 @@ FIB_INLINE __u32 fib_port_bucket(__u32 device, __u16 vlan_id)
 
 FIB_INLINE const struct fib_port *fib_port_at(const struct fib_tables *tables, __u32 index)
 {
-    return &tables->ports[index % FIB_PORTS];
+    /* The verifier may need the modulo even where the compiler knows that it changes nothing. */
+    FIB_OPAQUE(index);
+    const struct fib_port *port = &tables->ports[index % FIB_PORTS];
+    FIB_OPAQUE(port);
+    return port;
 }
 
 FIB_INLINE bool fib_port_is(const struct fib_port *port, __u32 device, __u16 vlan_id)

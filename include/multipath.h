@@ -12,9 +12,6 @@
 #define SCORE_BACKUP_SHIFT 60
 #define SCORE_DOWN_SHIFT 61
 
-/* Hides a value's origin from the compiler, which would turn arithmetic back into a branch. */
-#define FIB_OPAQUE(value) __asm__("" : "+r"(value))
-
 FIB_INLINE __u64 fib_hash_add(__u64 hash, __u64 word)
 {
     hash = (hash ^ word) * FIB_GOLDEN;
@@ -40,7 +37,7 @@ FIB_INLINE __u64 fib_score(const struct fib_tables *tables, const struct fib_mem
     return (__u64)draw << SCORE_DRAW_SHIFT | member->neighbor;
 }
 
-/* Without a branch, which random flows would mispredict. */
+/* Without a branch, which random flows would mispredict and the compiler would like to make. */
 FIB_INLINE __u64 fib_lower_score(__u64 best, __u64 score)
 {
     __s64 difference = (__s64)(score - best);

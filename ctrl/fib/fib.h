@@ -25,7 +25,7 @@
 struct fib_options {
     /*
      * Called within fib_commit() when a new program must take over: the first time, and when the
-     * maps have grown or a feature has come into or gone out of use. It replaces the program on
+     * maps have grown. It replaces the program on
      * every interface that runs one. The descriptor stays the table's. May be NULL.
      */
     void (*attach)(void *context, int program_fd);
@@ -88,10 +88,9 @@ struct fib_interface {
     enum fib_rp_filter rp_filter;
     bool forward4; /* XDP may forward what arrives here; with both false the interface is off */
     bool forward6;
-    bool egress;               /* XDP may send here */
-    bool receives_multibuffer; /* its MTU needs a program that takes frames of several buffers */
-    bool sends_multibuffer;    /* its driver can send those */
-    uint32_t notes;            /* the caller's own, kept for the next daemon */
+    bool egress;            /* XDP may send here */
+    bool sends_multibuffer; /* its driver can send frames of several buffers */
+    uint32_t notes;         /* the caller's own, kept for the next daemon */
 };
 
 /* Adds or changes one; cheap when nothing differs. False past FIB_MAX_INTERFACES. */

@@ -28,8 +28,11 @@ static const struct {
 bool fail_bpf(struct error *error, const char *what)
 {
     const char *cure = "";
-    if (errno == EPERM || errno == EACCES)
+    if (errno == EPERM)
         cure = "; run as root, or with CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN";
+    else if (errno == EACCES)
+        cure =
+            "; the kernel's verifier refuses it without CAP_PERFMON, or else a debug log says why";
     else if (errno == ENOSYS || errno == EINVAL)
         cure = "; XDP forwarding needs Linux 6.1 or later, built with CONFIG_BPF_SYSCALL";
     return fail(error, "%s: %s%s", what, strerror(errno), cure);

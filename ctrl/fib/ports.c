@@ -119,7 +119,6 @@ static union fib_link link_of(const struct fib_interface *interface)
     union fib_link link = {
         .state = PORT_CONFIGURED | interface->forward4 * PORT_FORWARDS_IPV4 |
                  interface->forward6 * PORT_FORWARDS_IPV6 |
-                 interface->receives_multibuffer * PORT_RECEIVES_MULTIBUFFER |
                  interface->sends_multibuffer * PORT_SENDS_MULTIBUFFER,
     };
     memcpy(link.mac, interface->mac, MAC_SIZE);
@@ -186,7 +185,6 @@ bool fib_get_interface(const struct fib *fib, uint32_t ifindex, struct fib_inter
         .forward4 = record->link.state & PORT_FORWARDS_IPV4,
         .forward6 = record->link.state & PORT_FORWARDS_IPV6,
         .egress = !(FIB_READ(record->blocked) & BLOCKED_NO_EGRESS),
-        .receives_multibuffer = record->link.state & PORT_RECEIVES_MULTIBUFFER,
         .sends_multibuffer = record->link.state & PORT_SENDS_MULTIBUFFER,
         .notes = record->notes,
     };

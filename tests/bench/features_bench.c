@@ -73,12 +73,11 @@ static void use_rp_filter(struct scene *scene)
     group_release(group);
 }
 
-static void use_vlans_and_jumbo(struct scene *scene)
+static void use_vlans(struct scene *scene)
 {
     struct fib_interface interface = plain_interface(TESTNET_PORTS + 1);
     interface.parent = port_ifindex(1);
     interface.vlan_id = 10;
-    interface.receives_multibuffer = true;
     fib_set_interface(scene->spry.fib, &interface);
 }
 
@@ -125,7 +124,7 @@ static const struct {
     {"4 weighted paths", use_4_weighted_paths, false},
     {"a backup for each route", use_backups, false},
     {"strict rp_filter", use_rp_filter, true},
-    {"VLANs and jumbo frames on other ports", use_vlans_and_jumbo, false},
+    {"untagged beside a VLAN", use_vlans, false},
     {"60000 connected hosts", use_connected_hosts, false},
 };
 

@@ -24,6 +24,16 @@ static void write_config(void)
         err(EXIT_FAILURE, CONFIG);
 }
 
+/* Otherwise spryd knows that the veths would drop its frames, and leaves them to the kernel. */
+static void prepare_peers(void)
+{
+    for (unsigned port = 1; port <= TESTNET_PORTS; port++) {
+        AUTO_FREE char *command = xasprintf("ethtool -K q%u gro on", port);
+        if (system(command) != 0)
+            errx(EXIT_FAILURE, "%s has failed", command);
+    }
+}
+
 static pid_t start_daemon(const char *program)
 {
     pid_t pid = fork();
@@ -116,6 +126,7 @@ int main(void)
 {
     workload_enter_testnet("starting with a full table");
     kernel_prepare();
+    prepare_peers();
     struct workload workloads[2];
     for (int ipv6 = 0; ipv6 < 2; ipv6++) {
         workload_open(&workloads[ipv6], ipv6 ? AF_INET6 : AF_INET, WORKLOAD_HOPS);

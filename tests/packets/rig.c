@@ -4,6 +4,7 @@
 
 #include "base/alloc.h"
 #include "base/cursor.h"
+#include "base/log.h"
 
 static void enter_testnet_or_skip(void)
 {
@@ -18,6 +19,7 @@ static void enter_testnet_or_skip(void)
 struct rig *rig_prepare(const struct fib_options *options)
 {
     enter_testnet_or_skip();
+    log_set_level(LEVEL_DEBUG); /* shows the verifier's log, should it refuse the program */
     struct error error;
     struct rig *rig = NEW(struct rig);
     *rig = (struct rig){fib_new(options, &error), group_set_new(), .ingress = 1};
