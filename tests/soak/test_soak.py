@@ -1,0 +1,92 @@
+"""`make soak`: 30 routers under traffic, through random flaps, reloads and restarts.
+
+SOAK_SECONDS (default 180) bounds it, and SOAK_SEED repeats its choices.
+"""
+import os
+import pathlib
+import random
+import re
+import time
+
+import pytest
+
+from lab import Lab
+from netns import wait_until
+from stream import Stream
+
+SECONDS = int(os.environ.get("SOAK_SECONDS", 180))
+ROWS, COLUMNS = 5, 6
+ROUTERS = [f"r{n}" for n in range(ROWS * COLUMNS)]
+LINKS = [(f"r{n}", f"r{n + step}") for n in range(len(ROUTERS)) for step in (1, COLUMNS)
+         if n + step < len(ROUTERS) and (step > 1 or (n + 1) % COLUMNS)]
+# A restart would hide growth, so these run from start to end.
+WATCHED = ROUTERS[::2]
+EVENTS_PER_ROUND = 12
+# The heap moves by a few pages as the database's LSAs come and go.
+MEMORY_SLACK_KIB = 128
+
+
+def topology(rng):
+    return "\n".join(["default protocols=ospf2,ospf3,rip dead=10s bfd=500ms", "host h1 h2",
+                      f"h1 {ROUTERS[0]}", f"h2 {ROUTERS[-1]}",
+                      *(f"{a} {b} cost={rng.randint(1, 3)}" for a, b in LINKS)])
+
+
+def disturb(lab, rng, cut):
+    event = rng.choice(["flap", "flap", "cost", "reload", "restart"])
+    link = rng.choice(LINKS)
+    if event == "flap" and len(cut) < 3 and link not in cut:
+        lab.link(*link, "down")
+        cut.append(link)
+    elif event == "flap":
+        lab.link(*cut.pop(0), "up")
+    elif event == "cost":
+        lab.link(*link, f"cost {rng.randint(1, 3)}")
+    elif event == "reload":
+        lab[rng.choice(ROUTERS)].run("spryctl reload")
+    else:
+        lab[rng.choice([name for name in ROUTERS if name not in WATCHED])].run("spryctl restart")
+    lab[rng.choice(WATCHED)].json("show", rng.choice(["routes", "database", "neighbors"]))
+    time.sleep(rng.uniform(0, 0.5))
+
+
+def run_for(lab, rng, seconds):
+    """Leaves every link up and every route right."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        cut = []
+        with Stream(lab["h1"].name, lab["h2"].name, lab["h2"].ipv4, rate=1000) as stream:
+            for _ in range(EVENTS_PER_ROUND):
+                disturb(lab, rng, cut)
+            for link in cut:
+                lab.link(*link, "up")
+            lab.wait()
+        print(f"{EVENTS_PER_ROUND} events; {stream.lost} of {stream.sent} packets lost", flush=True)
+    for name in ROUTERS:
+        wait_until(lambda: lab[name].run("spryctl verify"))
+
+
+def use_of(pid):
+    """Private memory in KiB, and open descriptors."""
+    folder = pathlib.Path(f"/proc/{pid}")
+    memory = re.search(r"RssAnon:\s*(\d+)", (folder / "status").read_text())[1]
+    return int(memory), len(list((folder / "fd").iterdir()))
+
+
+@pytest.mark.timeout(2 * SECONDS + 600)
+def test_soak():
+    seed = int(os.environ.get("SOAK_SEED", random.randrange(1 << 32)))
+    print(f"SOAK_SEED={seed}")
+    rng = random.Random(seed)
+    with Lab(topology(rng)) as lab:
+        pids = {name: lab[name].pid() for name in WATCHED}
+        run_for(lab, rng, SECONDS / 3)
+        warm = {name: use_of(pid) for name, pid in pids.items()}
+        run_for(lab, rng, SECONDS * 2 / 3)
+        lab.check()
+        for name, pid in pids.items():
+            (memory, descriptors), (warm_memory, warm_descriptors) = use_of(pid), warm[name]
+            print(f"{name}: {warm_memory} -> {memory} KiB, "
+                  f"{warm_descriptors} -> {descriptors} descriptors")
+            assert memory <= warm_memory + MEMORY_SLACK_KIB
+            wait_until(lambda: use_of(pid)[1] <= warm_descriptors)
