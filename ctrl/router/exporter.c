@@ -1,6 +1,7 @@
 #include "router/exporter.h"
 
 #include "base/prefix_table.h"
+#include "router/contest.h"
 #include "router/policy.h"
 
 #define PREFIXES_PER_SLICE 1000
@@ -26,6 +27,7 @@ struct exporter {
     struct prefix_table discards;   /* the summaries that this exporter wants a discard route for */
     struct prefix_table pending;    /* to be looked at again */
     struct timer work;
+    struct contest contest;
 };
 
 static int family_of(const struct exporter *exporter)
@@ -33,8 +35,9 @@ static int family_of(const struct exporter *exporter)
     return protocols[exporter->protocol].family;
 }
 
-static void look_again(struct exporter *exporter, const struct prefix *prefix)
+static void look_again(void *context, const struct prefix *prefix)
 {
+    struct exporter *exporter = context;
     prefix_table_set(&exporter->pending, prefix, exporter);
     timer_start_within(&exporter->work, 0);
 }
@@ -126,10 +129,22 @@ static void set_discard(struct exporter *exporter, const struct prefix *prefix, 
     }
 }
 
+static bool is_displaced(const struct exporter *exporter, const struct prefix *prefix)
+{
+    const struct route *route = route_in_use(exporter->host->rib, prefix);
+    return route && route->source == protocols[exporter->protocol].source &&
+           prefix_table_get(&exporter->advertised, prefix) &&
+           !prefix_table_get(&exporter->summaries, prefix);
+}
+
 static void update(struct exporter *exporter, const struct prefix *prefix)
 {
     struct exported_route export;
     bool exported = judge(exporter, prefix, &export);
+    if (!exported && is_displaced(exporter, prefix))
+        contest_lose(&exporter->contest, prefix);
+    exported = exported && !contest_holds(&exporter->contest, prefix);
+
     struct summary *around =
         exported ? prefix_table_match(&exporter->summaries, prefix, NULL) : NULL;
     set_membership(exporter, prefix, around);
@@ -195,6 +210,7 @@ struct exporter *exporter_new(const struct engine_host *host, enum protocol prot
         .listener = {.changed = route_changed, .context = exporter},
     };
     timer_init(&exporter->work, host->timers, work, exporter);
+    contest_init(&exporter->contest, host, look_again, exporter);
     rib_listen(host->rib, &exporter->listener);
     return exporter;
 }
@@ -202,6 +218,7 @@ struct exporter *exporter_new(const struct engine_host *host, enum protocol prot
 void exporter_free(struct exporter *exporter)
 {
     rib_unlisten(&exporter->listener);
+    contest_free(&exporter->contest);
     timer_stop(&exporter->work);
     prefix_table_free(&exporter->connected, free);
     prefix_table_free(&exporter->summaries, free);
@@ -281,5 +298,5 @@ void exporter_set_ports(struct exporter *exporter, const struct ports *ports)
 
 bool exporter_is_settled(const struct exporter *exporter)
 {
-    return exporter->pending.count == 0;
+    return exporter->pending.count == 0 && exporter->contest.held.count == 0;
 }

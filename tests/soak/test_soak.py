@@ -11,10 +11,11 @@ import time
 import pytest
 
 from lab import Lab
-from netns import wait_until
+from netns import run, wait_until
 from stream import Stream
 
 SECONDS = int(os.environ.get("SOAK_SECONDS", 180))
+PROTOCOLS = ["ospf2", "ospf3", "rip"]
 ROWS, COLUMNS = 5, 6
 ROUTERS = [f"r{n}" for n in range(ROWS * COLUMNS)]
 LINKS = [(f"r{n}", f"r{n + step}") for n in range(len(ROUTERS)) for step in (1, COLUMNS)
@@ -27,7 +28,7 @@ MEMORY_SLACK_KIB = 128
 
 
 def topology(rng):
-    return "\n".join(["default protocols=ospf2,ospf3,rip dead=10s bfd=500ms", "host h1 h2",
+    return "\n".join([f"default protocols={','.join(PROTOCOLS)} dead=10s bfd=500ms", "host h1 h2",
                       f"h1 {ROUTERS[0]}", f"h2 {ROUTERS[-1]}",
                       *(f"{a} {b} cost={rng.randint(1, 3)}" for a, b in LINKS)])
 
@@ -50,6 +51,12 @@ def disturb(lab, rng, cut):
     time.sleep(rng.uniform(0, 0.5))
 
 
+def has_every_session(lab, name):
+    """Each has a socket, so descriptors can be compared only when all are up."""
+    sessions = [row["bfd"] for row in lab[name].json("show", "neighbors")["neighbors"]]
+    return sessions == ["up"] * len(PROTOCOLS) * sum(name in link for link in LINKS)
+
+
 def run_for(lab, rng, seconds):
     """Leaves every link up and every route right."""
     deadline = time.monotonic() + seconds
@@ -63,6 +70,7 @@ def run_for(lab, rng, seconds):
             lab.wait()
         print(f"{EVENTS_PER_ROUND} events; {stream.lost} of {stream.sent} packets lost", flush=True)
     for name in ROUTERS:
+        wait_until(lambda: has_every_session(lab, name), timeout=60)
         wait_until(lambda: lab[name].run("spryctl verify"))
 
 
@@ -89,4 +97,4 @@ def test_soak():
             print(f"{name}: {warm_memory} -> {memory} KiB, "
                   f"{warm_descriptors} -> {descriptors} descriptors")
             assert memory <= warm_memory + MEMORY_SLACK_KIB
-            wait_until(lambda: use_of(pid)[1] <= warm_descriptors)
+            assert descriptors <= warm_descriptors, run(f"ls -l /proc/{pid}/fd").stdout

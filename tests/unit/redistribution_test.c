@@ -9,6 +9,7 @@
 
 static struct {
     struct timer_queue timers;
+    struct rng rng;
     struct engine_host host;
     struct config *config;
     struct ports ports;
@@ -54,7 +55,7 @@ static void start(const char *text)
     static const struct engine_ops ops = {.export_route = note_export};
     static struct engine engine = {&ops};
     memset(&world, 0, sizeof(world));
-    world.host = (struct engine_host){.timers = &world.timers, .rib = rib_new()};
+    world.host = (struct engine_host){.timers = &world.timers, .rng = &world.rng, .rib = rib_new()};
     ports_init(&world.ports);
     world.exporters[PROTOCOL_OSPF2] =
         exporter_new(&world.host, PROTOCOL_OSPF2, &engine, world.exporters);
@@ -91,7 +92,7 @@ static void forget(const char *text, enum route_source source)
 static const struct exported_route *export_of(const char *text)
 {
     struct prefix prefix = prefix_of(text);
-    timer_queue_advance(&world.timers, 0);
+    timer_queue_advance(&world.timers, world.timers.now);
     return prefix_table_get(&world.exported, &prefix);
 }
 
@@ -122,7 +123,7 @@ TEST(a_static_route_follows_its_gateways_link)
     stop();
 }
 
-TEST(only_the_route_in_use_is_exported)
+TEST(a_displaced_route_is_withdrawn_and_returns_after_a_hold)
 {
     start("[ospf]\nredistribute = rip");
     learn("198.19.0.0/24", SOURCE_RIP, 0);
@@ -130,6 +131,8 @@ TEST(only_the_route_in_use_is_exported)
     learn("198.19.0.0/24", SOURCE_OSPF, 0);
     assert_int_equal(metric_of("198.19.0.0/24"), NOT_EXPORTED);
     forget("198.19.0.0/24", SOURCE_OSPF);
+    assert_int_equal(metric_of("198.19.0.0/24"), NOT_EXPORTED);
+    timer_queue_advance(&world.timers, 8 * SEC);
     assert_int_equal(metric_of("198.19.0.0/24"), 20);
     configure("");
     assert_int_equal(metric_of("198.19.0.0/24"), NOT_EXPORTED);
