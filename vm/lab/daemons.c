@@ -73,7 +73,7 @@ static char *pid_file_of(const struct program *program)
 static pid_t pid_of(const struct program *program)
 {
     AUTO_FREE char *pid_file = pid_file_of(program);
-    return daemon_pid(pid_file);
+    return background_pid(pid_file);
 }
 
 /* The process that stands for the whole daemon. */
@@ -111,7 +111,7 @@ static bool launch(const struct program *program, const char *const *argv, struc
 {
     AUTO_FREE char *log = node_path(program->lab, program->node, "log");
     AUTO_FREE char *pid_file = pid_file_of(program);
-    return daemon_start(exec_program, argv, log, pid_file, error);
+    return background_start(exec_program, argv, log, pid_file, error);
 }
 
 static bool await_socket(const struct program *program, const char *socket, struct error *error)

@@ -176,7 +176,7 @@ static unsigned long long start_time_of(pid_t pid)
     return field ? strtoull(field, NULL, 10) : 0;
 }
 
-bool daemon_start(child_main *run, const void *context, const char *log, const char *pid_file,
+bool background_start(child_main *run, const void *context, const char *log, const char *pid_file,
                   struct error *error)
 {
     int output = open(log, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600);
@@ -191,7 +191,7 @@ bool daemon_start(child_main *run, const void *context, const char *log, const c
     return ok && write_text(pid_file, identity, error);
 }
 
-pid_t daemon_pid(const char *pid_file)
+pid_t background_pid(const char *pid_file)
 {
     AUTO_FREE char *identity = read_file(pid_file, NULL);
     char *rest;

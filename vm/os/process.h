@@ -40,10 +40,10 @@ bool run_program(const char *const *argv, const char *input, char **output, stru
  * Starts a child that outlives us, with its output appended to `log`. `pid_file` names it so that
  * no later process with the same id is taken for it.
  */
-bool daemon_start(child_main *run, const void *context, const char *log, const char *pid_file,
+bool background_start(child_main *run, const void *context, const char *log, const char *pid_file,
                   struct error *error);
 /* 0 if it is not running. */
-pid_t daemon_pid(const char *pid_file);
+pid_t background_pid(const char *pid_file);
 /* Signals the processes, waits until they are gone, and kills those that take too long. */
 void stop_processes(const pid_t *pids, size_t count, int signal, usec_t patience);
 

@@ -11,7 +11,7 @@ done
 
 share() {
     mkdir -p "$2"
-    mount -t 9p -o "trans=virtio,version=9p2000.L,msize=524288,$3" "$1" "$2"
+    mount -t 9p -o "trans=virtio,version=9p2000.L,msize=512000,$3" "$1" "$2"
 }
 
 fresh() {

@@ -51,7 +51,7 @@ static bool start_guests(struct machine *machine, struct error *error)
         AUTO_FREE char *log = node_path(machine->lab, *node, "qemu.log");
         AUTO_FREE char *pid_file = node_path(machine->lab, *node, "qemu.pid");
         machine->node = *node;
-        if (!daemon_start(machine_run, machine, log, pid_file, error))
+        if (!background_start(machine_run, machine, log, pid_file, error))
             return false;
     }
     return true;
@@ -116,7 +116,7 @@ static bool await_boot(const struct lab *lab, const struct topo_node *node, usec
     AUTO_FREE char *ready = node_path(lab, node, GUEST_READY_FILE);
     AUTO_FREE char *pid_file = node_path(lab, node, "qemu.pid");
     while (access(ready, F_OK) != 0) {
-        if (!daemon_pid(pid_file) || clock_monotonic() > deadline)
+        if (!background_pid(pid_file) || clock_monotonic() > deadline)
             return report_failed_boot(lab, node, error);
         if (!pause_for(50 * MSEC))
             return fail(error, "interrupted");
@@ -164,7 +164,7 @@ static void destroy(const struct lab *lab)
     DIR *folder = opendir(nodes);
     for (const struct dirent *entry; folder && (entry = readdir(folder));) {
         AUTO_FREE char *pid_file = xasprintf("%s/%s/qemu.pid", nodes, entry->d_name);
-        VEC_PUSH(&pids, daemon_pid(pid_file));
+        VEC_PUSH(&pids, background_pid(pid_file));
     }
     if (folder)
         closedir(folder);

@@ -174,7 +174,7 @@ bool wire_start(const struct lab *lab, const int *sockets, struct error *error)
     struct launch launch = {lab, sockets, local_listen(lab->folder, RELAY_SOCKET, SOCK_SEQPACKET)};
     if (launch.listener < 0)
         return fail_errno(error, "cannot listen in %s", lab->folder);
-    bool ok = daemon_start(run_relay, &launch, log, pid_file, error);
+    bool ok = background_start(run_relay, &launch, log, pid_file, error);
     close(launch.listener);
     return ok && wire_update(lab, error);
 }
@@ -182,7 +182,7 @@ bool wire_start(const struct lab *lab, const int *sockets, struct error *error)
 void wire_stop(const struct lab *lab)
 {
     AUTO_FREE char *pid_file = lab_path(lab, "wire.pid");
-    pid_t pid = daemon_pid(pid_file);
+    pid_t pid = background_pid(pid_file);
     stop_processes(&pid, 1, SIGKILL, 10 * SEC);
 }
 
