@@ -5,6 +5,7 @@
 #include "base/parse.h"
 #include "vm/lab/commands.h"
 #include "vm/os/process.h"
+#include "vm/pktgen/command.h"
 #include "vm/qemu/commands.h"
 #include "vm/sim/commands.h"
 
@@ -56,6 +57,8 @@ static const struct command {
     {"explain", command_explain, "FILE NODE",
      "Dijkstra step by step, or distance vectors round by round", NULL, RUNS_TO_THE_END},
     {"graph", command_graph, "[FILE]", "draw the network and a router's paths, as DOT or SVG", NULL,
+     RUNS_TO_THE_END},
+    {"pktgen", command_pktgen, "FROM TO", "load a router with the kernel's pktgen", pktgen_options,
      RUNS_TO_THE_END},
     {"guest", command_guest, "COMMAND...", "run a command in a new QEMU guest, on Debian's kernel",
      "  --kernel FILE  a kernel package or image, in place of Debian's current one\n"

@@ -67,16 +67,6 @@ static void collect_replies(struct pinger *pinger, usec_t patience)
         receive_reply(pinger);
 }
 
-/* Time enough for a round trip over the slowest path that there could be. */
-static usec_t round_trip_bound(const struct topology *topology)
-{
-    usec_t sum = 0;
-    VEC_FOR_EACH (link, &topology->links)
-        TOPO_FOR_EACH_PORT (port, *link)
-            sum += port->wire.delay + port->wire.jitter;
-    return SEC + sum;
-}
-
 static void ping_awaited(struct pinger *pinger)
 {
     for (int round = 0; round < ROUNDS && pinger->awaited_count > 0; round++) {
@@ -88,7 +78,7 @@ static void ping_awaited(struct pinger *pinger)
             if (++sent % BURST == 0)
                 collect_replies(pinger, 2 * MSEC);
         }
-        collect_replies(pinger, round_trip_bound(pinger->topology));
+        collect_replies(pinger, SEC + topology_total_delay(pinger->topology));
     }
 }
 

@@ -198,6 +198,9 @@ static void write_rip(struct peer *peer, enum protocol protocol)
         const struct rip_link_params *link = &interface->config->rip;
         if (!interface_runs(interface->config, protocol))
             continue;
+        /* Its RIPng passes over an interface without a link-local address. */
+        if (!is_ipv4 && !interface->port)
+            say(peer, " route %s/128", ip_text(&peer->node->address[TOPO_IPV6]).s);
         if (link->passive || !interface->port)
             say(peer, " passive-interface %s", interface->name);
         say(peer, " offset-list every in %u %s\n network %s", link->cost, interface->name,

@@ -21,10 +21,11 @@
     "csum=off,gso=off,host_tso4=off,host_tso6=off,host_ecn=off,host_ufo=off,guest_csum=off," \
     "guest_tso4=off,guest_tso6=off,guest_ecn=off,guest_ufo=off"
 
-/* All but the first few only make an emulated boot shorter. */
-#define KERNEL_OPTIONS \
-    "console=ttyS0 quiet panic=-1 no_timer_check tsc=reliable mitigations=off cryptomgr.notests " \
-    "init_on_alloc=0 rcupdate.rcu_expedited=1"
+#define KERNEL_OPTIONS "console=ttyS0 quiet panic=-1"
+/* These, and doing without ACPI, halve the time that an emulated boot takes. */
+#define EMULATED_KERNEL_OPTIONS \
+    "no_timer_check tsc=reliable mitigations=off cryptomgr.notests init_on_alloc=0 rodata=off " \
+    "rcupdate.rcu_expedited=1"
 
 bool guests_have_kvm(void)
 {
@@ -112,13 +113,15 @@ static void add_options(argument_list *argv, const struct machine *machine, cons
     bool has_kvm = guests_have_kvm();
     int cpus = number_in(settings, "cpus", has_kvm ? 2 : 1);
     add(argv, "-display", "none");
+    add(argv, "-machine", has_kvm ? "pc" : "pc,acpi=off");
     add(argv, "-accel", has_kvm ? "kvm" : "tcg,tb-size=256");
     add(argv, "-cpu", has_kvm ? "host" : "qemu64,+rdrand");
-    add(argv, "-smp", "%d", cpus);
+    add(argv, "-smp", "%d,sockets=%d", cpus, cpus);
     add(argv, "-m", "%d", number_in(settings, "memory", DEFAULT_MEMORY_MB));
     add(argv, "-kernel", "%s/kernel", machine->image);
     add(argv, "-initrd", "%s/initrd", machine->image);
-    add(argv, "-append", KERNEL_OPTIONS " spry_node=%zu", machine->node->index);
+    add(argv, "-append", KERNEL_OPTIONS " %s spry_node=%zu", has_kvm ? "" : EMULATED_KERNEL_OPTIONS,
+        machine->node->index);
     add_shares(argv, machine, settings);
     add_channels(argv);
     VEC_FOR_EACH (port, &machine->node->ports)

@@ -59,3 +59,12 @@ uint64_t *topology_costs_to(const struct topology *topology, const struct topo_n
     free(search.queued);
     return search.costs;
 }
+
+usec_t topology_total_delay(const struct topology *topology)
+{
+    usec_t sum = 0;
+    VEC_FOR_EACH (link, &topology->links)
+        TOPO_FOR_EACH_PORT (port, *link)
+            sum += port->wire.delay + port->wire.jitter;
+    return sum;
+}

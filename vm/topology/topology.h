@@ -227,6 +227,9 @@ char *topology_config_text(const struct topology *topology, const struct topo_no
 /* Has spryd's own parser judge each router's, and blames the topology's line. */
 bool topology_check_configs(const struct topology *topology, struct error *error);
 
+/* Of all ports together, which no round trip can exceed. */
+usec_t topology_total_delay(const struct topology *topology);
+
 #define TOPO_UNREACHABLE UINT64_MAX
 
 /*

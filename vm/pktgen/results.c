@@ -1,0 +1,139 @@
+/* Outcomes as a table, as JSON and as a plot. */
+#include <math.h>
+
+#include "base/report.h"
+#include "vm/os/process.h"
+#include "vm/pktgen/pktgen.h"
+
+#define EMULATED_NOTE "Emulated guests: these rates are a check of function, not of speed."
+
+static double per_second(uint64_t count, const struct outcome *outcome)
+{
+    return outcome->seconds > 0 ? (double)count / outcome->seconds : 0;
+}
+
+static json_t *rounded(double value, double unit)
+{
+    return json_real(round(value / unit) / round(1 / unit));
+}
+
+static json_t *outcome_row(const struct rig *rig, const struct outcome *outcome)
+{
+    const struct workload *workload = &outcome->workload;
+    double arriving = per_second(outcome->received, outcome);
+    double share = arriving / line_packet_rate(rig, workload);
+    uint64_t lost = outcome->sent - MIN(outcome->received, outcome->sent);
+    json_t *size = workload->size == IMIX
+                       ? json_string("imix")
+                       : json_count(frame_size(workload->size, workload->family));
+    return json_pack(
+        "{ss so si so so so so so so so so so ss? si sf}", "family",
+        topo_family_names[workload->family], "size", size, "flows", workload->flows, "asked_pps",
+        outcome->asked > 0 ? json_count(llround(outcome->asked)) : json_null(), "sent_pps",
+        json_count(llround(per_second(outcome->sent, outcome))), "received_pps",
+        json_count(llround(arriving)), "gbps", rounded(share * rig->line_rate / 1e9, 0.001),
+        "line_percent", rounded(100 * share, 0.01), "loss_percent",
+        rounded(100.0 * (double)lost / (double)outcome->sent, 0.001), "sent",
+        json_count(outcome->sent), "received", json_count(outcome->received), "lost",
+        json_count(lost), "limit", outcome->limit, "trials", outcome->trials, "seconds",
+        outcome->seconds);
+}
+
+static bool any_limited_by(const outcome_list *outcomes, const char *limit)
+{
+    VEC_FOR_EACH (outcome, outcomes)
+        if (outcome->limit && strcmp(outcome->limit, limit) == 0)
+            return true;
+    return false;
+}
+
+void report_outcomes(FILE *out, const struct rig *rig, const outcome_list *outcomes, bool json)
+{
+    static const char *const methods[] = {"full rate", "fixed rate", "fixed rate", "rfc2544"};
+    const char *mode = json_string_value(json_object_get(rig->sink.greeting, "mode"));
+    struct report *report = report_open(out, json);
+    report_field(report, "method", json_string(methods[rig->pace]));
+    report_field(report, "line_gbps", json_real(rig->line_rate / 1e9));
+    report_field(report, "sink_xdp", json_text(mode));
+    report_detail(report, "emulated", json_boolean(rig->emulated));
+    report_table(
+        report, "results",
+        "family size flows sent_pps received_pps gbps line_percent lost loss_percent limit");
+    VEC_FOR_EACH (outcome, outcomes)
+        report_row(report, outcome_row(rig, outcome));
+    if (any_limited_by(outcomes, "generator"))
+        report_note(report, "Where the generator is the limit, the router may be able to do more.");
+    if (mode && strcmp(mode, "generic") == 0 && any_limited_by(outcomes, "router"))
+        report_note(report, "The receiving port has no native XDP, so some loss may be its own.");
+    if (rig->emulated)
+        report_note(report, EMULATED_NOTE);
+    report_close(report);
+}
+
+/* Outcomes come with their sizes innermost, so each run of one family and flow count is a series.
+ */
+static size_t series_length(const outcome_list *outcomes)
+{
+    const struct workload *first = &outcomes->items[0].workload;
+    size_t length = 0;
+    VEC_FOR_EACH (outcome, outcomes)
+        if (length == (size_t)(outcome - outcomes->items))
+            length += outcome->workload.family == first->family &&
+                      outcome->workload.flows == first->flows;
+    return length;
+}
+
+static void write_data(FILE *out, const struct rig *rig, const outcome_list *outcomes, size_t sizes)
+{
+    fputs("$data << END\n", out);
+    for (size_t row = 0; row < sizes; row++) {
+        const struct workload *workload = &outcomes->items[row].workload;
+        fprintf(out, workload->size == IMIX ? "imix" : "%u", workload->size);
+        fprintf(out, " %f", line_packet_rate(rig, workload) / 1e6);
+        for (size_t i = row; i < outcomes->count; i += sizes)
+            fprintf(out, " %f", per_second(outcomes->items[i].received, &outcomes->items[i]) / 1e6);
+        fputc('\n', out);
+    }
+    fputs("END\n", out);
+}
+
+static void write_script(FILE *out, const char *terminal, const struct rig *rig,
+                         const outcome_list *outcomes)
+{
+    size_t sizes = series_length(outcomes);
+    write_data(out, rig, outcomes, sizes);
+    fprintf(out,
+            "set terminal %s size 900,500 background 'white'\nset title '%s'\n"
+            "set xlabel 'frame size, bytes'\nset ylabel 'million packets a second received'\n"
+            "set yrange [0:*]\nset xrange [-0.6:%zu-0.4]\nset grid ytics\nset key below\n"
+            "set style data histograms\nset style fill solid noborder\nplot ",
+            terminal, rig->emulated ? EMULATED_NOTE : "Packets through the router", sizes);
+    for (size_t i = 0; i < outcomes->count; i += sizes) {
+        const struct workload *workload = &outcomes->items[i].workload;
+        fprintf(out, "%s$data using %zu:xtic(1) title '%s, %u flow%s'", i ? ", " : "",
+                3 + i / sizes, topo_family_names[workload->family], workload->flows,
+                plural(workload->flows));
+    }
+    fputs(rig->emulated ? "\n"
+                        : ", $data using 0:2 with points pt 7 lc 'black' title 'line rate'\n",
+          out);
+}
+
+bool plot_outcomes(const char *path, const struct rig *rig, const outcome_list *outcomes,
+                   struct error *error)
+{
+    const char *ending = strrchr(path, '.');
+    AUTO_FREE char *script = NULL;
+    AUTO_FREE char *picture = NULL;
+    size_t size;
+    FILE *out = open_memstream(&script, &size);
+    write_script(out, ending && strcmp(ending, ".png") == 0 ? "pngcairo" : "svg", rig, outcomes);
+    fclose(out);
+    struct job job;
+    job_start(&job, exec_program, ARGV("gnuplot"), script);
+    if (!job_finish(&job, &picture, &size, error))
+        return fail_within(error, "gnuplot");
+    FILE *file = fopen(path, "we");
+    bool written = file && fwrite(picture, 1, size, file) == size;
+    return (file && fclose(file) == 0 && written) || fail_errno(error, "cannot write %s", path);
+}
