@@ -78,7 +78,9 @@ def use_of(pid):
     """Private memory in KiB, and open descriptors."""
     folder = pathlib.Path(f"/proc/{pid}")
     memory = re.search(r"RssAnon:\s*(\d+)", (folder / "status").read_text())[1]
-    return int(memory), len(list((folder / "fd").iterdir()))
+    targets = [os.readlink(path) for path in (folder / "fd").iterdir()]
+    # A link's carrier counter is opened once, when traffic first takes that link.
+    return int(memory), len(targets) - len({path for path in targets if path.startswith("/sys/")})
 
 
 @pytest.mark.timeout(2 * SECONDS + 600)

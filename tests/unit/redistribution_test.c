@@ -222,7 +222,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_static_route_follows_its_gateways_link),
-        cmocka_unit_test(only_the_route_in_use_is_exported),
+        cmocka_unit_test(a_displaced_route_is_withdrawn_and_returns_after_a_hold),
         cmocka_unit_test(an_interfaces_prefix_counts_as_connected_and_as_its_protocols),
         cmocka_unit_test(the_first_filter_that_matches_decides),
         cmocka_unit_test(a_summary_lasts_as_long_as_a_route_within_it),
