@@ -129,10 +129,11 @@ static void set_discard(struct exporter *exporter, const struct prefix *prefix, 
     }
 }
 
+/* The route that we advertise is still there, but behind the protocol's own. */
 static bool is_displaced(const struct exporter *exporter, const struct prefix *prefix)
 {
     const struct route *route = route_in_use(exporter->host->rib, prefix);
-    return route && route->source == protocols[exporter->protocol].source &&
+    return route && route->source == protocols[exporter->protocol].source && route_next(route) &&
            prefix_table_get(&exporter->advertised, prefix) &&
            !prefix_table_get(&exporter->summaries, prefix);
 }
