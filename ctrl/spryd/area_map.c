@@ -6,8 +6,9 @@ static int compare_vertices(const void *first, const void *second)
     const struct vertex_id *b = &((const struct map_vertex *)second)->id;
     if (a->is_network != b->is_network)
         return COMPARE(a->is_network, b->is_network);
-    return a->router != b->router ? COMPARE(a->router, b->router)
-                                  : COMPARE(a->interface, b->interface);
+    if (a->router != b->router)
+        return COMPARE(a->router, b->router);
+    return a->is_network ? COMPARE(a->interface, b->interface) : 0;
 }
 
 static void add_lsa(struct map_area *area, const struct ospf_lsa_info *lsa)

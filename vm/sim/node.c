@@ -130,13 +130,17 @@ static void end_daemon(struct sim_node *node)
     node->router = NULL;
 }
 
-static void withdraw_sources(struct rib *rib, enum route_source first, enum route_source last)
+static void withdraw_source(struct rib *rib, enum route_source source)
 {
-    for (enum route_source source = first; source <= last; source++) {
-        rib_mark(rib, AF_INET, source);
-        rib_mark(rib, AF_INET6, source);
-        rib_sweep(rib, AF_INET, source);
-        rib_sweep(rib, AF_INET6, source);
+    rib_withdraw_all(rib, AF_INET, source);
+    rib_withdraw_all(rib, AF_INET6, source);
+}
+
+static void withdraw_fresh_routes(struct rib *rib)
+{
+    for (enum route_source source = 0; source < SOURCE_COUNT; source++) {
+        if (source_is_own(source) && source != SOURCE_STALE)
+            withdraw_source(rib, source);
     }
 }
 
@@ -149,7 +153,7 @@ static void leave_routes_stale(struct rib *rib)
             rib_offer(rib, &prefix,
                       &(struct route){own->group, own->metric, .source = SOURCE_STALE});
     }
-    withdraw_sources(rib, SOURCE_STATIC, SOURCE_SUMMARY);
+    withdraw_fresh_routes(rib);
 }
 
 /* The steps of a restart, each of which sets the timer for the next. */
@@ -166,7 +170,7 @@ static void drop_stale_routes(void *context)
     if (router_is_restarting(node->router))
         after(node, RESTART_POLL, drop_stale_routes);
     else
-        withdraw_sources(node->host.rib, SOURCE_STALE, SOURCE_STALE);
+        withdraw_source(node->host.rib, SOURCE_STALE);
 }
 
 static void come_back(void *context)
@@ -213,7 +217,8 @@ void sim_node_stop(struct sim_node *node)
     if (node->router)
         router_say_goodbye(node->router);
     end_daemon(node);
-    withdraw_sources(node->host.rib, SOURCE_STATIC, SOURCE_STALE);
+    withdraw_fresh_routes(node->host.rib);
+    withdraw_source(node->host.rib, SOURCE_STALE);
 }
 
 void sim_node_reconfigure(struct sim_node *node)

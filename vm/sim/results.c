@@ -14,14 +14,12 @@ static const char *const fault_names[FAULT_KINDS] = {"loop", "black hole"};
 
 static json_t *event_text(const struct outcome *outcome)
 {
-    char *text = xstrdup(outcome->event_count ? outcome->events[0].text : "start");
-    for (size_t i = 1; i < outcome->event_count; i++) {
-        AUTO_FREE char *start = text;
-        text = xasprintf("%s; %s", start, outcome->events[i].text);
-    }
-    json_t *value = json_text(text);
-    free(text);
-    return value;
+    const struct topo_event *events = outcome->events;
+    if (outcome->event_count < 2)
+        return json_text(outcome->event_count ? events[0].text : "start");
+    if (outcome->event_count == 2)
+        return json_sprintf("%s; %s", events[0].text, events[1].text);
+    return json_sprintf("%s; and %zu more", events[0].text, outcome->event_count - 1);
 }
 
 json_t *describe_outcome(const struct outcome *outcome)

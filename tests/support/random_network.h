@@ -1,0 +1,12 @@
+/* Seeded topologies with a history of loss, cuts, partitions and restarts. */
+#pragma once
+
+#include "base/util.h"
+
+enum network_kind { NETWORK_ONE_AREA, NETWORK_AREAS, NETWORK_RIP };
+
+/*
+ * The text of a topology, to be freed. In the end no packet is lost any more and the backbone is
+ * whole, but other links may stay cut and other routers stopped. Odd seeds use IPv6.
+ */
+char *random_network(enum network_kind kind, uint64_t seed);

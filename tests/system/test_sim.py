@@ -1,0 +1,213 @@
+"""sprylab sim, explain and graph, as a user runs them."""
+import json
+import re
+import xml.etree.ElementTree as xml
+
+import pytest
+
+from lab import EXAMPLES
+from netns import BUILD, run
+from simulator import ask, rows_of, sim, sprylab
+
+ROUGH = ["default loss=10% reorder=20% delay=5ms jitter=2ms", "at 40s link r1 r2 down"]
+NASTY_NAME = 'a"]; \\N &lt; <b> $(x)'
+
+
+def faults(result, kind):
+    return [fault for fault in result["faults"] if fault["fault"] == kind]
+
+
+def test_a_seed_repeats_a_run_exactly(tmp_path):
+    def packets(seed):
+        pcap = tmp_path / "run.pcap"
+        return sim("ring:5", "--seed", seed, "--pcap", pcap, lines=ROUGH), pcap.read_bytes()
+
+    assert packets(7) == packets(7)
+    assert packets(7)[1] != packets(8)[1]
+
+
+def test_it_needs_no_privilege():
+    done = run(["setpriv", "--bounding-set=-all", "--inh-caps=-all", BUILD / "sprylab", "--json",
+                "sim", "ring:4"])
+    assert json.loads(done.stdout)["tables"]["r1"]["r3"] == {"cost": 2, "via": ["r2", "r4"]}
+
+
+def test_the_pcap_holds_every_message_well_formed(tmp_path):
+    pcap = tmp_path / "run.pcap"
+    result = sim("ring:3", "--protocols=ospf2,ospf3,rip,ripng", "--until=12s", "--pcap", pcap,
+                 lines=["lan r1 r2 r3"])
+    rows = [line.split("\t") for line in run(
+        f"tshark -r {pcap} -o ip.check_checksum:TRUE -o udp.check_checksum:TRUE -T fields "
+        "-e frame.len -e frame.protocols -e _ws.expert.message").stdout.splitlines()]
+    assert len(rows) == result["messages"]
+    assert sum(int(row[0]) - 14 for row in rows) == result["bytes"]
+    assert {row[1].removeprefix("eth:ethertype:") for row in rows} == {
+        "ip:ospf", "ipv6:ospf", "ip:udp:rip", "ipv6:udp:ripng"}
+    assert {row[2] for row in rows} <= {"", '"Time To Live" only 1'}
+
+
+def test_convergence_takes_the_links_delay():
+    result = sim("line:4", lines=["default delay=100ms", "at 30s link r1 r2 down"])
+    cut = result["events"][1]
+    assert (cut["time_s"], cut["event"], cut["converged"]) == (30, "link r1 r2 down", True)
+    assert 200 <= cut["convergence_ms"] < 260
+    assert cut["bytes"] > cut["messages"] > 0
+    assert result["tables"]["r1"] == {} and result["unreachable_pairs"] == 6
+    assert result["faults"] == []
+
+
+def test_a_silent_link_is_a_black_hole_until_it_is_noticed():
+    def outage(*lines):
+        result = sim("ring:4", lines=["at 30s link r1 r2 loss 100%", *lines])
+        hole = faults(result, "black hole")[0]
+        assert hole["ended"] and hole["at"] in (["r1"], ["r2"])
+        assert result["tables"]["r1"]["r2"] == {"cost": 3, "via": ["r4"]}
+        return hole["duration_ms"]
+
+    assert 2900 < outage() < 4100
+    assert 20 <= outage("default bfd=10ms") < 80
+
+
+def test_a_passing_loop_is_found():
+    """r2 turns round at once. The loop then moves on with the news, until that reaches r4."""
+    result = sim("ring:6", lines=["default delay=50ms", "at 30s link r1 r2 down"])
+    loop = next(loop for loop in faults(result, "loop") if loop["destination"] == "r1")
+    assert sorted(loop["at"]) == ["r2", "r3"] and loop["ended"]
+    assert 100 <= loop["duration_ms"] < 120
+
+
+def test_events_re_cost_and_restore_links_and_stop_and_start_routers():
+    lines = ["at 30s link r1 r2 cost 5/1", "at 60s router r4 stop", "at 90s router r4 start",
+             "at 120s link r1 r4 down", "at 150s link r1 r4 up"]
+    ways = [sim("ring:4", f"--until={time}s", lines=lines)["tables"]["r1"]["r2"]
+            for time in range(29, 180, 30)]
+    assert [(way["cost"], *way["via"]) for way in ways] == [
+        (1, "r2"), (3, "r4"), (5, "r2"), (3, "r4"), (5, "r2"), (3, "r4")]
+
+
+@pytest.mark.parametrize("protocol", ["ospf2", "ospf3", "rip"])
+def test_a_restart_loses_nothing(protocol):
+    result = sim("line:4", "--protocols", protocol, lines=["at 60s router r2 restart"])
+    assert result["converged"] and result["faults"] == []
+    assert {row["source"] for row in result["routes"]} == {protocol.rstrip("23")}
+
+
+def test_static_beats_ospf_beats_rip_and_the_loser_takes_over(tmp_path):
+    (tmp_path / "three.topo").write_text(
+        "router a t protocols=ospf2,rip\n"
+        "a s protocols=none\na o protocols=ospf2\no t protocols=ospf2\na t protocols=rip\n"
+        "config a [route 198.18.0.2/32] via=@s\n"
+        "at 100s link a s down\nat 200s link a o down\n")
+    winners = [row["source"] for time in (99, 199, 299)
+               for row in sim(tmp_path / "three.topo", f"--until={time}s")["routes"]
+               if (row["router"], row["destination"]) == ("a", "t")]
+    assert winners == ["static", "ospf", "rip"]
+
+
+@pytest.mark.parametrize("protocol, key", [("ospf2", "cost"), ("rip", "rip-cost")])
+def test_traffic_leaves_a_link_whose_delay_rises(protocol, key):
+    lines = [f"default protocols={protocol} delay=5ms jitter=1ms {key}=delay",
+             "at 100s link r1 r2 delay 20ms", "at 200s link r1 r2 delay 5ms"]
+    assert [sim("ring:3", f"--until={time}s", lines=lines)["tables"]["r1"]["r2"]["via"]
+            for time in (99, 199, 299)] == [["r2"], ["r3"], ["r2"]]
+
+
+def test_coverage_by_alternates():
+    """In a ring of five, only the two far routers have a neighbour that will not send back."""
+    assert [sim(source)["coverage_percent"] for source in ("ring:3", "ring:5", "line:3")] == [
+        100, 50, 0]
+    backups = {row["destination"]: row["backup"] for row in sim("ring:5", "--router=r1")["routes"]}
+    assert backups == {"r2": [], "r3": ["r5"], "r4": ["r2"], "r5": []}
+
+
+def test_protocols_are_compared_in_one_table():
+    result = sim("line:20", "--compare", lines=["at 200s link r1 r2 cost 2"])
+    rows = {row["protocol"]: row for row in result["protocols"]}
+    assert list(rows) == ["ospf2", "ospf3", "rip", "ripng"]
+    assert result["rip_infinity"] > 20
+    for row in rows.values():
+        assert row["converged"] and row["messages"] > 0 and row["event_messages"] > 0
+        assert (row["largest_table"], row["unreachable_pairs"]) == (19 + 18, 0)
+    assert rows["rip"]["event_ms"] > rows["ospf2"]["event_ms"]
+    assert "infinity=21" in sprylab("sim", "line:20", "--protocols=rip", "--summary").stdout
+
+
+def test_what_if_tries_every_link():
+    rows = {row["link"]: row for row in sim("ring:3", "--what-if", lines=["r3 far"])["failures"]}
+    assert {link: (row["dearer_pairs"], row["worst_rise"], row["cut_off_pairs"])
+            for link, row in rows.items()} == {
+        "r1-r2": (2, 1, 0), "r2-r3": (4, 1, 0), "r3-r1": (4, 1, 0), "r3-far": (0, 0, 6)}
+    assert all(row["converged"] and row["black_holes"] == 0 for row in rows.values())
+
+
+def test_a_mismatch_is_reported():
+    result = sim("line:2", lines=["router r1 hello=2s"])
+    assert result["unreachable_pairs"] == 2
+    assert {row["neighbor"] for row in result["problems"]} == {"r1", "r2"}
+
+
+def test_an_imported_map_keeps_its_labels(corpus):
+    tables = sim(corpus / "topologies/abilene.gml")["tables"]
+    assert tables["ATLAM5"]["ATLAng"] == {"cost": 1, "via": ["ATLAng"]}
+    assert [len(ways) for ways in tables.values()] == [11] * 12
+
+
+def test_the_graph_has_the_shortest_path_tree():
+    dot = sprylab("graph", "dijkstra", "--root", "u").stdout
+    names = dict(re.findall(r'(n\d+) \[label="(\w+)', dot.replace(" -- n", " -- m")))
+    tree = {names[a] + names[b] if way == "forward" else names[b] + names[a]
+            for a, b, way in re.findall(r"(n\d+) -- (n\d+) .*dir=(\w+)", dot)}
+    assert tree == {"uv", "ux", "xy", "yw", "yz", "uh1", "zh2"}
+
+
+def texts_of(svg):
+    return [text.text for text in xml.fromstring(svg).iter("{http://www.w3.org/2000/svg}text")]
+
+
+def test_svg_shows_costs_and_areas_and_names_stay_text(tmp_path):
+    texts = texts_of(sprylab("graph", "rfc2328-areas", "--svg").stdout)
+    assert {"area 1", "area 3", "RT4", "N3", "8/6"} <= set(texts)
+
+    quoted = NASTY_NAME.replace("\\", "\\\\").replace('"', '\\"')
+    lines = [f'r1 "{quoted}"']
+    sprylab("graph", "line:2", "-o", tmp_path / "out.svg", lines=lines)
+    assert NASTY_NAME in texts_of((tmp_path / "out.svg").read_text())
+    assert rows_of(sim("line:2", lines=lines), "r2")[NASTY_NAME] == (2, "r1")
+
+
+def test_explain_names_lans_and_shows_each_area():
+    for family in ((), ("--ipv6",)):
+        steps = ask("explain", "rfc2328-areas", "RT4", *family)["steps"]
+        last = {step["area"]: step["nodes"] for step in steps}
+        assert last[1]["RT3"] == {"cost": 1, "predecessor": "N3"}
+        assert [last[0][name]["cost"] for name in ("RT3", "RT5", "RT7", "RT10", "RT11")] == [
+            21, 8, 14, 22, 25]
+
+
+def test_a_live_database_becomes_a_topology(start_lab, tmp_path):
+    lab = start_lab("default protocols=ospf2\na b cost=2/7\na b cost=9\nlan b c d cost=1/2/3\n"
+                    "a d cost=4")
+    (tmp_path / "live.topo").write_text(lab["a"].run("spryctl show topology").stdout)
+    tables = sim(tmp_path / "live.topo")["tables"]
+    a, b, c, d = (lab[name].ipv4 for name in "abcd")
+    assert tables[a][c] == {"cost": 3, "via": [b]}
+    assert tables[c][a] == {"cost": 6, "via": [d]}
+    assert len(sim(tmp_path / "live.topo", "--what-if")["failures"]) == 6
+    assert lab.run("graph", "--root", "a").stdout.count("penwidth=2.5") == 4
+
+
+@pytest.mark.parametrize("words, status, message", [
+    ("sim", 2, "sim takes one topology"),
+    ("sim ring:3 --sead 1", 2, "--seed"),
+    ("sim ring:3 --protocols bgp", 2, "bgp"),
+    ("sim ring:3 --compare --what-if", 2, "--compare"),
+    ("sim ring:3 --router r9", 1, "r9"),
+    ("sim ring:3 --pcap /dev/full", 1, "No space left"),
+    ("sim no-such.topo", 1, "no-such.topo"),
+    (f"explain {EXAMPLES}/dijkstra.topo h1", 1, "h1 is a host"),
+    ("explain ring:3 r1 --toward", 1, "runs no RIP"),
+    ("graph ring:3 -o /dev/full", 1, "No space left"),
+])
+def test_errors_name_their_cause(words, status, message):
+    done = run([BUILD / "sprylab", *words.split()], check=False)
+    assert (done.returncode, message in done.stderr) == (status, True), done.stderr
