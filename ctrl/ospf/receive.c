@@ -69,6 +69,15 @@ static bool is_fresh(struct neighbor *neighbor, const struct packet *packet,
     return true;
 }
 
+/* Nothing that was sent before its first hello can be meant for this adjacency. */
+static void start_sequences(struct neighbor *neighbor, const struct packet *hello,
+                            const struct signature *signature)
+{
+    for (size_t type = 0; type < PACKET_TYPE_END; type++)
+        neighbor->auth_sequences[type] = signature->sequence;
+    is_fresh(neighbor, hello, signature);
+}
+
 /* A hello brings a neighbour into being, or replaces the one that had its address. */
 static struct neighbor *meet_sender(struct iface *iface, struct neighbor *known,
                                     const struct ip_addr *source, uint32_t router_id)
@@ -96,7 +105,7 @@ static enum ospf_counter deliver(struct iface *iface, const struct ip_addr *sour
         sender->state < receivers[packet->type].least_state)
         return COUNT_STRAY_PACKETS;
     if (sender->state == NEIGHBOR_DOWN)
-        is_fresh(sender, packet, signature);
+        start_sequences(sender, packet, signature);
 
     iface->long_keys = signature->long_keys;
     ospf_keep_neighbor(sender);

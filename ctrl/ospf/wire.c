@@ -136,7 +136,7 @@ bool lsa_decode(const struct ospf_format *format, const struct lsa_header *heade
     lsa_content_reset(content, class.kind);
     content->vertex.router = header->key.router;
     format->read_body(&body, header, content);
-    return !body.failed && class.scope != SCOPE_INVALID && header->sequence != INT32_MIN;
+    return !body.failed && class.scope != SCOPE_INVALID;
 }
 
 void lsa_encode(const struct ospf_format *format, struct writer *writer, struct lsa_header *header,
