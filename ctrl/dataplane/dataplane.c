@@ -206,7 +206,7 @@ void dataplane_free(struct dataplane *dataplane, bool detach)
     timer_stop(&dataplane->reconcile);
     timer_stop(&dataplane->poll_carriers);
     group_release(dataplane->to_kernel);
-    warnings_free(&dataplane->warnings);
+    text_list_free(&dataplane->warnings);
     VEC_FREE(&dataplane->local_subnets);
     VEC_FREE(&dataplane->ports);
     free(dataplane);

@@ -95,11 +95,15 @@ void dataplane_lookup(const struct dataplane *dataplane, const struct ip_addr *a
 typedef void dataplane_difference_visitor(void *context, const char *subject,
                                           const char *difference);
 /*
- * Finishes pending work, then compares the rib, a fresh dump of the kernel and the maps. Returns
- * the number of differences. It blocks, for about a second per million routes.
+ * Compares the rib, a fresh dump of the kernel and the maps, in slices from the event loop. At the
+ * end it visits each difference and calls `done`. One that is gone on a second look was only a
+ * change under way, and is left out.
  */
-size_t dataplane_verify(struct dataplane *dataplane, dataplane_difference_visitor *visit,
-                        void *context);
+struct audit *dataplane_verify_start(struct dataplane *dataplane,
+                                     dataplane_difference_visitor *visit,
+                                     void (*done)(void *context), void *context);
+/* At any time, also within `done`, but before dataplane_free(). */
+void dataplane_verify_free(struct audit *audit);
 
 /*
  * BFD's verdict on a neighbour. While it is down, its traffic takes the other paths or the backup.

@@ -41,6 +41,13 @@ enum { ALARM_NFTABLES, ALARM_IPSEC, ALARM_PEERS, ALARM_COUNT };
 
 typedef VEC(char *) text_list;
 
+static inline void text_list_free(text_list *texts)
+{
+    VEC_FOR_EACH (text, texts)
+        free(*text);
+    VEC_FREE(texts);
+}
+
 struct dataplane {
     struct loop *loop;
     struct rib *rib;
@@ -129,4 +136,3 @@ void traffic_refresh_neighbors(struct dataplane *dataplane);
 
 /* warnings.c */
 void warnings_update(struct dataplane *dataplane);
-void warnings_free(text_list *warnings);

@@ -63,15 +63,8 @@ void warnings_update(struct dataplane *dataplane)
     VEC_FOR_EACH (warning, &warnings)
         if (!was_given(&dataplane->warnings, *warning))
             log_warning("%s", *warning);
-    warnings_free(&dataplane->warnings);
+    text_list_free(&dataplane->warnings);
     dataplane->warnings = warnings;
-}
-
-void warnings_free(text_list *warnings)
-{
-    VEC_FOR_EACH (warning, warnings)
-        free(*warning);
-    VEC_FREE(warnings);
 }
 
 const char *dataplane_warning(const struct dataplane *dataplane, size_t index)

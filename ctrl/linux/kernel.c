@@ -171,20 +171,6 @@ bool kernel_in_sync(const struct kernel *kernel)
            !timer_is_running(&kernel->reread_addresses) && !netlink_has_input(&kernel->events);
 }
 
-void kernel_catch_up(struct kernel *kernel)
-{
-    usec_t until = clock_monotonic() + 2 * SEC; /* a kernel that never rests is not waited for */
-    do {
-        read_events(kernel, 0);
-        if (timer_is_running(&kernel->reread_addresses)) {
-            timer_stop(&kernel->reread_addresses);
-            reread_addresses(kernel);
-        }
-        route_reader_finish(kernel->reader);
-        kernel_flush(kernel);
-    } while (!kernel_in_sync(kernel) && clock_monotonic() < until);
-}
-
 bool kernel_enable_ipv4_forwarding(struct kernel *kernel, uint32_t ifindex, struct error *error)
 {
     const struct kernel_link *link = kernel_link(kernel, ifindex);

@@ -75,14 +75,8 @@ bool kernel_is_loaded(const struct kernel *kernel);
 /* Loaded, with nothing waiting to be read or written. */
 bool kernel_in_sync(const struct kernel *kernel);
 
-/* Reads and writes all that is waiting, now. */
-void kernel_catch_up(struct kernel *kernel);
 /* The kernel would not take Spry's route to this prefix. It is offered again from time to time. */
 bool kernel_refuses(const struct kernel *kernel, const struct prefix *prefix);
-
-typedef void kernel_difference_visitor(void *context, const char *subject, const char *difference);
-/* Compares the rib with a fresh dump. */
-void kernel_verify_routes(struct kernel *kernel, kernel_difference_visitor *visit, void *context);
 
 bool kernel_enable_ipv4_forwarding(struct kernel *kernel, uint32_t ifindex, struct error *error);
 /* net.ipv6.conf.all.forwarding */

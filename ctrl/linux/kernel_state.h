@@ -76,7 +76,6 @@ void route_reader_distrust_carrier(struct route_reader *reader, const struct lin
 void route_reader_note_link(struct route_reader *reader, uint32_t ifindex);
 /* An IPv6 dump that is under way may skip a route for each one that is removed meanwhile. */
 void route_reader_note_removal(struct route_reader *reader, int family);
-void route_reader_finish(struct route_reader *reader);
 bool route_reader_is_idle(const struct route_reader *reader);
 bool route_reader_is_loaded(const struct route_reader *reader);
 

@@ -149,15 +149,6 @@ void route_reader_note_removal(struct route_reader *reader, int family)
     reader->doubtful |= family == AF_INET6 && reader->family == AF_INET6;
 }
 
-void route_reader_finish(struct route_reader *reader)
-{
-    route_events_read(reader);
-    if (reader->distrusted)
-        run_slice(reader);
-    while (is_busy(reader))
-        run_slice(reader);
-}
-
 bool route_reader_is_idle(const struct route_reader *reader)
 {
     return !is_busy(reader) && !reader->distrusted && !netlink_has_input(&reader->events);

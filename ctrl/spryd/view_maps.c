@@ -45,11 +45,42 @@ void show_lookup(struct daemon *daemon, struct reply *reply)
     report_rows(report, "nexthops", "gateway interface mac state ?weight backup", hops);
 }
 
+struct verification {
+    struct reply *reply;
+    struct audit *audit;
+    json_t *rows;
+    size_t count;
+};
+
 static void add_difference(void *context, const char *subject, const char *difference)
 {
-    if (json_array_size(context) < MAX_DIFFERENCES_SHOWN)
-        json_array_append_new(context, json_pack("{so so}", "subject", json_text(subject),
-                                                 "difference", json_text(difference)));
+    struct verification *verification = context;
+    if (verification->count++ < MAX_DIFFERENCES_SHOWN)
+        json_array_append_new(verification->rows,
+                              json_pack("{so so}", "subject", json_text(subject), "difference",
+                                        json_text(difference)));
+}
+
+static void end_verification(void *context)
+{
+    const struct verification *verification = context;
+    struct report *report = reply_report(verification->reply);
+    size_t count = verification->count;
+    report_rows(report, "differences", "subject difference", json_incref(verification->rows));
+    report_detail(report, "count", json_count(count));
+    if (count == 0)
+        report_note(report, "Routes, kernel and maps agree.");
+    else
+        report_note(report, "%zu difference%s.", count, count == 1 ? "" : "s");
+    reply_end(verification->reply, count == 0 ? EXIT_SUCCESS : EXIT_FAILURE, NULL);
+}
+
+static void free_verification(void *cursor)
+{
+    struct verification *verification = cursor;
+    dataplane_verify_free(verification->audit);
+    json_decref(verification->rows);
+    free(verification);
 }
 
 void show_differences(struct daemon *daemon, struct reply *reply)
@@ -59,14 +90,11 @@ void show_differences(struct daemon *daemon, struct reply *reply)
                   "spryd is still reading the kernel's routes; try again in a moment");
         return;
     }
-    struct report *report = reply_report(reply);
-    json_t *differences = json_array();
-    size_t count = dataplane_verify(daemon->dataplane, add_difference, differences);
-    report_rows(report, "differences", "subject difference", differences);
-    report_detail(report, "count", json_count(count));
-    if (count == 0)
-        report_note(report, "Routes, kernel and maps agree.");
-    else
-        report_note(report, "%zu difference%s.", count, count == 1 ? "" : "s");
-    reply_end(reply, count == 0 ? EXIT_SUCCESS : EXIT_FAILURE, NULL);
+    struct verification *verification = NEW(struct verification);
+    verification->reply = reply;
+    verification->rows = json_array();
+    verification->audit =
+        dataplane_verify_start(daemon->dataplane, add_difference, end_verification, verification);
+    reply->cursor = verification;
+    reply->free_cursor = free_verification;
 }

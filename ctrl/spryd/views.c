@@ -88,7 +88,7 @@ static const struct {
     [COMMAND_SHOW_COUNTERS] = {show_counters},
     [COMMAND_SHOW_TOPOLOGY] = {show_topology},
     [COMMAND_LOOKUP] = {show_lookup},
-    [COMMAND_VERIFY] = {show_differences},
+    [COMMAND_VERIFY] = {show_differences, true},
     [COMMAND_MONITOR] = {monitor_subscribe, true},
     [COMMAND_TOP] = {refuse},
     [COMMAND_RELOAD] = {reload},

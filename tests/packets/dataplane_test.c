@@ -49,7 +49,8 @@ static int start(__attribute__((unused)) void **state)
         assert_true(kernel_enable_ipv4_forwarding(host.kernel, port_ifindex(port), &error));
         assert_true(dataplane_set_mode(host.dataplane, port_ifindex(port), XDP_NATIVE, &error));
     }
-    kernel_catch_up(host.kernel);
+    while (!kernel_is_loaded(host.kernel))
+        run_for(MSEC);
     assert_true(dataplane_start(host.dataplane, &error));
     return 0;
 }
@@ -79,7 +80,9 @@ static void note(__attribute__((unused)) void *context, const char *subject, con
 static const char *verify(void)
 {
     host.differences[0] = '\0';
-    dataplane_verify(host.dataplane, note, NULL);
+    struct audit *audit = dataplane_verify_start(host.dataplane, note, stop_loop, host.loop);
+    loop_run(host.loop);
+    dataplane_verify_free(audit);
     return host.differences;
 }
 
@@ -109,12 +112,15 @@ TEST(verify_names_each_kind_of_difference)
     ip("route add 198.18.1.0/24 via 198.19.1.2\n"
        "neighbour add 198.19.1.2 dev p1 lladdr 02:01:00:00:00:01");
     assert_string_equal(verify(), "");
+    alarm_stop(&host.dataplane->alarms[ALARM_PEERS]); /* so that nothing mends the damage */
+    kernel_unlisten(&host.dataplane->kernel_listener);
 
-    fib_set_route(fib, &real, NULL);
+    fib_set_route(fib, &real, host.dataplane->to_kernel);
     fib_set_route(fib, &invented, host.dataplane->to_kernel);
     fib_set_neighbor(fib, port_ifindex(1), &gateway, neighbor_mac(9).bytes);
     fib_remove_interface(fib, port_ifindex(2));
-    assert_contains(verify(), "198.18.1.0/24: the maps' answer for 198.18.1.0 (no_route)");
+    commit_now(host.dataplane);
+    assert_contains(verify(), "198.18.1.0/24: the maps' answer for 198.18.1.0 (kernel_route)");
     assert_contains(host.differences, "198.18.2.0/24: the maps have a route that");
     assert_contains(host.differences, "198.19.1.2 on p1: the maps have another MAC address");
     assert_contains(host.differences, "p2: the maps lack this interface");

@@ -167,8 +167,8 @@ class Spryd:
         return next(row["value"] for row in rows if (row["part"], row["counter"]) == (part, name))
 
     def verify(self):
-        """Waits for the rib, the kernel and the maps to agree."""
-        wait_until(lambda: self.ctl("verify"), timeout=10)
+        """Fails unless the rib, the kernel and the maps agree."""
+        self.ctl("verify")
 
 
 class Network(contextlib.ExitStack):
