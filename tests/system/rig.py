@@ -18,6 +18,7 @@ LEFT, LEFT6 = "198.18.0.2", "2001:2::2"
 RIGHT, RIGHT6 = "198.18.1.2", "2001:2:0:1::2"
 SPARE, SPARE6 = "198.18.2.2", "2001:2:0:2::2"
 FAR, FAR6 = "198.19.0.0/16", "2001:2:0:8000::/49"
+TARGET, TARGET6 = "198.19.7.7", "2001:2:0:8007::7"
 ACCELERATOR = "[interface eth*]\nprotocols = none\n"
 PORT = 4000
 IP_MTU_DISCOVER, IP_TRANSPARENT = 10, 19
@@ -82,6 +83,12 @@ class Rig:
             return True
         for address in addresses or (RIGHT, RIGHT6):
             wait_until(lambda: takes_it(address), timeout=15, interval=0.02)
+
+    def change(self, commands, path, *addresses):
+        """Runs `ip` commands on the router, after which the maps agree and packets take `path`."""
+        self.router.ip(*([commands] if isinstance(commands, str) else commands))
+        self.spryd.verify()
+        self.expect(path, *addresses)
 
     def expect_status(self, name, mode, reason=None, cure=""):
         """Waits for `show interfaces` to give this mode, and these words in reason and cure."""

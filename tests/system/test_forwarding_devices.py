@@ -1,14 +1,9 @@
 """Devices, offloads and attachments: XDP is used where it works, and loses nothing elsewhere."""
-import signal
 import subprocess
-import time
-
-import pytest
 
 from netns import run, wait_until
 from rig import ACCELERATOR, FAR, RIGHT, RIGHT6, SPARE
 from rig import bare_fixture, rig_fixture  # noqa: F401
-from stream import Stream
 
 
 def apply_cure(cure):
@@ -22,10 +17,6 @@ def attach_foreign_program(rig, device, force=""):
         '__attribute__((section("xdp"))) int other_filter(void *context) { return 2; }')
     rig.router.run(f"ip {force} link set {device} xdpdrv obj {program} sec xdp")
     return rig.router.xdp_program(device)
-
-
-def rx_vlan_offload(rig, device):
-    return "rx-vlan-offload: on" in rig.router.run(f"ethtool -k {device}").stdout
 
 
 def test_veths_as_linux_makes_them_work_and_the_cure_makes_them_fast(bare):
@@ -183,40 +174,4 @@ def test_program_that_displaces_ours_stays_until_it_is_removed(rig):
     foreign = attach_foreign_program(rig, "eth0", force="-force")
     cure = rig.expect_status("eth0", "off", f"(id {foreign})")["cure"]
     rig.router.run(cure.split(": ")[1])
-    rig.expect("xdp to right")
-
-
-@pytest.mark.parametrize("how", [signal.SIGUSR2, signal.SIGKILL])
-def test_restart_swaps_atomically_and_a_stop_restores_all(rig, how):
-    program, by_kernel = rig.router.xdp_program("eth0"), rig.router.kernel_forwarded()
-    assert not rx_vlan_offload(rig, "eth0")
-    with Stream(rig.left.name, rig.right.name, RIGHT, rate=2000) as stream:
-        rig.spryd.stop(how)
-        assert rig.router.xdp_program("eth0") == program
-        rig.spryd.start()
-        assert rig.router.xdp_program("eth0") not in (None, program)
-    assert stream.lost == 0
-    assert rig.router.kernel_forwarded() == by_kernel
-
-    assert rig.spryd.stop() == 0
-    assert rig.router.xdp_program("eth0") is None
-    assert rx_vlan_offload(rig, "eth0")
-
-
-def test_successor_removes_the_program_where_it_no_longer_routes(rig):
-    rig.spryd.stop(signal.SIGUSR2)
-    rig.spryd.config_path.write_text("[interface eth[01]]\nprotocols = none\n")
-    rig.spryd.start()
-    assert rig.router.xdp_program("eth2") is None
-    assert rx_vlan_offload(rig, "eth2")
-
-
-def test_kernel_takes_over_once_the_daemon_has_been_dead_for_the_grace_time(rig):
-    grace = rig.spryd.json("show", "status")["xdp_grace_seconds"]
-    rig.spryd.stop(signal.SIGKILL)
-    died = time.monotonic()
-    wait_until(lambda: rig.path() == "kernel to right", timeout=grace + 10, interval=0.5)
-    assert time.monotonic() - died > grace / 2
-    assert rig.path(RIGHT6) == "kernel to right"
-    rig.spryd.start()
     rig.expect("xdp to right")

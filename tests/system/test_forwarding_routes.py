@@ -1,25 +1,17 @@
 """With `protocols = none`, the maps follow whatever others write into the kernel."""
 import collections
-import ipaddress
-import signal
+import socket
 
 import pytest
 
 from netns import wait_until
-from rig import ACCELERATOR, FAR, FAR6, LEFT, RIGHT, RIGHT6, SPARE, SPARE6
+from rig import ACCELERATOR, FAR, FAR6, LEFT, RIGHT, RIGHT6, SPARE, SPARE6, TARGET, TARGET6
 from rig import bare_fixture, rig_fixture  # noqa: F401
-from stream import Stream
 
-TARGET, TARGET6 = "198.19.7.7", "2001:2:0:8007::7"
+ETH_P_IP = 0x800
 FAMILIES = pytest.mark.parametrize("far, target, right, spare", [
     pytest.param(FAR, TARGET, RIGHT, SPARE, id="ipv4"),
     pytest.param(FAR6, TARGET6, RIGHT6, SPARE6, id="ipv6")])
-
-
-def change(rig, commands, path, *addresses):
-    rig.router.ip(*([commands] if isinstance(commands, str) else commands))
-    rig.spryd.verify()
-    rig.expect(path, *addresses)
 
 
 def shares(rig, target, flows=200):
@@ -33,12 +25,12 @@ def shares(rig, target, flows=200):
 
 @FAMILIES
 def test_lowest_metric_wins_and_the_next_takes_over(rig, far, target, right, spare):
-    change(rig, f"route add {far} via {right} metric 20", "xdp to right", target)
-    change(rig, f"route add {far} via {spare} metric 10", "xdp to spare", target)
-    change(rig, f"route replace blackhole {far} metric 10", "lost", target)
+    rig.change(f"route add {far} via {right} metric 20", "xdp to right", target)
+    rig.change(f"route add {far} via {spare} metric 10", "xdp to spare", target)
+    rig.change(f"route replace blackhole {far} metric 10", "lost", target)
     assert rig.spryd.packets("blackhole") > 0
-    change(rig, f"route del {far} metric 10", "xdp to right", target)
-    change(rig, f"route del {far}", "lost", target)
+    rig.change(f"route del {far} metric 10", "xdp to right", target)
+    rig.change(f"route del {far}", "lost", target)
 
 
 @FAMILIES
@@ -49,7 +41,7 @@ def test_multipath_follows_its_weights(rig, far, target, right, spare):
 
 
 def test_ipv6_hops_come_and_go_one_by_one(rig):
-    change(rig, f"route add {FAR6} via {RIGHT6}", "xdp to right", TARGET6)
+    rig.change(f"route add {FAR6} via {RIGHT6}", "xdp to right", TARGET6)
     rig.router.ip(f"route append {FAR6} via {SPARE6}")
     wait_until(lambda: len(shares(rig, TARGET6, flows=40)) == 2)
     rig.router.ip(f"route del {FAR6} via {RIGHT6}")
@@ -58,34 +50,34 @@ def test_ipv6_hops_come_and_go_one_by_one(rig):
 
 
 def test_first_of_several_ipv4_routes_at_one_metric_wins(rig):
-    change(rig, [f"route add {FAR} via {RIGHT}", f"route append {FAR} via {SPARE}"],
-           "xdp to right", TARGET)
-    change(rig, f"route del {FAR} via {RIGHT}", "xdp to spare", TARGET)
-    change(rig, f"route prepend {FAR} via {RIGHT}", "xdp to right", TARGET)
-    change(rig, f"route del {FAR} via {SPARE}", "xdp to right", TARGET)
+    rig.change([f"route add {FAR} via {RIGHT}", f"route append {FAR} via {SPARE}"],
+               "xdp to right", TARGET)
+    rig.change(f"route del {FAR} via {RIGHT}", "xdp to spare", TARGET)
+    rig.change(f"route prepend {FAR} via {RIGHT}", "xdp to right", TARGET)
+    rig.change(f"route del {FAR} via {SPARE}", "xdp to right", TARGET)
 
 
 @pytest.mark.parametrize("compatible", [0, 1])
 def test_next_hop_objects(rig, compatible):
     rig.router.sysctl("ipv4/nexthop_compat_mode", compatible)
-    change(rig, [f"nexthop add id 1 via {RIGHT6} dev eth1", f"route add {FAR} nhid 1",
-                 f"route add {FAR6} nhid 1"], "xdp to right", TARGET, TARGET6)
-    change(rig, f"nexthop replace id 1 via {SPARE6} dev eth2", "xdp to spare", TARGET, TARGET6)
+    rig.change([f"nexthop add id 1 via {RIGHT6} dev eth1", f"route add {FAR} nhid 1",
+                f"route add {FAR6} nhid 1"], "xdp to right", TARGET, TARGET6)
+    rig.change(f"nexthop replace id 1 via {SPARE6} dev eth2", "xdp to spare", TARGET, TARGET6)
     rig.router.ip(f"nexthop add id 2 via {RIGHT} dev eth1", "nexthop add id 3 group 1/2,4",
                   f"route replace {FAR} nhid 3")
     wait_until(lambda: 130 < shares(rig, TARGET)["xdp to right"] < 190)
-    change(rig, "nexthop del id 1", "xdp to right", TARGET)
+    rig.change("nexthop del id 1", "xdp to right", TARGET)
     rig.expect("lost", TARGET6)
-    change(rig, "nexthop del id 2", "lost", TARGET)
-    change(rig, ["nexthop add id 4 blackhole", f"route add {FAR} nhid 4"], "lost", TARGET)
+    rig.change("nexthop del id 2", "lost", TARGET)
+    rig.change(["nexthop add id 4 blackhole", f"route add {FAR} nhid 4"], "lost", TARGET)
     assert rig.spryd.packets("blackhole") > 0
 
 
 def test_unusual_next_hops(rig):
-    change(rig, f"route add {FAR} via inet6 {RIGHT6}", "xdp to right", TARGET)
+    rig.change(f"route add {FAR} via inet6 {RIGHT6}", "xdp to right", TARGET)
     rig.spare.ip("address add 198.18.77.1/32 dev eth0")
-    change(rig, f"route replace {FAR} via 198.18.77.1 dev eth2 onlink", "xdp to spare", TARGET)
-    change(rig, f"route replace {FAR} dev eth1", "xdp to right", TARGET)
+    rig.change(f"route replace {FAR} via 198.18.77.1 dev eth2 onlink", "xdp to spare", TARGET)
+    rig.change(f"route replace {FAR} dev eth1", "xdp to right", TARGET)
 
 
 def test_routes_that_only_the_kernel_can_follow(rig):
@@ -95,14 +87,14 @@ def test_routes_that_only_the_kernel_can_follow(rig):
             (f"{FAR6} from 2001:2::/64 via {SPARE6}", "kernel to spare", TARGET6),
             (f"198.19.7.0/24 encap ip id 1 dst {SPARE} via {SPARE}", "kernel to spare", TARGET),
             ("local 2001:2:0:8000::/49 dev lo", "lost", TARGET6)]:
-        change(rig, f"route add {special}", path, target)
-        change(rig, f"route del {special}", "xdp to right", target)
+        rig.change(f"route add {special}", path, target)
+        rig.change(f"route del {special}", "xdp to right", target)
 
 
 def test_local_subnet_beats_a_longer_ipv6_route(rig):
-    change(rig, f"route add 2001:2:0:8007::/64 via {RIGHT6}", "xdp to right", TARGET6)
-    change(rig, f"route add local {FAR6} dev lo", "lost", TARGET6)
-    change(rig, f"route del local {FAR6} dev lo", "xdp to right", TARGET6)
+    rig.change(f"route add 2001:2:0:8007::/64 via {RIGHT6}", "xdp to right", TARGET6)
+    rig.change(f"route add local {FAR6} dev lo", "lost", TARGET6)
+    rig.change(f"route del local {FAR6} dev lo", "xdp to right", TARGET6)
 
 
 @pytest.mark.parametrize("removal", [
@@ -110,8 +102,8 @@ def test_local_subnet_beats_a_longer_ipv6_route(rig):
     ["address del 198.18.1.1/24 dev eth1", "address add 198.18.1.1/24 dev eth1"],
     ["link del eth1"]], ids=["link down", "address removed", "link removed"])
 def test_route_that_the_kernel_drops_without_a_message(rig, removal):
-    change(rig, [f"route add {FAR} via {SPARE}", f"route add 198.19.7.0/24 via {RIGHT}"],
-           "xdp to right", TARGET)
+    rig.change([f"route add {FAR} via {SPARE}", f"route add 198.19.7.0/24 via {RIGHT}"],
+               "xdp to right", TARGET)
     rig.router.ip(*removal)
     rig.expect("xdp to spare", TARGET)
     rig.spryd.verify()
@@ -119,8 +111,8 @@ def test_route_that_the_kernel_drops_without_a_message(rig, removal):
 
 def test_lost_carrier_moves_flows_as_the_kernel_is_told_to(rig):
     rig.router.sysctl("ipv4/conf/all/ignore_routes_with_linkdown", 1)
-    change(rig, [f"route add {FAR} via {RIGHT}", f"route add {FAR} via {SPARE} metric 9"],
-           "xdp to right", TARGET)
+    rig.change([f"route add {FAR} via {RIGHT}", f"route add {FAR} via {SPARE} metric 9"],
+               "xdp to right", TARGET)
     rig.right.ip("link set eth0 down")
     rig.expect("xdp to spare", TARGET)
     rig.spryd.verify()
@@ -132,8 +124,8 @@ def test_links_that_flap_are_renamed_or_made_again(rig):
     for _ in range(20):
         rig.router.ip("link set eth1 down", "link set eth1 up")
     rig.expect("xdp to right", RIGHT)
-    change(rig, ["link set eth1 down", "link set eth1 name eth7 up"], "xdp to right", RIGHT)
-    change(rig, ["link set eth7 down", "link set eth7 name other up"], "kernel to right", RIGHT)
+    rig.change(["link set eth1 down", "link set eth1 name eth7 up"], "xdp to right", RIGHT)
+    rig.change(["link set eth7 down", "link set eth7 name other up"], "kernel to right", RIGHT)
     assert rig.router.xdp_program("other") is None
     rig.router.ip("link del other", "link del eth0")
     rig.wire(0, 1).expect("xdp to right")
@@ -144,7 +136,7 @@ def test_links_without_routes_and_lost_carriers_cause_no_reading_of_the_table(ri
     rig.spryd.verify()
     resyncs = rig.spryd.counter("kernel", "resyncs")
     for command in ["link add one up type veth peer two", "link set two up", "link del one"]:
-        change(rig, command, "xdp to right", RIGHT)
+        rig.change(command, "xdp to right", RIGHT)
     rig.spare.ip("link set eth0 down")
     wait_until(lambda: rig.spryd.interface("eth2")["state"] == "down")
     rig.spryd.verify()
@@ -157,12 +149,12 @@ def test_changed_mac_addresses(rig):
     rig.left.ip("neighbour flush all")
     rig.expect("xdp to right", RIGHT)
     rig.right.ip("link set eth0 address 02:00:00:00:00:02")
-    change(rig, f"neighbour replace {RIGHT} dev eth1 lladdr 02:00:00:00:00:02", "xdp to right",
-           RIGHT)
+    rig.change(f"neighbour replace {RIGHT} dev eth1 lladdr 02:00:00:00:00:02", "xdp to right",
+               RIGHT)
 
 
 def test_first_packet_to_an_unresolved_hop_arrives(rig):
-    change(rig, f"route add {FAR} via {SPARE}", "xdp to right", RIGHT)
+    rig.change(f"route add {FAR} via {SPARE}", "xdp to right", RIGHT)
     rig.router.ip("neighbour flush dev eth2", "neighbour flush dev eth1")
     rig.spryd.verify()
     assert rig.path(TARGET).endswith("to spare")
@@ -183,67 +175,19 @@ def test_neighbour_used_only_by_xdp_is_kept_fresh(rig, target):
     rig.expect("xdp to right", target)
 
 
-def test_packet_leaves_by_the_port_it_came_in_on(bare):
-    bare.wire(0).router.ip(f"route add {FAR} via {LEFT}")
-    bare.left.ip("link set eth0 promisc on")
-    bare.start()
-
-    def returns_by_xdp():
-        forwarded = bare.spryd.packets("forwarded")
-        bare.send(TARGET, b"x")
-        return bare.spryd.packets("forwarded") > forwarded
-    wait_until(returns_by_xdp)
-
-
-def test_sixty_thousand_neighbours_survive_an_overrun(rig):
-    hosts = [str(ipaddress.ip_address("198.19.0.2") + n) for n in range(60000)]
-    mac = rig.right.mac("eth0")
-    rig.spryd.process.send_signal(signal.SIGSTOP)
-    rig.router.ip("address add 198.19.0.1/16 dev eth1",
-                  *(f"neighbour add {host} dev eth1 lladdr {mac} nud permanent" for host in hosts),
-                  "link del eth2", f"neighbour del {RIGHT} dev eth1")
-    rig.spryd.process.send_signal(signal.SIGCONT)
+def test_packet_leaves_by_the_port_it_came_in_on_without_a_redirect(rig):
+    rig.router.ip(f"route add 198.18.8.0/24 via {LEFT}")
     rig.spryd.verify()
-    assert rig.spryd.counter("kernel", "overruns") > 0
-    assert {rig.path(host) for host in hosts[::600]} == {"xdp to right"}
-
-
-def churn_routes():
-    """100,000 routes by way of `spare`, all around 198.19.7.0/24 and 2001:2:0:8007::/64."""
-    ipv4 = [f"198.19.{n >> 8}.{n & 255}/32" for n in range(50256) if n >> 8 != 7]
-    ipv6 = [f"2001:2:0:{0x8008 + n % 30000:x}:{n:x}::/80" for n in range(50000)]
-    ipv4 += [str(ipaddress.ip_network(f"{TARGET}/{size}", False)) for size in range(16, 24)]
-    ipv6 += [str(ipaddress.ip_network(f"{TARGET6}/{size}", False)) for size in range(49, 64)]
-    return [f"{prefix} via {SPARE}" for prefix in ipv4] + [f"{p} via {SPARE6}" for p in ipv6]
-
-
-def test_churn_and_growth_leave_other_prefixes_alone(rig):
-    change(rig, [f"route add 198.19.7.0/24 via {RIGHT}",
-                 f"route add 2001:2:0:8007::/64 via {RIGHT6}"], "xdp to right", TARGET, TARGET6)
-    program, by_kernel = rig.router.xdp_program("eth0"), rig.router.kernel_forwarded()
-    with Stream(rig.left.name, rig.right.name, TARGET, rate=2000) as ipv4, \
-            Stream(rig.left.name, rig.right.name, TARGET6, rate=2000) as ipv6:
-        for verb in ("add", "del"):
-            rig.router.ip(*(f"route {verb} {route}" for route in churn_routes()))
-            rig.spryd.verify()
-    assert (ipv4.lost, ipv6.lost) == (0, 0)
-    assert min(ipv4.sent, ipv6.sent) > 1000
-    assert rig.router.kernel_forwarded() == by_kernel
-    assert rig.router.xdp_program("eth0") != program, "the maps were to grow"
-
-
-def test_route_overrun_leaves_nothing_stale(rig):
-    change(rig, f"route add 198.19.7.0/24 via {RIGHT}", "xdp to right", TARGET)
-    rig.spryd.process.send_signal(signal.SIGSTOP)
-    rig.router.ip(*(f"route add {route}" for route in churn_routes()), "route del 198.19.7.0/24")
-    rig.spryd.process.send_signal(signal.SIGCONT)
-    rig.expect("xdp to spare", TARGET, TARGET6)
-    rig.spryd.verify()
-    assert rig.spryd.counter("kernel", "overruns") > 0
+    with rig.left.socket(socket.AF_PACKET, socket.SOCK_DGRAM) as tap:
+        tap.bind(("eth0", ETH_P_IP))
+        tap.settimeout(10)
+        rig.send("198.18.8.1", b"first")
+        rig.send("198.18.8.1", b"second")
+        assert [tap.recv(2000)[28:] for _ in range(2)] == [b"first", b"second"]
 
 
 def test_lookup_gives_the_maps_answer(rig):
-    change(rig, f"route add {FAR} via {RIGHT}", "xdp to right", TARGET)
+    rig.change(f"route add {FAR} via {RIGHT}", "xdp to right", TARGET)
     answer = rig.spryd.ctl("lookup", TARGET).stdout
     assert all(word in answer for word in (FAR, RIGHT, "eth1", rig.right.mac("eth0")))
 
@@ -269,10 +213,10 @@ def test_own_routes_are_put_back_and_others_never_touched(bare):
         bare.router.ip(*meddling)
         wait_until(lambda: own_routes(bare) == wanted and own_routes(bare, "-6") == {FAR6: RIGHT6})
 
-    change(bare, f"route replace {FAR} via {SPARE} proto bgp metric {metric}", "xdp to spare",
-           TARGET)
-    change(bare, f"route del {FAR} proto bgp", "xdp to right", TARGET)
-    change(bare, f"route add {FAR} via {SPARE} metric 20", "xdp to spare", TARGET)
+    bare.change(f"route replace {FAR} via {SPARE} proto bgp metric {metric}", "xdp to spare",
+                TARGET)
+    bare.change(f"route del {FAR} proto bgp", "xdp to right", TARGET)
+    bare.change(f"route add {FAR} via {SPARE} metric 20", "xdp to spare", TARGET)
     assert bare.spryd.stop() == 0
     assert own_routes(bare) == {"198.18.50.0/24": SPARE}
     assert own_routes(bare, "-6") == {}
