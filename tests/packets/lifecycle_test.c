@@ -2,9 +2,9 @@
 #include "tests/packets/rig.h"
 
 #include <bpf/bpf.h>
-#include <fcntl.h>
 #include <pthread.h>
 #include <stdatomic.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "base/cursor.h"
@@ -193,6 +193,29 @@ TEST(a_table_that_cannot_grow_leaves_the_rest_to_the_kernel_until_there_is_room)
     rig_free(rig);
 }
 
+TEST(the_kernel_forwards_everything_while_a_new_program_cannot_be_loaded)
+{
+    struct rig *rig = rig_new();
+    add_steady_routes(rig);
+    for (uint32_t host = 0; fib_usage(rig->fib).map_bytes == 2 << 20; host++)
+        rig_neighbor(rig, port_ifindex(5), ip_from_u32(0xc6120000 + host), 1);
+
+    struct rlimit files;
+    struct error error;
+    getrlimit(RLIMIT_NOFILE, &files);
+    setrlimit(RLIMIT_NOFILE, &(struct rlimit){3, files.rlim_max});
+    bool committed = fib_commit(rig->fib, &error);
+    setrlimit(RLIMIT_NOFILE, &files);
+    assert_false(committed);
+    assert_contains(error.text, "Too many open files");
+
+    fib_renew(rig->fib, RIG_GRACE);
+    assert_kept(rig, TO(STEADY), REASON_DAEMON_DEAD);
+    rig_commit(rig);
+    assert_sent_to_gateway(rig, TO(STEADY), 2);
+    rig_free(rig);
+}
+
 TEST(a_late_group_with_many_routes_still_gets_narrow_tables)
 {
     struct rig *rig = rig_new();
@@ -328,6 +351,7 @@ int main(void)
         cmocka_unit_test(a_failover_reaches_both_the_old_map_and_the_one_that_replaces_it),
         cmocka_unit_test(
             a_table_that_cannot_grow_leaves_the_rest_to_the_kernel_until_there_is_room),
+        cmocka_unit_test(the_kernel_forwards_everything_while_a_new_program_cannot_be_loaded),
         cmocka_unit_test(a_late_group_with_many_routes_still_gets_narrow_tables),
         cmocka_unit_test(a_successor_runs_the_old_maps_and_keeps_the_salt_and_the_counters),
         cmocka_unit_test(other_programs_and_other_layouts_are_never_read),
