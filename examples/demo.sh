@@ -26,7 +26,6 @@ need() {
 clean_up() {
     trap '' INT TERM HUP PIPE
     sprylab down > /dev/null
-    wait
     echo "Removed all that the demo made." 2> /dev/null || true
 }
 
@@ -46,7 +45,7 @@ choose_place() {
 
 forwarded_by_xdp() {
     sprylab exec x spryctl show counters < /dev/null |
-        awk '{ for (i = 1; i < NF; i++) if ($i == "forwarded") sum += $(i + 1) } END { print sum + 0 }'
+        awk '$2 == "forwarded" { sum += $4 } END { print sum + 0 }'
 }
 
 forwarded_by_kernel() {
@@ -70,6 +69,7 @@ send_tcp() {
 
 start_tcp_server() {
     sprylab exec h2 iperf3 -s < /dev/null > /dev/null 2>&1 &
+    disown # it ends with the lab
     for _ in $(seq 300); do
         [ -z "$(sprylab exec h2 ss -Hltn < /dev/null)" ] || return 0
         sleep 0.1
@@ -87,13 +87,15 @@ choose_place
 say "1. Six Spry routers and two hosts. The numbers are the links' costs."
 cat << 'PICTURE'
 
-          .----------- 5 -----------.
-          |                         |
-   h1 --- u --- 2 --- v --- 3 ----- w --- 5 --- z --- h2
-          |           |           / |           |
-          |           2     .- 3 '  1           |
-          |           |    /        |           |
-          '---- 1 --- x --'-- 1 --- y --- 2 ----'
+           +------------- 5 -----------+
+           |                           |
+    h1 --- u --- 2 --- v ----- 3 ----- w --- 5 --- z --- h2
+           |           |             / |           |
+           |           2    +-- 3 --+  1           |
+           |           |   /           |           |
+           +---- 1 --- x -+            |           |
+                       |               |           |
+                       +------ 1 ----- y --- 2 ----+
 
 PICTURE
 show sprylab up "$topology" --on "$place" --no-wait

@@ -11,6 +11,7 @@ import json
 import pathlib
 import secrets
 import shlex
+import shutil
 import signal
 import subprocess
 import tempfile
@@ -23,6 +24,27 @@ FAMILIES = ("ipv4", "ipv6")
 
 def words_of(command):
     return shlex.split(command) if isinstance(command, str) else [str(word) for word in command]
+
+
+def as_nobody(home):
+    """Installs the programs and the demo in `home`, and gives what runs a command unprivileged."""
+    for file in [*(BUILD / name for name in ("spryd", "spryctl", "sprylab")),
+                 EXAMPLES / "demo.sh", EXAMPLES / "dijkstra.topo"]:
+        shutil.copy(file, home)
+    shutil.chown(home, "nobody")
+    return ["setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups", "env", "-i", "-C",
+            home, f"HOME={home}", f"XDG_RUNTIME_DIR={home}", f"PATH={home}:/usr/bin:/bin"]
+
+
+def leftovers(name):
+    """The namespaces, files and processes that there are of the lab with this name."""
+    found = [path for pattern in ("netns/{}[.+]*", "sprylab/{}", "spry/{}.*")
+             for path in pathlib.Path("/run").glob(pattern.format(name))]
+    for process in pathlib.Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):
+            if f"sprylab/{name}/" in str((process / "fd/2").readlink()):
+                found.append(process)
+    return found
 
 
 class Node(Namespace):
@@ -79,10 +101,11 @@ class Node(Namespace):
 class Lab(contextlib.ExitStack):
     """`topology` is a pathlib.Path, or the text of one; `lines` are added to it."""
 
-    def __init__(self, topology, *lines, on="netns", wait=True, options=(), launcher=()):
+    def __init__(self, topology, *lines, on="netns", wait=True, options=(),
+                 sprylab=(BUILD / "sprylab",)):
         super().__init__()
         self.name = f"test-{secrets.token_hex(4)}"
-        self.topology, self.launcher = topology, launcher
+        self.topology, self.sprylab = topology, sprylab
         self.options = ["--on", on, *options, *(f"--with={line}" for line in lines)]
         self.waits, self.nodes, self.links = wait, {}, []
 
@@ -116,7 +139,7 @@ class Lab(contextlib.ExitStack):
         return self.nodes[name]
 
     def command(self, *words):
-        return [*self.launcher, str(BUILD / "sprylab"), "--name", self.name, *map(str, words)]
+        return words_of([*self.sprylab, "--name", self.name, *words])
 
     def run(self, *words, check=True):
         return run(self.command(*words), "", check)

@@ -91,6 +91,9 @@ void write_bird_export(struct peer *peer, enum protocol protocol)
 {
     const struct export_config *policy = peer_exports(peer, protocol);
     int family = protocols[protocol].family;
+    /* Any filter makes it a boundary router, which a stub area may not have. */
+    if (is_ospf(protocol) && !policy->sources && policy->default_route == DEFAULT_ROUTE_NO)
+        return;
     say(peer, "  %s { export filter bool wanted; int carried; {",
         family == AF_INET ? "ipv4" : "ipv6");
     say(peer, "    wanted = false; carried = 0;");

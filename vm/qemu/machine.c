@@ -25,7 +25,7 @@
 /* These, and doing without ACPI, halve the time that an emulated boot takes. */
 #define EMULATED_KERNEL_OPTIONS \
     "no_timer_check tsc=reliable mitigations=off cryptomgr.notests init_on_alloc=0 rodata=off " \
-    "rcupdate.rcu_expedited=1"
+    "rcupdate.rcu_expedited=1 acpi=off"
 
 bool guests_have_kvm(void)
 {
