@@ -45,7 +45,7 @@ def test_a_ring_of_three_vendors_heals_when_a_link_fails(start_lab, tmp_path):
     assert routes(lab["bird"], "a") == [{"b"}] * 2
     lab.check()
     decoded = run(f"tshark -r {tmp_path}/rip.pcap -Y rip||ripng -T fields -e frame.protocols "
-                  "-e _ws.expert.message").stdout
+                  "-e _ws.malformed").stdout
     assert {line.split(":")[-1].strip() for line in decoded.splitlines()} == {"rip", "ripng"}
 
     lab.link("a", "bird", "up", wait=True)

@@ -9,9 +9,11 @@
 #include "router/router.h"
 #include "vm/topology/topology.h"
 
-/* What a packet takes on top of its link's own delay, so that cause and effect are apart in time.
+/*
+ * A packet takes a tick on top of its link's delay, so that cause and effect are apart in time. It
+ * is read at the next whole tick with all the others, as a daemon reads a batch when it wakes.
  */
-#define SIM_HOP_TIME ((usec_t)100)
+#define SIM_TICK ((usec_t)100)
 #define SIM_LOOPBACK_IFINDEX 1
 
 struct sim_options {

@@ -59,7 +59,7 @@ usec_t sim_delay(struct sim *sim, const struct topo_port *port)
 {
     const struct topo_wire *wire = &port->wire;
     usec_t jitter = wire->jitter ? rng_between(&sim->rng, -wire->jitter, wire->jitter) : 0;
-    return SIM_HOP_TIME + MAX(wire->delay + jitter, 0);
+    return SIM_TICK + MAX(wire->delay + jitter, 0);
 }
 
 static bool happens(struct sim *sim, double probability)
@@ -72,11 +72,12 @@ static usec_t travel_time(struct sim *sim, const struct topo_port *from)
 {
     usec_t *last = &sim->last_arrival[from->number];
     usec_t delay = sim_delay(sim, from);
-    delay = MAX(delay, *last - sim->timers.now);
+    usec_t arrival = MAX(sim->timers.now + delay, *last);
     if (happens(sim, from->wire.reorder))
-        return delay + rng_between(&sim->rng, 1, MAX_HOLD_BACK + from->wire.delay);
-    *last = sim->timers.now + delay;
-    return delay;
+        arrival += rng_between(&sim->rng, 1, MAX_HOLD_BACK + from->wire.delay);
+    else
+        *last = arrival;
+    return roundup(arrival, SIM_TICK) - sim->timers.now;
 }
 
 static void carry(struct sim *sim, const struct topo_port *from, const struct topo_port *to,
@@ -153,5 +154,5 @@ void sim_discard_packets(struct sim *sim)
 void sim_release_packets(struct sim *sim)
 {
     LIST_FOR_EACH (packet, &sim->packets, struct packet, node)
-        timer_start_within(&packet->arrival, SIM_HOP_TIME);
+        timer_start_within(&packet->arrival, SIM_TICK);
 }
