@@ -16,7 +16,7 @@ declare -A sets=(
     [deb]=$deb
     [test]="$qemu $deb lowdown libcmocka-dev libclang-rt-dev python3-pytest python3-pytest-xdist
         python3-pytest-timeout python3-scapy bird2 frr nftables iptables tcpdump tshark graphviz
-        gnuplot-nox procps lintian man-db prometheus python3-prometheus-client libcap2-bin"
+        gnuplot-nox procps lintian man-db prometheus python3-prometheus-client libcap2-bin systemd"
     [bench]="gnuplot-nox"
     [lint]="clang-format clang-tidy flake8 shellcheck libcmocka-dev"
 )
