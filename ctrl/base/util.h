@@ -4,7 +4,19 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
-#include <sys/param.h> /* MIN, MAX */
+#include <sys/param.h> /* first, since its MIN and MAX are replaced below */
+
+/* Each argument is evaluated once, so it may be a call such as a reading of the clock. */
+#undef MIN
+#undef MAX
+#define MIN(a, b) PICK(<, a, b, __COUNTER__)
+#define MAX(a, b) PICK(>, a, b, __COUNTER__)
+#define PICK(order, a, b, unique) PICK_NAMED(order, a, b, unique)
+#define PICK_NAMED(order, a, b, unique) \
+    ({ \
+        __typeof__(true ? (a) : (b)) first##unique = (a), second##unique = (b); \
+        first##unique order second##unique ? first##unique : second##unique; \
+    })
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 #define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
