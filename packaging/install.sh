@@ -13,6 +13,7 @@ man_page() {
     {
         printf '# NAME\n\n%s - %s\n\n# DESCRIPTION\n' "$2" "$4"
         # Headings move up a level, and links to other pages become their text.
+        # shellcheck disable=SC2016
         sed -E '1d; /^```/,/^```/!s/^#(#+ )/\1/; s/\[([^]]+)\]\([^)]*\)/\1/g' "docs/$1"
     } | lowdown -s -Tman --out-no-smarty -M "title=${2^^}" -M "section=$3" -M "source=Spry $version" \
         -M "date=$(date -ur "docs/$1" +%F)" > "$share/man/man$3/$2.$3"

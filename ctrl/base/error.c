@@ -42,7 +42,8 @@ bool fail_within(struct error *error, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    compose(error, error->text, format, arguments);
+    struct error cause = *error;
+    compose(error, cause.text, format, arguments);
     va_end(arguments);
     return false;
 }

@@ -50,7 +50,7 @@ static bool read_quoted_key(const char *text, struct auth_key *key, struct error
 {
     AUTO_FREE char *copy = xstrdup(text);
     char *rest = copy;
-    char *words[3];
+    char *words[3] = {0};
     size_t count = 0;
     size_t before_secret = strncasecmp(text, "simple ", strlen("simple ")) == 0 ? 1 : 2;
     while (rest && count < before_secret)

@@ -86,7 +86,9 @@ static const struct key *find_key(const struct section *section, const char *nam
                                   struct error *error)
 {
     const struct key *key = section->kind ? key_find(section->kind->keys, name, error) : NULL;
-    for (size_t i = 0; !key && i < ARRAY_SIZE(kinds); i++) {
+    if (key)
+        return key;
+    for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
         struct error ignored;
         if (key_find(kinds[i]->keys, name, &ignored)) {
             fail(error, "'%s' belongs in a section such as [%s%s%s]", name, kinds[i]->name,
@@ -96,7 +98,7 @@ static const struct key *find_key(const struct section *section, const char *nam
     }
     if (!section->kind)
         fail(error, "a section such as [router] or [interface eth1] must come first");
-    return key;
+    return NULL;
 }
 
 /* Cuts "key = value" in two, and returns the value. */

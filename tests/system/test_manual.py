@@ -73,6 +73,6 @@ def test_includes_point_down_the_architectures_table():
                for path in (ROOT / folder).rglob("*.[ch]")]
     for source in sources:
         for name in re.findall(r'^#include "(.*(?<!skel)\.h)"', source.read_text(), re.M):
-            places = [base / name for base in (source.parent, ROOT, ROOT / "ctrl", ROOT / "include")]
+            places = [ROOT / base / name for base in (source.parent, ".", "ctrl", "include")]
             own, other = folder_of(source), folder_of(next(filter(os.path.exists, places)))
             assert own == other or depth[other] > depth[own], f"{source} includes {name}"
