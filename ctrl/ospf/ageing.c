@@ -5,6 +5,8 @@
 #define SWEEP_SLICE 2000
 #define SWEEP_GAP (2 * SEC)
 #define REMOVAL_INTERVAL (100 * MSEC)
+/* A flush can overtake the instance that it ends, which must then still find it here. */
+#define FLUSH_LINGER SEC
 
 static usec_t deadline_of(const struct lsa *lsa)
 {
@@ -54,6 +56,13 @@ static void remove_lsa(struct lsa *lsa)
         ospf_reassert(scope, &key);
 }
 
+static bool may_be_removed(const struct lsa *lsa)
+{
+    bool has_lingered = ospf_now(lsa->scope->ospf) - lsa->installed >= FLUSH_LINGER;
+    return !lsa->unacked && lsa->queued == 0 &&
+           (has_lingered || lsa->header.sequence == LSA_LAST_SEQUENCE);
+}
+
 /* Nothing is removed during an exchange, whose list of LSAs relies on that. */
 static void remove_flushed(void *context)
 {
@@ -63,7 +72,7 @@ static void remove_flushed(void *context)
     LIST_FOR_EACH (lsa, &database->flushed, struct lsa, sibling) {
         if (budget <= 0)
             break;
-        if (!lsa->unacked && lsa->queued == 0) {
+        if (may_be_removed(lsa)) {
             remove_lsa(lsa);
             budget--;
         }

@@ -179,6 +179,15 @@ bool lsdb_install(struct scope *scope, const struct lsa_header *header, const ui
     return flooded_back;
 }
 
+void lsdb_remember_flush(struct scope *scope, const struct lsa_header *header, const uint8_t *data)
+{
+    if (!is_below(scope->ospf, 7, header->size))
+        return;
+    struct lsa *lsa = add_lsa(scope, &header->key);
+    replace_instance(lsa, header, data);
+    lsdb_watch_age(lsa);
+}
+
 void lsdb_flush(struct lsa *lsa)
 {
     struct lsa_header header = lsa->header;

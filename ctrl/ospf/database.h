@@ -116,6 +116,8 @@ void lsdb_review_room(struct ospf *ospf);
  */
 bool lsdb_install(struct scope *scope, const struct lsa_header *header, const uint8_t *data,
                   struct neighbor *sender);
+/* Keeps the flush of an LSA that we do not hold for a moment, and tells nobody. */
+void lsdb_remember_flush(struct scope *scope, const struct lsa_header *header, const uint8_t *data);
 void lsdb_remove(struct lsa *lsa);
 /* Ages it out at once, everywhere (RFC 2328 section 14.1). */
 void lsdb_flush(struct lsa *lsa);

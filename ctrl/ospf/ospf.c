@@ -122,7 +122,7 @@ static bool is_settled(const struct engine *engine)
         if (timer_is_running(&(*area)->topology.alternates_timer))
             return false;
     return ospf_routes_are_settled(ospf) && ospf->pending_intents == 0 &&
-           list_is_empty(&ospf->database.flushed) && !ospf_is_restarting(engine);
+           !ospf_is_restarting(engine);
 }
 
 /* Our LSAs are flushed while the neighbours still listen; then a hello that lists none of them. */

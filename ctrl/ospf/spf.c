@@ -117,8 +117,9 @@ static void set_path(struct area *area, struct vertex *vertex, uint32_t cost,
 {
     if (vertex->cost == cost && vertex->group == group)
         return;
-    group_release(vertex->group);
+    const struct nexthop_group *former = vertex->group;
     vertex->group = group ? group_hold(group) : NULL;
+    group_release(former);
     vertex->cost = cost;
     ospf_queue_vertex(area->ospf, vertex);
 }

@@ -118,7 +118,8 @@ static void receive_lsa(struct arrival *arrival, struct batch *replies)
         ospf->counters[COUNT_MALFORMED_LSAS]++;
         pass_over(arrival);
     } else if (!arrival->held && header->age == LSA_MAX_AGE && ospf->exchanging_count == 0) {
-        pass_over(arrival); /* step 4 */
+        lsdb_remember_flush(arrival->scope, header, arrival->data); /* step 4 */
+        pass_over(arrival);
     } else if (order > 0) {
         accept_newer(arrival, &ospf->checked);
     } else if (ospf_find_request(sender, &header->key)) {

@@ -117,6 +117,7 @@ OSPF_TEST(silence_bfd_and_a_goodbye_each_end_an_adjacency)
     first->ops->say_goodbye(first);
     domain_run(net, 200 * MSEC);
     assert_subnet(net, 2, 101, "none");
+    domain_run(net, 2 * SEC);
     assert_int_equal(lsas_at(net, 2, LSA_ROUTER, 1, NULL), 0);
 }
 

@@ -122,6 +122,19 @@ OSPF_TEST(a_route_that_is_withdrawn_and_advertised_again_at_once_is_not_lost)
     }
 }
 
+OSPF_TEST(a_flush_that_overtakes_its_lsa_still_ends_it)
+{
+    build_line(net, 2);
+    converge(net);
+    struct lsa_header header = header_from(9, 1);
+    header.age = LSA_MAX_AGE;
+    inject_external(domain_port(net, 1, 1), header, domain_host(net, 1));
+    domain_run(net, 500 * MSEC);
+    inject_external(domain_port(net, 1, 1), header_from(9, 1), domain_host(net, 1));
+    domain_run(net, 3 * SEC);
+    assert_int_equal(lsas_at(net, 2, LSA_EXTERNAL, 9, NULL), 0);
+}
+
 OSPF_TEST(our_old_lsas_are_replaced_or_flushed_after_a_restart)
 {
     build_line(net, 3);
@@ -314,6 +327,7 @@ int main(void)
         IN_BOTH(the_last_sequence_number_is_flushed_and_the_first_follows),
         IN_BOTH(a_link_that_only_one_end_claims_carries_no_route),
         IN_BOTH(a_route_that_is_withdrawn_and_advertised_again_at_once_is_not_lost),
+        IN_BOTH(a_flush_that_overtakes_its_lsa_still_ends_it),
         IN_BOTH(our_old_lsas_are_replaced_or_flushed_after_a_restart),
         IN_V2(a_network_lsa_from_our_former_id_is_flushed),
         IN_V2(prefixes_that_start_at_one_address_are_all_advertised),
