@@ -123,7 +123,7 @@ static bool read_setting(char *line, struct section *section, struct error *erro
         return fail(error, "expected 'key = value' or a [section]");
     const struct key *key = find_key(section, line, error);
     struct value value;
-    if (!key || !value_parse(&value, key, text, error))
+    if (!key || !section->kind || !value_parse(&value, key, text, error))
         return false;
 
     uint64_t bit = (uint64_t)1 << (key - section->kind->keys);
