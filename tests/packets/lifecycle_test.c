@@ -137,8 +137,12 @@ TEST(a_failover_reaches_both_the_old_map_and_the_one_that_replaces_it)
 
     assert_int_equal(fib_usage(rig->fib).programs_loaded, 1);
     assert_sent_to_gateway(rig, TO(STEADY), 12);
+    fib_set_link_up(rig->fib, port_ifindex(12), false);
+    assert_kept(rig, TO(STEADY), REASON_HOP_DOWN);
     rig_commit(rig);
     assert_int_equal(fib_usage(rig->fib).programs_loaded, 2);
+    assert_kept(rig, TO(STEADY), REASON_HOP_DOWN);
+    fib_set_link_up(rig->fib, port_ifindex(12), true);
     assert_sent_to_gateway(rig, TO(STEADY), 12);
     rig_free(rig);
 }
