@@ -112,5 +112,6 @@ int command_play(int argc, char **argv, bool json)
         if (!play_event(event - lab->topology->events.items, &error))
             return exit_failure(&error);
     }
-    return wait_and_report(lab, 0, clock_monotonic(), json);
+    LAB_CLEANUP struct lab *changed = lab_open(lab_chosen_name(), &error);
+    return changed ? wait_and_report(changed, 0, clock_monotonic(), json) : exit_failure(&error);
 }

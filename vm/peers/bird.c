@@ -85,9 +85,9 @@ static void write_ospf_interface(struct peer *peer, const struct peer_interface 
 static void write_area_settings(struct peer *peer, const struct ospf_area_params *area, int family)
 {
     if (area->type != OSPF_AREA_NORMAL)
-        say(peer, "    %s; summary %s; default cost %u;",
+        say(peer, "    %s; summary %s; default cost%s %u;",
             area->type == OSPF_AREA_STUB ? "stub" : "nssa", yes_no(area->summaries),
-            area->default_cost);
+            area->type == OSPF_AREA_NSSA && area->summaries ? "2" : "", area->default_cost);
     if (area->type == OSPF_AREA_NSSA && area->summaries)
         say(peer, "    default nssa yes;");
     VEC_FOR_EACH (range, &area->ranges) {

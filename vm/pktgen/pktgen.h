@@ -103,7 +103,8 @@ struct outcome {
     uint64_t sent;
     uint64_t received;
     unsigned trials;
-    const char *limit; /* what kept the rate down: "router", "generator", "line" or NULL */
+    bool generator_limited; /* it sent less than was asked, and less than the line takes */
+    const char *limit;      /* what kept the rate down: "router", "generator", "line" or NULL */
 };
 
 typedef VEC(struct outcome) outcome_list;

@@ -27,7 +27,7 @@ static json_t *outcome_row(const struct rig *rig, const struct outcome *outcome)
                        ? json_string("imix")
                        : json_count(frame_size(workload->size, workload->family));
     return json_pack(
-        "{ss so si so so so so so so so so so ss? si sf}", "family",
+        "{ss so si so so so so so so so so so ss? sb si sf}", "family",
         topo_family_names[workload->family], "size", size, "flows", workload->flows, "asked_pps",
         outcome->asked > 0 ? json_count(llround(outcome->asked)) : json_null(), "sent_pps",
         json_count(llround(per_second(outcome->sent, outcome))), "received_pps",
@@ -35,8 +35,8 @@ static json_t *outcome_row(const struct rig *rig, const struct outcome *outcome)
         "line_percent", rounded(100 * share, 0.01), "loss_percent",
         rounded(100.0 * (double)lost / (double)outcome->sent, 0.001), "sent",
         json_count(outcome->sent), "received", json_count(outcome->received), "lost",
-        json_count(lost), "limit", outcome->limit, "trials", outcome->trials, "seconds",
-        outcome->seconds);
+        json_count(lost), "limit", outcome->limit, "generator_limited", outcome->generator_limited,
+        "trials", outcome->trials, "seconds", outcome->seconds);
 }
 
 static bool any_limited_by(const outcome_list *outcomes, const char *limit)
@@ -63,6 +63,12 @@ void report_outcomes(FILE *out, const struct rig *rig, const outcome_list *outco
         report_row(report, outcome_row(rig, outcome));
     if (any_limited_by(outcomes, "generator"))
         report_note(report, "Where the generator is the limit, the router may be able to do more.");
+    VEC_FOR_EACH (outcome, outcomes) {
+        if (outcome->generator_limited && outcome->asked > 0) {
+            report_note(report, "The generator could not always send as fast as it was asked to.");
+            break;
+        }
+    }
     if (mode && strcmp(mode, "generic") == 0 && any_limited_by(outcomes, "router"))
         report_note(report, "The receiving port has no native XDP, so some loss may be its own.");
     if (rig->emulated)
@@ -102,12 +108,13 @@ static void write_script(FILE *out, const char *terminal, const struct rig *rig,
 {
     size_t sizes = series_length(outcomes);
     write_data(out, rig, outcomes, sizes);
-    fprintf(out,
-            "set terminal %s size 900,500 background 'white'\nset title '%s'\n"
-            "set xlabel 'frame size, bytes'\nset ylabel 'million packets a second received'\n"
-            "set yrange [0:*]\nset xrange [-0.6:%zu-0.4]\nset grid ytics\nset key below\n"
-            "set style data histograms\nset style fill solid noborder\nplot ",
-            terminal, rig->emulated ? EMULATED_NOTE : "Packets through the router", sizes);
+    fprintf(
+        out,
+        "set terminal %s size 900,500 background 'white'\nset title '%s'\n"
+        "set xlabel 'frame size, bytes'\nset ylabel 'million packets a second received'\n"
+        "set yrange [0:*]\nset xrange [-0.6:%zu-0.4]\nset grid ytics\nset key top right outside\n"
+        "set style data histograms\nset style fill solid noborder\nplot ",
+        terminal, rig->emulated ? EMULATED_NOTE : "Packets through the router", sizes);
     for (size_t i = 0; i < outcomes->count; i += sizes) {
         const struct workload *workload = &outcomes->items[i].workload;
         fprintf(out, "%s$data using %zu:xtic(1) title '%s, %u flow%s'", i ? ", " : "",

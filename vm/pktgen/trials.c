@@ -145,14 +145,15 @@ static bool is_lossless(const struct outcome *outcome)
     return outcome->received >= outcome->sent;
 }
 
-static const char *limit_of(const struct rig *rig, const struct outcome *outcome)
+static void find_limit(const struct rig *rig, struct outcome *outcome)
 {
-    if (!is_lossless(outcome))
-        return "router";
-    if (outcome->asked > 0 && sent_rate(outcome) >= NEAR_ENOUGH * outcome->asked)
-        return NULL;
+    bool as_asked = outcome->asked > 0 && sent_rate(outcome) >= NEAR_ENOUGH * outcome->asked;
     bool fills_line = sent_rate(outcome) >= NEAR_ENOUGH * line_packet_rate(rig, &outcome->workload);
-    return fills_line ? "line" : "generator";
+    outcome->generator_limited = !as_asked && !fills_line;
+    if (!is_lossless(outcome))
+        outcome->limit = "router";
+    else if (!as_asked)
+        outcome->limit = fills_line ? "line" : "generator";
 }
 
 static bool run_and_tell(struct rig *rig, const struct workload *workload, double rate,
@@ -160,7 +161,7 @@ static bool run_and_tell(struct rig *rig, const struct workload *workload, doubl
 {
     if (!run_trial(rig, workload, rate, rig->duration, outcome, error))
         return false;
-    outcome->limit = limit_of(rig, outcome);
+    find_limit(rig, outcome);
     put_workload(workload);
     fprintf(stderr, "%.0f packets/s sent, %lu of %lu lost\n", sent_rate(outcome),
             (unsigned long)(outcome->sent - MIN(outcome->received, outcome->sent)),

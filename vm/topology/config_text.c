@@ -69,6 +69,8 @@ static bool put_neighbor(struct draft *draft, const struct topo_setting *setting
         link ? topo_port_on(link, peer) : topo_port_toward(peer, draft->node);
     if (port && peer != draft->node)
         put_line(draft, setting->line, "%s = %s", setting->key, ip_text(&port->address[family]).s);
+    if (port && link && peer != draft->node && port->protocols & TOPO_OSPF3)
+        put_line(draft, setting->line, "%s = %s", setting->key, ip_text(&port->link_local).s);
     return port;
 }
 
@@ -216,9 +218,22 @@ static bool blame_origin(const struct draft *draft, struct error *error)
     return topology_blame(draft->topology, origin, error);
 }
 
+/* Such a line would reach no router, and so change nothing in silence. */
+static bool check_shared_areas(const struct topology *topology, struct error *error)
+{
+    VEC_FOR_EACH (setting, &topology->config) {
+        if (strncasecmp(setting->section, "area ", 5) == 0 &&
+            !area_of_section(&(struct draft){.topology = topology}, setting->section)) {
+            fail(error, "no link or router is in %s", setting->section);
+            return topology_blame(topology, setting->line, error);
+        }
+    }
+    return true;
+}
+
 bool topology_check_configs(const struct topology *topology, struct error *error)
 {
-    bool ok = true;
+    bool ok = check_shared_areas(topology, error);
     for (size_t i = 0; ok && i < topology->nodes.count; i++) {
         struct draft draft = {.topology = topology, .node = topology->nodes.items[i]};
         if (draft.node->is_host)

@@ -16,6 +16,8 @@ struct statement {
 
 static bool check_settings(const struct statement *line, size_t ports)
 {
+    if (!settings_check_keys(&line->settings, line->error))
+        return false;
     VEC_FOR_EACH (setting, &line->settings)
         if (!setting_check(setting, ports, line->error))
             return false;
@@ -79,8 +81,12 @@ static bool read_lan(struct statement *line)
     return add_members(line, true);
 }
 
+static bool is_mistyped_keyword(const struct statement *line);
+
 static bool read_link(struct statement *line)
 {
+    if (line->name_count != 2 && line->name_count > 0 && is_mistyped_keyword(line))
+        return false;
     if (line->name_count != 2)
         return fail(line->error,
                     "a link joins two nodes, as in `u v cost=2`, and this line names %zu; "
@@ -220,6 +226,17 @@ static const struct keyword *keyword_named(const char *word)
         if (strcasecmp(word, keywords[i].name) == 0)
             return &keywords[i];
     return NULL;
+}
+
+/* Leaves the error with the nearest one. Short words are near to `at` and `lan` by chance. */
+static bool is_mistyped_keyword(const struct statement *line)
+{
+    const char *names[ARRAY_SIZE(keywords) + 1] = {0};
+    for (size_t i = 0; i < ARRAY_SIZE(keywords); i++)
+        names[i] = keywords[i].name;
+    return strlen(line->words[0]) > 3 &&
+           parse_choice(line->words[0], "statement", names, line->error) < 0 &&
+           strstr(line->error->text, "did you mean");
 }
 
 /* A line without a keyword is a link. */

@@ -24,6 +24,8 @@ const topo_settings *settings_deciding(const struct topology *topology,
 bool setting_is_secret(const struct topo_setting *setting);
 /* Whether the key is the topology's own, or else goes to the router's [interface] as it is. */
 bool setting_is_own(const char *key);
+/* Of a link, or of `router` and `default` lines. */
+bool settings_check_keys(const topo_settings *settings, struct error *error);
 /* Checks a setting of a line that has `ports` ports, which is 1 for `default` and `router`. */
 bool setting_check(const struct topo_setting *setting, size_t ports, struct error *error);
 
@@ -36,7 +38,7 @@ void port_value_set(struct topo_port *port, enum topo_action which, double value
 
 /* "delay", "load" or "bandwidth" if the text is one of those; else NULL. */
 const char *measured_cost_named(const char *text);
-bool protocols_parse(const char *text, unsigned *protocols, struct error *error);
+bool protocols_parse(const char *text, unsigned *chosen, struct error *error);
 
 /* With a space between each two. To be freed. */
 char *words_join(char *const *words, size_t count);

@@ -2,6 +2,7 @@
 #include <strings.h>
 
 #include "base/parse.h"
+#include "config/interface_keys.h"
 #include "vm/topology/settings.h"
 
 #define MAX_DELAY (60 * SEC)
@@ -103,9 +104,9 @@ const char *measured_cost_named(const char *text)
     return NULL;
 }
 
-bool protocols_parse(const char *text, unsigned *protocols, struct error *error)
+bool protocols_parse(const char *text, unsigned *chosen, struct error *error)
 {
-    *protocols = 0;
+    *chosen = 0;
     if (strcasecmp(text, "none") == 0)
         return true;
     AUTO_FREE char *copy = xstrdup(text);
@@ -114,9 +115,9 @@ bool protocols_parse(const char *text, unsigned *protocols, struct error *error)
         int bit = parse_choice(name, "protocol", topo_protocol_names, error);
         if (bit < 0)
             return false;
-        *protocols |= 1U << bit;
+        *chosen |= 1U << bit;
     }
-    return *protocols || fail(error, "protocols is empty; write 'none' to run none");
+    return *chosen || fail(error, "protocols is empty; write 'none' to run none");
 }
 
 static const char *const own_keys[] = {"cost", "delay",     "jitter", "loss", "reorder", "mtu",
@@ -128,6 +129,26 @@ bool setting_is_own(const char *key)
         if (strcmp(key, *own) == 0)
             return true;
     return false;
+}
+
+/* What follows a secret may be a part of it that lacks its quotes, so that is not repeated. */
+bool settings_check_keys(const topo_settings *settings, struct error *error)
+{
+    VEC(const char *) names = {0};
+    for (const char *const *own = own_keys; *own; own++)
+        VEC_PUSH(&names, *own);
+    for (const struct key *key = interface_keys; key->name; key++)
+        if (!setting_is_own(key->name))
+            VEC_PUSH(&names, key->name);
+    VEC_PUSH(&names, NULL);
+    bool ok = true;
+    for (size_t i = 0; ok && i < settings->count; i++) {
+        ok = parse_choice(settings->items[i].key, "key", names.items, error) >= 0;
+        if (!ok && i > 0 && setting_is_secret(&settings->items[i - 1]))
+            fail(error, "the key after the secret is unknown; a secret with spaces goes in quotes");
+    }
+    VEC_FREE(&names);
+    return ok;
 }
 
 bool setting_check(const struct topo_setting *setting, size_t ports, struct error *error)
