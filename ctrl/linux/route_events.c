@@ -6,6 +6,8 @@
 #include "linux/sysctl.h"
 
 #define EVENT_QUEUE_SIZE (16 << 20)
+/* Lifetimes come in hundredths of a second, and one that has only just ended reads as none. */
+#define EXPIRY_MARGIN (30 * MSEC)
 
 void route_reader_offer(struct route_reader *reader, const struct kernel_route *route)
 {
@@ -16,6 +18,8 @@ void route_reader_offer(struct route_reader *reader, const struct kernel_route *
         rib_offer(rib, &route->prefix, &route->route);
     if (route->dead || old_source != route->route.source)
         rib_withdraw(rib, &route->prefix, old_source, route->route.metric);
+    if (!route->dead && route->lifetime > 0)
+        timer_start_within(&reader->expiry, route->lifetime + EXPIRY_MARGIN);
     if (route->shared)
         prefix_table_set(&reader->shared, &route->prefix, reader);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/hash.h"
+#include "base/timer.h"
 #include "linux/netlink.h"
 #include "rib/rib.h"
 
@@ -10,6 +11,7 @@ struct kernel_route {
     struct prefix prefix;
     struct route route; /* holds a reference to its group */
     bool dead;          /* the kernel skips it, as all its links are down */
+    usec_t lifetime;    /* what is left of it; 0 for no limit, and negative if it is over */
     bool shared;        /* its place, a prefix and a metric, holds more than this one route */
 };
 

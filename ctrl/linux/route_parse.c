@@ -1,5 +1,6 @@
 /* Reads a route and its next hops, be they inline or next-hop objects. */
 #include <linux/nexthop.h>
+#include <unistd.h>
 
 #include "base/vec.h"
 #include "linux/route_message.h"
@@ -206,6 +207,14 @@ static bool read_prefix(const struct rtmsg *header, struct nlattr **attrs, struc
     return family == AF_INET || !(ip_is_link_local(&address) || ip_is_multicast(&address));
 }
 
+/* Negative once it has run out: the kernel then skips the route, long before it removes it. */
+static usec_t lifetime_of(const struct nlattr *cache_info)
+{
+    struct rta_cacheinfo info = {0};
+    nla_memcpy(&info, cache_info, sizeof(info));
+    return info.rta_expires ? info.rta_expires * SEC / sysconf(_SC_CLK_TCK) : 0;
+}
+
 bool route_parse(struct route_parser *parser, struct nlmsghdr *message, struct kernel_route *route)
 {
     struct nlattr *attrs[RTA_MAX + 1];
@@ -218,7 +227,9 @@ bool route_parse(struct route_parser *parser, struct nlmsghdr *message, struct k
     /* A route for one TOS or one source comes before the others, and only the kernel can tell. */
     route->shared = header->rtm_tos != 0 || header->rtm_src_len != 0;
     uint32_t metric = route->shared ? 0 : attr_u32(attrs[RTA_PRIORITY]);
-    struct group_spec spec = {.action = route->shared ? ACTION_KERNEL : action_of(header, &hops)};
+    route->lifetime = lifetime_of(attrs[RTA_CACHEINFO]);
+    bool unsure = route->shared || route->lifetime < 0;
+    struct group_spec spec = {.action = unsure ? ACTION_KERNEL : action_of(header, &hops)};
     if (spec.action == ACTION_FORWARD || spec.action == ACTION_KERNEL) {
         spec.mtu = attr_u32(attr_child(attrs[RTA_METRICS], RTAX_MTU));
         spec.hops = hops.items;

@@ -144,6 +144,11 @@ void route_reader_distrust(struct route_reader *reader)
     timer_start_within(&reader->timer, RESYNC_DELAY);
 }
 
+static void expire(void *context)
+{
+    route_reader_distrust(context);
+}
+
 void route_reader_note_removal(struct route_reader *reader, int family)
 {
     reader->doubtful |= family == AF_INET6 && reader->family == AF_INET6;
@@ -169,6 +174,7 @@ struct route_reader *route_reader_new(struct kernel *kernel, struct error *error
         (struct route_dump){.parser = &reader->parser, .found = found_in_dump, .context = reader};
     reader->distrusted = true;
     timer_init(&reader->timer, loop_timers(kernel->loop), run_slice, reader);
+    timer_init(&reader->expiry, loop_timers(kernel->loop), expire, reader);
     timer_start(&reader->timer, 0);
     if (netlink_open(&reader->dumps, NETLINK_ROUTE, error) && route_events_renew(reader, error))
         return reader;
@@ -181,6 +187,7 @@ void route_reader_free(struct route_reader *reader)
     if (!reader)
         return;
     timer_stop(&reader->timer);
+    timer_stop(&reader->expiry);
     route_events_close(reader);
     netlink_close(&reader->dumps);
     group_release(reader->dump.held.route.group);

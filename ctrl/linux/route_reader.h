@@ -16,6 +16,8 @@ struct route_reader {
     struct route_dump dump;
     struct timer timer; /* for the next slice of a dump, or the start of one */
 
+    struct timer expiry; /* of the route whose lifetime ends first */
+
     struct prefix_table shared;  /* prefixes with a place that holds several routes */
     struct prefix_table touched; /* prefixes with an event since this pass began */
     int family;                  /* being dumped, or AF_UNSPEC */

@@ -11,12 +11,13 @@ def apply_cure(cure):
         run(command)
 
 
-def attach_foreign_program(rig, device, force=""):
+def attach_foreign_program(rig, device, force="", namespace=None):
+    namespace = namespace or rig.router
     program = rig.network.directory() / "other.o"
     run(["clang", "-target", "bpf", "-O2", "-x", "c", "-c", "-", "-o", program],
         '__attribute__((section("xdp"))) int other_filter(void *context) { return 2; }')
-    rig.router.run(f"ip {force} link set {device} xdpdrv obj {program} sec xdp")
-    return rig.router.xdp_program(device)
+    namespace.run(f"ip {force} link set {device} xdpdrv obj {program} sec xdp")
+    return namespace.xdp_program(device)
 
 
 def test_veths_as_linux_makes_them_work_and_the_cure_makes_them_fast(bare):
@@ -43,6 +44,8 @@ def test_peer_that_stops_taking_xdp_frames_is_served_by_the_kernel(rig):
                       f"ip netns exec {rig.right.name} ethtool -K eth0 gro on")
     rig.expect("kernel to right")
     rig.expect("xdp to spare", SPARE)
+    attach_foreign_program(rig, "eth0", namespace=rig.right)
+    rig.expect("xdp to right")
 
 
 def test_gro_turned_on_while_the_peer_was_down_loses_nothing(bare):

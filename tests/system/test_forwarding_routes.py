@@ -91,6 +91,12 @@ def test_routes_that_only_the_kernel_can_follow(rig):
         rig.change(f"route del {special}", "xdp to right", target)
 
 
+def test_route_is_not_used_past_its_lifetime(rig):
+    rig.router.ip(f"route add {FAR6} via {RIGHT6}", f"route add {TARGET6} via {SPARE6} expires 1")
+    wait_until(lambda: rig.router.ip_json(f"route get {TARGET6}")[0]["gateway"] == RIGHT6)
+    wait_until(lambda: rig.path(TARGET6).endswith("to right"), timeout=10)  # it is removed in 30 s
+
+
 def test_local_subnet_beats_a_longer_ipv6_route(rig):
     rig.change(f"route add 2001:2:0:8007::/64 via {RIGHT6}", "xdp to right", TARGET6)
     rig.change(f"route add local {FAR6} dev lo", "lost", TARGET6)
