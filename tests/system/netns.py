@@ -139,6 +139,14 @@ class Spryd:
         finally:
             self.process.kill()
 
+    def finish(self):
+        """A daemon that the test has not seen end must stop cleanly."""
+        if self.process:
+            seen_to_end = self.process.returncode is not None
+            status = self.stop()
+            print(self.log())
+            assert seen_to_end or status == 0, f"spryd ended with status {status}"
+
     def log(self):
         return (self.directory / "log").read_text()
 
@@ -202,5 +210,5 @@ class Network(contextlib.ExitStack):
 
     def spryd(self, namespace, config, wait=True, launcher=()):
         daemon = Spryd(namespace, self.directory(), config, launcher)
-        self.callback(lambda: daemon.process and print(daemon.stop(), daemon.log()))
+        self.callback(daemon.finish)
         return daemon.start(wait)
