@@ -2,7 +2,7 @@
  * What we tell each area of routes from outside it: summaries (RFC 2328 section 12.4.3), external
  * routes (section 12.4.4), and an NSSA's defaults and translations (RFC 3101).
  */
-#include "ospf/state.h"
+#include "ospf/iface.h"
 
 #define TRANSLATOR_STABILITY (40 * SEC)
 

@@ -1,5 +1,5 @@
 /* The areas that we are attached to, and their settings. */
-#include "ospf/state.h"
+#include "ospf/iface.h"
 
 struct area *ospf_find_area(const struct ospf *ospf, uint32_t id)
 {
@@ -105,7 +105,7 @@ void ospf_leave_area(struct iface *iface)
 static void change_type(struct area *area, const struct ospf_area_params *params)
 {
     VEC_FOR_EACH (iface, &area->ifaces)
-        ospf_stop_iface(*iface);
+        ospf_close_iface(*iface);
     lsdb_clear(&area->scope);
     take_params(area, params);
     VEC_FOR_EACH (iface, &area->ifaces)

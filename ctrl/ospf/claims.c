@@ -1,5 +1,5 @@
 /* Ties each LSA to what it hangs on, and to the destinations that it names. */
-#include "ospf/state.h"
+#include "ospf/iface.h"
 
 static bool is_describer(const struct lsa *lsa)
 {

@@ -1,4 +1,4 @@
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 /* The limit on bytes, for each LSA that is allowed; but there is always room for a few large ones.
  */

@@ -1,5 +1,5 @@
 /* What we tell others of ourselves and our links (RFC 2328 sections 12.4.1 and 12.4.2). */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 typedef VEC(struct graph_edge) edge_list;
 

@@ -1,5 +1,5 @@
 /* Electing a LAN's designated router and its backup (RFC 2328 section 9.4). */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 struct candidate {
     uint32_t name;

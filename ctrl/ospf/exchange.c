@@ -1,9 +1,7 @@
 /* Describing our database to a neighbour, and reading its own (RFC 2328 sections 10.6, 10.8). */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 #define OPENING (DESCRIPTION_INIT | DESCRIPTION_MORE | DESCRIPTION_MASTER)
-/* A stalled exchange holds flushed LSAs in the database, so it is started over. */
-#define MAX_SILENT_ROUNDS 12
 /* An opening of ours that was sent longer ago than this has not crossed the neighbour's. */
 #define CROSSING_TIME (100 * MSEC)
 

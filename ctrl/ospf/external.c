@@ -1,5 +1,5 @@
 /* The best external path to one prefix (RFC 2328 section 16.4, and RFC 3101 section 2.5). */
-#include "ospf/state.h"
+#include "ospf/iface.h"
 
 /* Step 3: the path to the router that made the LSA. */
 static bool find_origin(const struct ospf *ospf, const struct claim *claim, struct path *origin)

@@ -1,5 +1,5 @@
 /* Passing LSAs on (RFC 2328 section 13.3), and acknowledging them (section 13.5). */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 #define ACK_DELAY (20 * MSEC)
 

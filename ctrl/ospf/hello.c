@@ -1,5 +1,5 @@
 /* Sending and receiving hellos (RFC 2328 sections 9.5 and 10.5). */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 /* A router that does not know us yet is answered after this, and not after a hello interval. */
 #define PROMPT_DELAY (5 * MSEC)
@@ -91,29 +91,45 @@ static bool resume_role(const struct neighbor *neighbor)
     return true;
 }
 
+/* Its subnet, a /30 or /31 or the like in IPv6, has room for no third router. */
+static bool joins_two_routers(const struct iface *iface)
+{
+    VEC_FOR_EACH (address, &iface->link.addresses) {
+        unsigned host_bits = ip_bits(address->local.family) - address->len;
+        if (host_bits == 1 || host_bits == 2)
+            return iface->neighbors.count == 1;
+    }
+    return false;
+}
+
+/* The wait is there to hear of a designated router. Of two routers, each has then heard all. */
 static void review_election(struct neighbor *neighbor, const struct hello *before)
 {
+    struct iface *iface = neighbor->iface;
     const struct hello *now = &neighbor->hello;
     uint32_t name = neighbor_lan_name(neighbor);
-    bool backup_seen =
-        now->backup_dr == name || (now->dr == name && now->backup_dr == 0) || resume_role(neighbor);
-    if (neighbor->iface->state == IFACE_WAITING)
-        ospf_schedule_election(neighbor->iface, backup_seen);
+    bool backup_seen = now->backup_dr == name || (now->dr == name && now->backup_dr == 0);
+    if (iface->state == IFACE_WAITING)
+        ospf_schedule_election(iface,
+                               resume_role(neighbor) || backup_seen || joins_two_routers(iface));
     else if (now->priority != before->priority || (now->dr == name) != (before->dr == name) ||
              (now->backup_dr == name) != (before->backup_dr == name))
-        ospf_schedule_election(neighbor->iface, false);
+        ospf_schedule_election(iface, false);
 }
 
 /*
  * Some routers take a /30 or /31 for a point-to-point link, and others for a LAN. Only the first
- * kind starts an exchange while it has no designated router.
+ * kind starts an exchange between two hellos that name no designated router.
  */
-static bool reveals_point_to_point(const struct neighbor *neighbor, const struct hello *before)
+static void review_network_type(struct neighbor *neighbor, const struct hello *before)
 {
-    const struct iface *iface = neighbor->iface;
-    return iface->params.network == OSPF_NETWORK_AUTO && iface_has_dr(iface) &&
-           iface->binding.len + 2U >= ip_bits(iface->binding.address.family) &&
-           neighbor->described_since_hello && before->dr == 0 && neighbor->hello.dr == 0;
+    struct iface *iface = neighbor->iface;
+    neighbor->elects_no_dr |= neighbor->described_since_hello && before->dr == 0;
+    neighbor->elects_no_dr &= neighbor->hello.dr == 0 && neighbor->state >= NEIGHBOR_TWO_WAY;
+    neighbor->described_since_hello = false;
+    if (neighbor->elects_no_dr && iface_has_dr(iface) &&
+        iface->params.network == OSPF_NETWORK_AUTO && joins_two_routers(iface))
+        ospf_make_point_to_point(iface);
 }
 
 void ospf_receive_hello(struct neighbor *neighbor, const struct packet *packet)
@@ -130,14 +146,8 @@ void ospf_receive_hello(struct neighbor *neighbor, const struct packet *packet)
 
     ospf_neighbor_event(neighbor, EVENT_HELLO_RECEIVED);
     ospf_neighbor_event(neighbor, is_two_way ? EVENT_TWO_WAY_RECEIVED : EVENT_ONE_WAY_RECEIVED);
-    ospf_review_problem(neighbor);
     if (is_two_way)
         review_election(neighbor, &before);
-
-    if (is_two_way && reveals_point_to_point(neighbor, &before)) {
-        iface->found_point_to_point = true;
-        ospf_review_iface(iface);
-    } else {
-        neighbor->described_since_hello = false;
-    }
+    review_network_type(neighbor, &before);
+    ospf_review_problem(neighbor);
 }

@@ -1,5 +1,5 @@
 /* Helping a neighbour through its graceful restart (RFC 3623 section 3). */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 static void say(const struct neighbor *neighbor, const char *what, const char *reason)
 {

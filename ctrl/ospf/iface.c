@@ -1,5 +1,5 @@
 /* An interface's life (RFC 2328 section 9.3). The states of a LAN are left to the election. */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 /* What an interface cannot change without losing its neighbours. */
 struct setup {
@@ -52,6 +52,25 @@ void ospf_stop_iface(struct iface *iface)
     lsdb_clear(&iface->scope);
     iface->dr = iface->backup_dr = 0;
     note_change(iface);
+}
+
+void ospf_close_iface(struct iface *iface)
+{
+    if (iface_speaks(iface))
+        ospf_send_hello(iface, false);
+    ospf_stop_iface(iface);
+}
+
+void ospf_make_point_to_point(struct iface *iface)
+{
+    iface->found_point_to_point = true;
+    iface->network = OSPF_NETWORK_POINT_TO_POINT;
+    iface->state = IFACE_POINT_TO_POINT;
+    iface->dr = iface->backup_dr = 0;
+    timer_stop(&iface->election_timer);
+    VEC_FOR_EACH (neighbor, &iface->neighbors)
+        ospf_neighbor_event(*neighbor, EVENT_ADJACENCY_OK);
+    ospf_describe_soon(iface->ospf);
 }
 
 void ospf_free_iface(struct iface *iface)
@@ -112,6 +131,9 @@ void ospf_review_iface(struct iface *iface)
     struct setup setup = find_setup(iface);
     if (is_set_up(iface, &setup))
         return;
+    if (iface->link.up && ip_equal(&iface->binding.address, &setup.binding.address) &&
+        !iface->problem)
+        ospf_close_iface(iface);
     ospf_stop_iface(iface);
     iface->state = setup.first_state;
     iface->network = setup.network;
@@ -164,13 +186,13 @@ void ospf_update_iface(struct iface *iface, const struct link_info *link,
     bool has_new_mtu = link->mtu != iface->link.mtu;
     bool has_new_addresses = !same_addresses(link, &iface->link);
     if (!iface->area || iface->area->id != area) {
-        ospf_stop_iface(iface);
+        ospf_close_iface(iface);
         ospf_leave_area(iface);
         ospf_join_area(iface, area);
     }
     link_info_copy(&iface->link, link);
     take_params(iface, params);
-    iface->found_point_to_point &= !has_new_addresses;
+    iface->found_point_to_point &= link->up;
     ospf_review_iface(iface);
 
     if (has_new_mtu)

@@ -1,6 +1,6 @@
 #include "ospf/inspect.h"
 
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 struct place {
     enum lsa_scope scope;

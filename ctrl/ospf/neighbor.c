@@ -1,5 +1,5 @@
 /* A neighbour's life, and its state machine (RFC 2328 section 10.3). */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 static const char *const state_names[] = {
     [NEIGHBOR_DOWN] = "down",         [NEIGHBOR_INIT] = "init",
@@ -115,17 +115,23 @@ void ospf_set_problem(struct neighbor *neighbor, const char *problem)
     ospf_report_neighbor(neighbor->iface->ospf, &info);
 }
 
-void ospf_review_problem(struct neighbor *neighbor)
+static bool settings_match(const struct neighbor *neighbor, struct error *error)
 {
     const struct iface *iface = neighbor->iface;
-    if (neighbor->state == NEIGHBOR_FULL || neighbor->mtu == 0 ||
-        neighbor->mtu == iface_mtu(iface) || iface->params.ignore_mtu) {
-        ospf_set_problem(neighbor, NULL);
-        return;
-    }
-    AUTO_FREE char *problem =
-        xasprintf("the MTU is %u there and %u here", neighbor->mtu, iface_mtu(iface));
-    ospf_set_problem(neighbor, problem);
+    if (neighbor->state != NEIGHBOR_FULL && neighbor->mtu != 0 &&
+        neighbor->mtu != iface_mtu(iface) && !iface->params.ignore_mtu)
+        return fail(error, "the MTU is %u there and %u here", neighbor->mtu, iface_mtu(iface));
+    if (iface_has_dr(iface) && neighbor->elects_no_dr)
+        return fail(error, "the network is point-to-point there and broadcast here");
+    if (!iface_has_dr(iface) && neighbor->hello.dr != 0)
+        return fail(error, "the network is broadcast there and point-to-point here");
+    return true;
+}
+
+void ospf_review_problem(struct neighbor *neighbor)
+{
+    struct error error;
+    ospf_set_problem(neighbor, settings_match(neighbor, &error) ? NULL : error.text);
 }
 
 static bool is_exchanging(enum neighbor_state state)
@@ -140,6 +146,8 @@ static void enter_state(struct neighbor *neighbor, enum neighbor_state state)
     neighbor->state = state;
     neighbor->since = ospf_now(ospf);
     ospf->exchanging_count += is_exchanging(state) - is_exchanging(before);
+    if (is_exchanging(before) && ospf->exchanging_count == 0)
+        timer_start(&ospf->database.removal_timer, 0);
 
     if (state <= NEIGHBOR_EXSTART && before >= NEIGHBOR_EXSTART) {
         ospf_stop_exchange(neighbor);
@@ -151,9 +159,9 @@ static void enter_state(struct neighbor *neighbor, enum neighbor_state state)
         ospf_schedule_election(neighbor->iface, false);
     if (before == NEIGHBOR_FULL || state == NEIGHBOR_FULL)
         ospf_describe_soon(ospf);
-    if (state == NEIGHBOR_FULL)
-        ospf_replace_problem(&neighbor->problem, NULL);
     ospf_report_change(neighbor);
+    if (state == NEIGHBOR_FULL)
+        ospf_review_problem(neighbor);
 
     if (state == NEIGHBOR_EXSTART)
         ospf_start_exchange(neighbor);

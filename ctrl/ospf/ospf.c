@@ -1,7 +1,7 @@
 /* The engine as its host sees it. */
 #include "ospf/ospf.h"
 
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 static const char *const counter_names[COUNTER_END] = {
     [COUNT_PACKETS_RECEIVED] = "packets_received",
@@ -48,8 +48,7 @@ static void remove_link(struct engine *engine, uint32_t ifindex)
     struct iface *iface = ospf_find_iface(ospf, ifindex);
     if (!iface)
         return;
-    if (iface_speaks(iface))
-        ospf_send_hello(iface, false);
+    ospf_close_iface(iface);
     ospf_free_iface(iface);
     review_borrowers(ospf);
 }
@@ -134,11 +133,8 @@ static void say_goodbye(struct engine *engine)
         if (lsa_is_own(*lsa))
             lsdb_flush(*lsa);
     VEC_FOR_EACH (iface, &ospf->ifaces) {
-        if (iface_speaks(*iface)) {
-            ospf_finish_flooding(*iface);
-            ospf_send_hello(*iface, false);
-        }
-        ospf_stop_iface(*iface);
+        ospf_finish_flooding(*iface);
+        ospf_close_iface(*iface);
     }
 }
 

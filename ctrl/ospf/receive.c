@@ -1,5 +1,5 @@
 /* The checks that a packet must pass before anything acts on it (RFC 2328 section 8.2). */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 static const struct {
     enum neighbor_state least_state;

@@ -1,5 +1,5 @@
 /* Routers whose hellos we hear but cannot accept, kept so that the operator can see why. */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 #define MAX_REFUSALS 16    /* on one interface */
 #define LONGEST_MEMORY 600 /* seconds */

@@ -1,5 +1,5 @@
 /* Asking a neighbour for LSAs, and answering it (RFC 2328 sections 10.7 and 10.9). */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 /* So that the answer fits our socket, and ours the neighbour's. */
 #define MAX_IN_FLIGHT 256
@@ -63,6 +63,7 @@ void ospf_drop_request(struct neighbor *neighbor, const struct lsa_key *key)
     if (!request)
         return;
     remove_request(&neighbor->requests, request);
+    neighbor->requests.silent_rounds = 0;
     if (neighbor->requests.in_flight == 0)
         timer_start_within(&neighbor->requests.timer, 0);
 }
@@ -89,12 +90,14 @@ static void send_requests(struct neighbor *neighbor)
 static void continue_loading(void *context)
 {
     struct neighbor *neighbor = context;
-    if (neighbor->requests.by_key.count > 0) {
+    if (neighbor->requests.by_key.count == 0) {
+        hash_free(&neighbor->requests.by_key);
+        ospf_neighbor_event(neighbor, EVENT_LOADING_DONE);
+    } else if (neighbor->requests.silent_rounds++ > MAX_SILENT_ROUNDS) {
+        ospf_neighbor_event(neighbor, EVENT_EXCHANGE_FAILED);
+    } else {
         send_requests(neighbor);
-        return;
     }
-    hash_free(&neighbor->requests.by_key);
-    ospf_neighbor_event(neighbor, EVENT_LOADING_DONE);
 }
 
 void ospf_receive_request(struct neighbor *neighbor, const struct packet *packet)
@@ -128,4 +131,5 @@ void ospf_stop_requests(struct neighbor *neighbor)
         remove_request(requests, request);
     hash_free(&requests->by_key);
     timer_stop(&requests->timer);
+    requests->silent_rounds = 0;
 }

@@ -1,6 +1,6 @@
 /* Our own graceful restart (RFC 3623 section 2, and RFC 5187). */
+#include "ospf/neighbor.h"
 #include "ospf/ospf.h"
-#include "ospf/state.h"
 
 #define REVIEW_INTERVAL (20 * MSEC)
 

@@ -1,5 +1,5 @@
 /* Sending LSAs again until they are acknowledged (RFC 2328 sections 13.6 and 13.7). */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 /* LSAs that are nearly due join a packet that is leaving anyway. */
 #define NEARLY (50 * MSEC)
@@ -13,6 +13,7 @@ struct unacked {
     struct neighbor *neighbor;
     struct lsa *lsa;
     usec_t due;
+    unsigned rounds;
 };
 
 static struct unacked *first_due(const struct neighbor *neighbor)
@@ -44,6 +45,8 @@ static void retransmit(void *context)
         ospf->counters[COUNT_LSAS_RETRANSMITTED]++;
         list_remove(&entry->node);
         append(entry, false);
+        if (++entry->rounds > MAX_SILENT_ROUNDS && lsa_is_flushed(entry->lsa))
+            ospf_take_ack(neighbor, entry->lsa);
     }
     ospf_end_batch(&batch);
     if (entry)

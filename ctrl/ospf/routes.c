@@ -1,5 +1,5 @@
 /* Works through the queued destinations in slices, and offers their routes to the rib. */
-#include "ospf/state.h"
+#include "ospf/iface.h"
 
 #define SLICE 500 /* destinations; well under a millisecond */
 

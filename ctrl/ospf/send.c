@@ -1,5 +1,5 @@
 /* Addressing, signing and packing what we send (RFC 2328 section 8.1). */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 #define VIRTUAL_LINK_TTL 64
 #define TRANSMIT_DELAY 1 /* seconds added to an LSA's age at each hop */

@@ -1,5 +1,5 @@
 /* Shortest paths in each area (RFC 2328 section 16.1), and later their alternates (RFC 5286). */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 /* Time for the primary routes to reach the kernel, and for the rest of the news to come. */
 #define ALTERNATES_DELAY (100 * MSEC)

@@ -2,7 +2,7 @@
  * Receiving LSAs (RFC 2328 section 13). Step 5a, MinLSArrival, is left out: it would delay the
  * second of two quick changes by seconds, and pacing and back-off bound the work already.
  */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 struct arrival {
     struct neighbor *sender;

@@ -1,5 +1,5 @@
 /* How OSPFv2 uses addresses: they name routers on a LAN, and ride in router- and network-LSAs. */
-#include "ospf/state.h"
+#include "ospf/iface.h"
 
 #define MAX_ID_ATTEMPTS 256
 #define LOWEST_ADDRESS 0x01000000 /* below it, a link's data is an interface index */

@@ -42,7 +42,8 @@ static void read_link(struct reader *body, struct lsa_content *content)
     link.to = type == LINK_TRANSIT ? (struct vertex_id){.interface = id, .is_network = true}
                                    : (struct vertex_id){.router = id};
     if (type == LINK_STUB)
-        add_prefix(content, id, data, link.cost, 0);
+        add_prefix(content, id, data, link.cost,
+                   data == UINT32_MAX && link.cost == 0 ? PREFIX_LOCAL_ADDRESS : 0);
     else if (type >= LINK_POINT_TO_POINT && type <= LINK_VIRTUAL)
         VEC_PUSH(&content->links, link);
 }

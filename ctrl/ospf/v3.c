@@ -1,5 +1,5 @@
 /* How OSPFv3 uses addresses: they stay out of the topology, and ride in LSAs of their own. */
-#include "ospf/state.h"
+#include "ospf/neighbor.h"
 
 #define VIRTUAL_ID 0x80000000 /* no interface index has this bit */
 

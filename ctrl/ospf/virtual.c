@@ -1,5 +1,5 @@
 /* Virtual links (RFC 2328 section 15): interfaces of the backbone that follow a path elsewhere. */
-#include "ospf/state.h"
+#include "ospf/iface.h"
 
 #define VIRTUAL_MTU 1280 /* the path's own is not known */
 

@@ -286,6 +286,40 @@ OSPF_TEST(a_two_router_subnet_follows_a_neighbor_that_takes_it_for_point_to_poin
     assert_string_equal(link_at(net, 1, 1).network, "point-to-point");
 }
 
+OSPF_TEST(a_two_router_subnet_elects_without_waiting)
+{
+    build_lan(net, 2, OSPF_NETWORK_AUTO);
+    for (unsigned router = 1; router <= 2; router++) {
+        struct ospf_port *port = domain_port(net, router, 1);
+        port->link.addresses.items[port->link.addresses.count - 1].len = ip_bits(net->family) - 2;
+    }
+    domain_commit_all(net);
+    domain_run(net, 200 * MSEC);
+    assert_subnet(net, 1, 102, "2 via 2");
+    assert_settles(net);
+    assert_string_equal(link_at(net, 2, 1).state, "dr");
+    assert_string_equal(link_at(net, 1, 1).state, "backup");
+}
+
+OSPF_TEST(another_network_type_is_named)
+{
+    build_lan(net, 2, OSPF_NETWORK_BROADCAST);
+    domain_port(net, 2, 1)->params.network = OSPF_NETWORK_POINT_TO_POINT;
+    converge(net);
+    assert_neighbor(net, 1, 2, "full: the network is point-to-point there and broadcast here");
+    assert_neighbor(net, 2, 1, "full: the network is broadcast there and point-to-point here");
+}
+
+OSPF_TEST(an_interface_that_turns_passive_is_dropped_at_once)
+{
+    build_line(net, 2);
+    converge(net);
+    domain_port(net, 2, 1)->params.passive = true;
+    domain_commit(net, 2);
+    domain_run(net, 10 * MSEC);
+    assert_subnet(net, 1, 102, "none");
+}
+
 OSPF_TEST(all_addresses_of_an_interface_are_advertised)
 {
     build_line(net, 2);
@@ -377,6 +411,9 @@ int main(void)
         IN_BOTH(a_tiny_mtu_only_slows_the_exchange),
         IN_V2(odd_addresses_give_the_right_next_hops),
         IN_V2(a_two_router_subnet_follows_a_neighbor_that_takes_it_for_point_to_point),
+        IN_BOTH(a_two_router_subnet_elects_without_waiting),
+        IN_BOTH(another_network_type_is_named),
+        IN_BOTH(an_interface_that_turns_passive_is_dropped_at_once),
         IN_BOTH(all_addresses_of_an_interface_are_advertised),
         IN_BOTH(an_interface_may_be_renamed_removed_and_made_again),
         IN_BOTH(spokes_without_multicast_reach_each_other_through_the_hub),

@@ -243,6 +243,17 @@ OSPF_TEST(a_virtual_link_follows_the_path_through_its_area)
     assert_subnet(net, 1, 105, "none");
 }
 
+OSPF_TEST(a_virtual_link_over_unnumbered_links_ends_at_a_loopback)
+{
+    build_two_areas(net, OSPF_AREA_NORMAL);
+    domain_stub(net, 4, 104, 1, 2);
+    domain_port(net, 4, 3)->link.addresses.count = 0;
+    domain_port(net, 4, LOOPBACK_SUBNET)->params.area = 1;
+    domain_virtual_link(net, 2, 4, 1);
+    converge(net);
+    assert_subnet(net, 1, 104, "inter-area 4 via 2");
+}
+
 OSPF_TEST(a_transit_area_offers_shortcuts_and_is_not_sent_backbone_ranges)
 {
     build_virtual(net);
@@ -281,6 +292,7 @@ int main(void)
         IN_BOTH(external_routes_rank_by_type_then_metric_then_distance),
         IN_BOTH(a_forwarding_address_is_followed_wherever_its_route_goes),
         IN_BOTH(a_virtual_link_follows_the_path_through_its_area),
+        IN_V2(a_virtual_link_over_unnumbered_links_ends_at_a_loopback),
         IN_BOTH(a_transit_area_offers_shortcuts_and_is_not_sent_backbone_ranges),
         IN_BOTH(a_loopback_left_in_the_backbone_does_not_cost_a_router_its_routes),
     };

@@ -259,6 +259,34 @@ OSPF_TEST(a_full_database_keeps_its_routes_and_catches_up_later)
     assert_int_equal(lsas_at(net, 4, LSA_EXTERNAL, 1, NULL), 10);
 }
 
+static bool lose_type_from_third(struct ospf_router *sender, const struct datagram *datagram)
+{
+    return sender->number != 3 || datagram->data[1] != *(uint8_t *)sender->domain->tap_state;
+}
+
+OSPF_TEST(a_neighbor_that_never_answers_does_not_keep_flushed_lsas_for_ever)
+{
+    static uint8_t lost_types[] = {PACKET_ACK, PACKET_UPDATE};
+    build_line(net, 3);
+    converge(net);
+    for (size_t i = 0; i < ARRAY_SIZE(lost_types); i++) {
+        domain_export(net, 1, domain_host(net, 1), &plain_route);
+        domain_run(net, SEC);
+        net->tap = lose_type_from_third;
+        net->tap_state = &lost_types[i];
+        domain_boot(net, 3);
+        domain_export(net, 3, domain_host(net, 2 + i), &plain_route);
+        domain_commit(net, 3);
+        domain_run(net, SEC);
+        assert_neighbor(net, 2, 3, lost_types[i] == PACKET_ACK ? "full" : "loading");
+        domain_export(net, 1, domain_host(net, 1), NULL);
+        domain_run(net, 20 * SEC);
+        assert_int_equal(lsas_at(net, 2, LSA_EXTERNAL, 1, NULL), 1);
+        domain_run(net, 60 * SEC);
+        assert_int_equal(lsas_at(net, 2, LSA_EXTERNAL, 1, NULL), 0);
+    }
+}
+
 static bool lose_hellos(struct ospf_router *sender, const struct datagram *datagram)
 {
     return datagram->data[1] != PACKET_HELLO;
@@ -334,6 +362,7 @@ int main(void)
         IN_BOTH(an_update_of_64_kib_is_accepted),
         IN_BOTH(opaque_and_unknown_lsas_are_flooded_by_their_scope),
         IN_BOTH(a_full_database_keeps_its_routes_and_catches_up_later),
+        IN_BOTH(a_neighbor_that_never_answers_does_not_keep_flushed_lsas_for_ever),
         IN_BOTH(any_packet_keeps_an_adjacency_up_when_hellos_are_crowded_out),
         IN_BOTH(many_routes_are_paced_and_do_not_hold_up_the_topology),
     };

@@ -216,6 +216,22 @@ OSPF_TEST(a_crash_and_a_prompt_start_change_no_route_anywhere)
         assert_restart_changes_nothing(net, router, false);
 }
 
+OSPF_TEST(a_dr_that_restarts_beside_only_its_backup_stays_dr)
+{
+    domain_port(net, 1, 5);
+    domain_port(net, 2, 5);
+    converge(net);
+    struct lsa_header before;
+    struct lsa_header after;
+    assert_int_equal(lsas_at(net, 1, LSA_NETWORK, 2, &before), 1);
+    stop_for_restart(net, 2, true);
+    come_back(net, 2, true);
+    assert_settles(net);
+    assert_string_equal(link_at(net, 2, 5).state, "dr");
+    assert_int_equal(lsas_at(net, 1, LSA_NETWORK, 2, &after), 1);
+    assert_int_equal(after.sequence, before.sequence);
+}
+
 OSPF_TEST(help_outlasts_bfd_but_not_the_grace_period)
 {
     build_line(net, 2);
@@ -278,6 +294,7 @@ int main(void)
         IN_BOTH(a_drained_router_is_reached_but_is_neither_transit_nor_backup),
         IN_BOTH(an_announced_restart_changes_no_route_anywhere),
         IN_BOTH(a_crash_and_a_prompt_start_change_no_route_anywhere),
+        IN_BOTH(a_dr_that_restarts_beside_only_its_backup_stays_dr),
         IN_BOTH(help_outlasts_bfd_but_not_the_grace_period),
         IN_BOTH(a_change_in_the_network_ends_the_help_and_the_restart),
         IN_BOTH(a_restart_ends_soon_without_help_or_without_neighbors),
