@@ -87,13 +87,20 @@ FIB_INLINE bool ipv4_checksum_is_right(const struct iphdr *ip)
     return (sum & 0xffff) + (sum >> 16) == 0xffff;
 }
 
-FIB_INLINE enum fib_reason check_ipv4(const struct packet *packet)
+FIB_INLINE bool is_ipv4_fragment(const struct iphdr *ip)
+{
+    return ip->frag_off & bpf_htons(IPV4_FRAGMENT_MASK);
+}
+
+FIB_INLINE enum fib_reason check_ipv4(const struct packet *packet, __u16 port_state)
 {
     const struct iphdr *ip = ip_header(packet);
     if (*(const __u8 *)ip != IPV4_WITHOUT_OPTIONS)
         return ip->version == 4 && ip->ihl > 5 ? REASON_OPTIONS : REASON_MALFORMED;
     if (!ipv4_checksum_is_right(ip))
         return REASON_MALFORMED;
+    if (port_state & PORT_REASSEMBLES_IPV4 && is_ipv4_fragment(ip))
+        return REASON_FRAGMENT;
 
     const __u8 *special = packet->tables->special_ipv4;
     __u8 to = *(const __u8 *)&ip->daddr;
@@ -108,13 +115,22 @@ FIB_INLINE bool is_special_ipv6(const struct in6_addr *address)
     return (__u32)bpf_ntohs(address->in6_u.u6_addr16[0]) - 1 >= 0xfe80 - 1;
 }
 
-FIB_INLINE enum fib_reason check_ipv6(const struct packet *packet)
+/* A fragment header, or one that the kernel looks behind for a fragment header. */
+FIB_INLINE bool may_be_ipv6_fragment(const struct ipv6hdr *ip)
+{
+    return ip->nexthdr == IPPROTO_FRAGMENT || ip->nexthdr == IPPROTO_ROUTING ||
+           ip->nexthdr == IPPROTO_DSTOPTS || ip->nexthdr == IPPROTO_AH;
+}
+
+FIB_INLINE enum fib_reason check_ipv6(const struct packet *packet, __u16 port_state)
 {
     const struct ipv6hdr *ip = ip_header(packet);
     if (ip->version != 6)
         return REASON_MALFORMED;
     if (ip->nexthdr == IPPROTO_HOPOPTS)
         return REASON_OPTIONS;
+    if (port_state & PORT_REASSEMBLES_IPV6 && may_be_ipv6_fragment(ip))
+        return REASON_FRAGMENT;
     if (is_special_ipv6(&ip->daddr) || is_special_ipv6(&ip->saddr))
         return ip->daddr.in6_u.u6_addr8[0] == 0xff ? REASON_MULTICAST : REASON_SPECIAL_ADDRESS;
     return check_size(packet);
@@ -133,7 +149,7 @@ FIB_INLINE enum fib_reason check_headers(const struct packet *packet)
     difference.state = 0;
     if (difference.word)
         return packet->frame[0] & 1 ? REASON_MULTICAST : REASON_OTHER_MAC;
-    return packet->ipv6 ? check_ipv6(packet) : check_ipv4(packet);
+    return packet->ipv6 ? check_ipv6(packet, own.state) : check_ipv4(packet, own.state);
 }
 
 FIB_INLINE __u8 *hop_limit(const struct packet *packet)
@@ -178,7 +194,7 @@ FIB_INLINE __u64 flow_hash(const struct packet *packet)
         const struct iphdr *ip = ip_header(packet);
         hash = fib_hash_add(hash, *(const __u64 *)&ip->saddr);
         protocol = ip->protocol;
-        if (!(ip->frag_off & bpf_htons(IPV4_FRAGMENT_MASK)))
+        if (!is_ipv4_fragment(ip))
             ports = transport_ports(packet, protocol);
     }
     return fib_hash_add(hash, protocol << 32 | ports);

@@ -103,7 +103,9 @@ struct fib_adjacency {
 #define PORT_FORWARDS_IPV4 1
 #define PORT_FORWARDS_IPV6 2
 #define PORT_SENDS_MULTIBUFFER 4
-#define PORT_CONFIGURED 8 /* otherwise only neighbours refer to it */
+#define PORT_REASSEMBLES_IPV4 8
+#define PORT_REASSEMBLES_IPV6 16
+#define PORT_CONFIGURED 32 /* otherwise only neighbours refer to it */
 
 /* What keeps XDP from sending out of a port. */
 #define BLOCKED_NO_EGRESS 1

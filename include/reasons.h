@@ -14,6 +14,7 @@
     X(MALFORMED, "malformed", "a wrong version, length or checksum") \
     X(TRAILER, "trailer", "more bytes after the IP packet than Ethernet's padding") \
     X(OPTIONS, "options", "IPv4 options or a hop-by-hop header") \
+    X(FRAGMENT, "fragment", "a fragment, which the kernel may have to reassemble") \
     X(SPECIAL_ADDRESS, "special_address", "a link-local, loopback, zero or reserved address") \
     X(LOCAL_SOURCE, "local_source", "the source is one of this machine's own addresses") \
     X(RP_FILTER, "rp_filter", "the source fails the reverse-path check") \

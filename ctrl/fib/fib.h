@@ -88,6 +88,9 @@ struct fib_interface {
     enum fib_rp_filter rp_filter;
     bool forward4; /* XDP may forward what arrives here; with both false the interface is off */
     bool forward6;
+    /* The kernel reassembles what arrives here, so it must get every fragment of a datagram. */
+    bool reassembles4;
+    bool reassembles6;
     bool egress;            /* XDP may send here */
     bool sends_multibuffer; /* its driver can send frames of several buffers */
     uint32_t notes;         /* the caller's own, kept for the next daemon */

@@ -119,6 +119,8 @@ static union fib_link link_of(const struct fib_interface *interface)
     union fib_link link = {
         .state = PORT_CONFIGURED | interface->forward4 * PORT_FORWARDS_IPV4 |
                  interface->forward6 * PORT_FORWARDS_IPV6 |
+                 interface->reassembles4 * PORT_REASSEMBLES_IPV4 |
+                 interface->reassembles6 * PORT_REASSEMBLES_IPV6 |
                  interface->sends_multibuffer * PORT_SENDS_MULTIBUFFER,
     };
     memcpy(link.mac, interface->mac, MAC_SIZE);
@@ -184,6 +186,8 @@ bool fib_get_interface(const struct fib *fib, uint32_t ifindex, struct fib_inter
         .rp_filter = record->rp_filter,
         .forward4 = record->link.state & PORT_FORWARDS_IPV4,
         .forward6 = record->link.state & PORT_FORWARDS_IPV6,
+        .reassembles4 = record->link.state & PORT_REASSEMBLES_IPV4,
+        .reassembles6 = record->link.state & PORT_REASSEMBLES_IPV6,
         .egress = !(FIB_READ(record->blocked) & BLOCKED_NO_EGRESS),
         .sends_multibuffer = record->link.state & PORT_SENDS_MULTIBUFFER,
         .notes = record->notes,

@@ -120,6 +120,27 @@ TEST(forwards_a_padded_frame)
     rig_free(rig);
 }
 
+TEST(leaves_all_fragments_to_a_kernel_that_reassembles)
+{
+    static const uint8_t headers[] = {IPPROTO_FRAGMENT, IPPROTO_ROUTING, IPPROTO_DSTOPTS,
+                                      IPPROTO_AH};
+    struct rig *rig = router();
+    struct fib_interface interface = plain_interface(1);
+    interface.reassembles4 = true;
+    rig_interface(rig, &interface);
+    assert_kept(rig, TO(IPV4, .fragment = 0x2000), REASON_FRAGMENT);
+    assert_kept(rig, TO(IPV4, .fragment = 1), REASON_FRAGMENT);
+    assert_sent_to_gateway(rig, TO(IPV4, .fragment = 0x4000), 2);
+    assert_sent_to_gateway(rig, TO(IPV6, .protocol = IPPROTO_FRAGMENT), 2);
+
+    interface.reassembles6 = true;
+    rig_interface(rig, &interface);
+    for (size_t i = 0; i < ARRAY_SIZE(headers); i++)
+        assert_kept(rig, TO(IPV6, .protocol = headers[i]), REASON_FRAGMENT);
+    assert_sent_to_gateway(rig, TO(IPV6), 2);
+    rig_free(rig);
+}
+
 TEST(leaves_special_addresses_to_the_kernel)
 {
     static const char *const special[] = {
@@ -162,6 +183,7 @@ int main(void)
         cmocka_unit_test(leaves_odd_headers_to_the_kernel),
         cmocka_unit_test(leaves_truncated_frames_to_the_kernel),
         cmocka_unit_test(forwards_a_padded_frame),
+        cmocka_unit_test(leaves_all_fragments_to_a_kernel_that_reassembles),
         cmocka_unit_test(leaves_special_addresses_to_the_kernel),
         cmocka_unit_test(leaves_everything_to_the_kernel_after_the_grace_time),
     };
