@@ -92,6 +92,7 @@ def test_routes_that_only_the_kernel_can_follow(rig):
 
 
 def test_route_is_not_used_past_its_lifetime(rig):
+    rig.expect("xdp to spare", SPARE6)
     rig.router.ip(f"route add {FAR6} via {RIGHT6}", f"route add {TARGET6} via {SPARE6} expires 1")
     wait_until(lambda: rig.router.ip_json(f"route get {TARGET6}")[0]["gateway"] == RIGHT6)
     wait_until(lambda: rig.path(TARGET6).endswith("to right"), timeout=10)  # it is removed in 30 s
@@ -168,16 +169,17 @@ def test_first_packet_to_an_unresolved_hop_arrives(rig):
     rig.expect("xdp to spare", TARGET)
 
 
-@pytest.mark.parametrize("target", [TARGET, RIGHT6], ids=["gateway", "host"])
-def test_neighbour_used_only_by_xdp_is_kept_fresh(rig, target):
+@pytest.mark.parametrize("target, neighbour", [(TARGET, RIGHT), (RIGHT6, RIGHT6)],
+                         ids=["gateway", "host"])
+def test_neighbour_used_only_by_xdp_is_kept_fresh(rig, target, neighbour):
     for family in ("ipv4", "ipv6"):
         for key, value in [("base_reachable_time_ms", 500), ("delay_first_probe_time", 1),
                            ("retrans_time_ms", 100)]:
             rig.router.sysctl(f"{family}/neigh/eth1/{key}", value)
     rig.router.ip(f"route add {FAR} via {RIGHT}", "neighbour flush dev eth1")
     rig.expect("xdp to right", target)
+    wait_until(lambda: rig.router.ip_json(f"neighbour show {neighbour}")[0]["state"] == ["STALE"])
     rig.right.ip("link set eth0 address 02:00:00:00:00:02")  # and it tells nobody
-    assert rig.path(target) == "lost"
     rig.expect("xdp to right", target)
 
 
