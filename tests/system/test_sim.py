@@ -1,6 +1,7 @@
 """sprylab sim, explain and graph, as a user runs them."""
 import json
 import re
+import shlex
 import xml.etree.ElementTree as xml
 
 import pytest
@@ -129,7 +130,14 @@ def test_protocols_are_compared_in_one_table():
         assert row["converged"] and row["messages"] > 0 and row["event_messages"] > 0
         assert (row["largest_table"], row["unreachable_pairs"]) == (19 + 18, 0)
     assert rows["rip"]["event_ms"] > rows["ospf2"]["event_ms"]
-    assert "infinity=21" in sprylab("sim", "line:20", "--protocols=rip", "--summary").stdout
+
+
+def test_rip_gets_the_infinity_that_the_costs_need():
+    assert "infinity=21" in sprylab("sim", "line:20", lines=["default protocols=rip"]).stdout
+    dear = sim("line:3", "--protocols=rip", lines=["default cost=500"])
+    assert dear["tables"]["r1"]["r3"]["cost"] == 1000
+    assert sim("line:6", "--protocols=rip",
+               lines=["config * [rip] infinity=6"])["unreachable_pairs"] == 2
 
 
 def test_what_if_tries_every_link():
@@ -203,11 +211,12 @@ def test_a_live_database_becomes_a_topology(start_lab, tmp_path):
     ("sim ring:3 --compare --what-if", 2, "--compare"),
     ("sim ring:3 --router r9", 1, "r9"),
     ("sim ring:3 --pcap /dev/full", 1, "No space left"),
+    (f"sim {EXAMPLES}/bellman-ford.topo --with 'at 9s link a b cost 16'", 1, "below infinity"),
     ("sim no-such.topo", 1, "no-such.topo"),
     (f"explain {EXAMPLES}/dijkstra.topo h1", 1, "h1 is a host"),
     ("explain ring:3 r1 --toward", 1, "runs no RIP"),
     ("graph ring:3 -o /dev/full", 1, "No space left"),
 ])
 def test_errors_name_their_cause(words, status, message):
-    done = run([BUILD / "sprylab", *words.split()], check=False)
+    done = run([BUILD / "sprylab", *shlex.split(words)], check=False)
     assert (done.returncode, message in done.stderr) == (status, True), done.stderr

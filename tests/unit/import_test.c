@@ -113,6 +113,8 @@ TEST(repetita_pairs_directions_and_mirrors_a_lone_one)
 
 TEST(bad_repetita_is_blamed_on_its_line)
 {
+    assert_refused("a.graph", "", "a.graph:1: the file is empty");
+    assert_refused("a.graph", "NODES 1\nK\xf6ln 0 0", "a.graph:2: the label is not UTF-8");
     assert_refused("a.graph", "a b\n", "a.graph:1: expected 'NODES'");
     assert_refused("a.graph", "NODES 2\na 0 0\nEDGES 0", "a.graph:3: NODES promises 2 rows");
     assert_refused("a.graph", NODES "EDGES 2" HEADING "e 0 1 1 1 1", "a.graph:9: EDGES promises 2");

@@ -1,5 +1,7 @@
 #include "vm/import/builder.h"
 
+#include "base/utf8.h"
+
 /* The cost of a direction that the file has not given yet. */
 #define UNPAIRED 0
 
@@ -47,7 +49,10 @@ bool map_add_nodes(struct topology *topology, map_nodes *nodes, const char *file
     for (size_t i = 0; ok && i < nodes->count; i++) {
         struct map_node *node = &nodes->items[i];
         AUTO_FREE char *name = unique_name(&uses, node->label);
-        node->node = topology_add_node(topology, name, error);
+        if (utf8_is_valid(name))
+            node->node = topology_add_node(topology, name, error);
+        else
+            fail(error, "the label is not UTF-8; save the file in that encoding");
         ok = node->node || fail_within(error, "%s:%u", file, node->line);
     }
     hash_free(&uses);

@@ -95,6 +95,8 @@ static bool read_section(struct parser *parser, const char *name, uint32_t fewes
 static bool read_file(struct parser *parser)
 {
     next_row(parser);
+    if (parser->row.count == 0)
+        return fail(parser->error, "%s:1: the file is empty", parser->lines->name);
     if (!read_section(parser, "NODES", 1, TOPOLOGY_MAX_NODES, read_node))
         return lines_blame(parser->lines, parser->error);
     if (!map_add_nodes(parser->topology, &parser->nodes, parser->lines->name, parser->error))

@@ -1,5 +1,6 @@
 #include <math.h>
 
+#include "vm/sim/infinity.h"
 #include "vm/sim/progress.h"
 #include "vm/sim/results.h"
 #include "vm/sim/studies.h"
@@ -44,19 +45,9 @@ static json_t *describe_run(const struct scenario *scenario, const outcome_list 
     return row;
 }
 
-/* Twice what the intact network needs leaves room for detours. */
-static uint32_t fair_infinity(const struct topology *topology)
-{
-    uint64_t needed = infinity_needed(topology);
-    return needed <= RIP_DEFAULTS.infinity ? 0 : (uint32_t)MIN(2 * needed, UINT32_MAX);
-}
-
 static bool run_one(struct scenario *scenario, usec_t until, json_t *rows, struct error *error)
 {
-    if (!scenario_load(scenario, error))
-        return false;
-    scenario->options.least_infinity = fair_infinity(scenario->topology);
-    if (!scenario_start(scenario, error))
+    if (!scenario_load(scenario, error) || !scenario_start(scenario, error))
         return false;
     outcome_list outcomes = run_events(scenario->sim, until);
     json_array_append_new(rows, describe_run(scenario, &outcomes));
@@ -72,11 +63,7 @@ static void print_rows(json_t *rows, uint32_t infinity, bool json)
                 "protocol convergence_ms messages bytes ?event_ms ?event_messages ?loops "
                 "?black_holes mean_table largest_table unreachable_pairs",
                 json_incref(rows));
-    if (infinity > 0) {
-        report_note(report, "RIP's infinity was raised to %u to fit these costs%s.", infinity,
-                    infinity > RIPNG_MAX_INFINITY ? "; RIPng's ends at 254" : "");
-        report_detail(report, "rip_infinity", json_count(infinity));
-    }
+    infinity_report(report, infinity);
     report_close(report);
 }
 
@@ -91,7 +78,7 @@ bool compare_protocols(struct scenario *scenario, usec_t until, bool json, struc
         ok = !*scenario->protocols || run_one(scenario, until, rows, error);
     progress_end();
     if (ok)
-        print_rows(rows, scenario->options.least_infinity, json);
+        print_rows(rows, scenario->infinity, json);
     json_decref(rows);
     return ok;
 }

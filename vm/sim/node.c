@@ -44,10 +44,10 @@ static struct config *read_config(const struct sim_node *node, struct error *err
 {
     const struct sim_options *options = &node->sim->options;
     AUTO_FREE char *text = topology_config_text(node->sim->topology, node->topo);
-    struct config *config = config_parse(node->topo->name, text, strlen(text), error);
+    AUTO_FREE char *name = xasprintf("%s's spryd.conf", node->topo->name);
+    struct config *config = config_parse(name, text, strlen(text), error);
     if (!config)
         return NULL;
-    config->rip.infinity = MAX(config->rip.infinity, options->least_infinity);
     if (options->rounds) {
         config->rip.triggered = false;
         config->rip.update = config->rip.timeout = config->rip.garbage = ROUND_TIMERS;
@@ -219,6 +219,14 @@ void sim_node_stop(struct sim_node *node)
     end_daemon(node);
     withdraw_fresh_routes(node->host.rib);
     withdraw_source(node->host.rib, SOURCE_STALE);
+}
+
+bool sim_node_check_config(const struct sim_node *node, struct error *error)
+{
+    struct config *config = read_config(node, error);
+    if (config)
+        config_free(config);
+    return config != NULL;
 }
 
 void sim_node_reconfigure(struct sim_node *node)

@@ -14,5 +14,7 @@ void sim_node_restart(struct sim_node *node);
 
 /* After the port's carrier changed. */
 void sim_node_update_port(struct sim_node *node, const struct topo_port *port);
+/* Whether the configuration is valid with the costs that its ports have now. */
+bool sim_node_check_config(const struct sim_node *node, struct error *error);
 /* After a cost changed. */
 void sim_node_reconfigure(struct sim_node *node);

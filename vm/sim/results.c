@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "vm/sim/forward.h"
+#include "vm/sim/infinity.h"
 #include "vm/sim/load.h"
 #include "vm/sim/tables.h"
 
@@ -133,34 +134,6 @@ static void report_problems(struct report *report, const struct sim *sim)
     report_rows(report, "problems", "router neighbor protocol problem", rows);
 }
 
-uint64_t infinity_needed(const struct topology *topology)
-{
-    uint64_t longest = 0;
-    VEC_FOR_EACH (target, &topology->nodes) {
-        AUTO_FREE uint64_t *costs = topology_costs_to(topology, *target);
-        VEC_FOR_EACH (source, &topology->nodes) {
-            if (!(*source)->is_host && costs[(*source)->index] != TOPO_UNREACHABLE)
-                longest = MAX(longest, costs[(*source)->index] + !(*target)->is_host);
-        }
-    }
-    return longest + 1;
-}
-
-static void advise_on_infinity(struct report *report, const struct sim *sim)
-{
-    uint32_t least = UINT32_MAX;
-    SIM_FOR_EACH_ROUTER (node, sim) {
-        if (node->topo->protocols & (TOPO_RIP | TOPO_RIPNG))
-            least = MIN(least, node->config->rip.infinity);
-    }
-    uint64_t needed = least == UINT32_MAX ? 0 : infinity_needed(sim->topology);
-    if (needed > least)
-        report_note(report,
-                    "Some paths cost more than RIP's infinity of %u allows. "
-                    "Try --with 'config * [rip] infinity=%llu'.",
-                    least, (unsigned long long)needed);
-}
-
 static void report_summary(struct report *report, const struct sim *sim, bool converged)
 {
     struct table_summary tables = summarise_tables(sim);
@@ -175,7 +148,7 @@ static void report_summary(struct report *report, const struct sim *sim, bool co
                   json_count(tables.pairs - tables.routed), "protected_pairs",
                   json_count(tables.protected), "coverage_percent", round(1000 * coverage) / 10));
     if (tables.routed < tables.pairs)
-        advise_on_infinity(report, sim);
+        infinity_advise(report, sim);
 }
 
 void report_run(struct report *report, const struct sim *sim, const outcome_list *outcomes,

@@ -11,5 +11,3 @@ json_t *describe_outcome(const struct outcome *outcome);
 /* The events, their faults, moves of traffic, neighbours in trouble, and a summary. */
 void report_run(struct report *report, const struct sim *sim, const outcome_list *outcomes,
                 bool json);
-/* The infinity that RIP needs in order to reach every router, as the network stands. */
-uint64_t infinity_needed(const struct topology *topology);

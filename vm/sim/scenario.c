@@ -2,6 +2,7 @@
 
 #include "base/parse.h"
 #include "vm/load.h"
+#include "vm/sim/infinity.h"
 #include "vm/sim/progress.h"
 #include "vm/topology/settings.h"
 
@@ -72,8 +73,11 @@ bool scenario_load(struct scenario *scenario, struct error *error)
     if (!scenario->topology)
         return false;
     unsigned chosen;
-    if (scenario->protocols && protocols_parse(scenario->protocols, &chosen, error))
+    if (scenario->protocols && protocols_parse(scenario->protocols, &chosen, error)) {
         run_everywhere(scenario->topology, chosen);
+        if (chosen & (TOPO_RIP | TOPO_RIPNG))
+            scenario->infinity = infinity_fit(scenario->topology);
+    }
     scenario->options.family = family_to_watch(scenario);
     return true;
 }

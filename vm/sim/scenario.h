@@ -12,6 +12,7 @@ struct scenario {
     bool ipv6;
     struct sim_options options; /* its seed and family come from the flags */
 
+    uint32_t infinity; /* what --protocols has made RIP's, or 0 */
     struct topology *topology;
     struct sim *sim;
 };

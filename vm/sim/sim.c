@@ -4,6 +4,7 @@
 #include "vm/sim/node.h"
 #include "vm/sim/watch.h"
 #include "vm/sim/wire.h"
+#include "vm/topology/settings.h"
 
 /* Covers OSPF's limits on how often an LSA is made, and its back-off under churn. */
 #define LEAST_PATIENCE (10 * SEC)
@@ -25,6 +26,45 @@ static usec_t patience_of(const struct sim_node *node, const struct topo_port *p
     return LEAST_PATIENCE + longest;
 }
 
+static bool accepts_cost(struct sim_node *node, const struct topo_event *event, double cost,
+                         struct error *error)
+{
+    bool ok = true;
+    VEC_FOR_EACH (port, &node->topo->ports) {
+        if (!ok || node->topo->is_host || !topo_event_touches(event, *port))
+            continue;
+        struct topo_port before = **port;
+        (*port)->cost = (uint32_t)cost;
+        (*port)->measured_cost = NULL;
+        ok = sim_node_check_config(node, error);
+        **port = before;
+    }
+    return ok;
+}
+
+/* A router would refuse a cost that RIP cannot carry, and the run would then show the old one. */
+static bool check_events(struct sim *sim, struct error *error)
+{
+    VEC_FOR_EACH (event, &sim->topology->events) {
+        if (event->action == TOPO_LINK_COST &&
+            !(accepts_cost(sim_node_of(sim, event->node), event, event->value[0], error) &&
+              accepts_cost(sim_node_of(sim, event->peer), event, event->value[1], error)))
+            return topology_blame(sim->topology, event->line, error);
+    }
+    return true;
+}
+
+static bool init_routers(struct sim *sim, struct error *error)
+{
+    SIM_FOR_EACH_ROUTER (node, sim) {
+        if (!sim_node_init(node, error))
+            return topology_blame(sim->topology, 0, error);
+        VEC_FOR_EACH (port, &node->topo->ports)
+            sim->patience = MAX(sim->patience, patience_of(node, *port));
+    }
+    return true;
+}
+
 struct sim *sim_new(struct topology *topology, const struct sim_options *options,
                     struct error *error)
 {
@@ -39,16 +79,9 @@ struct sim *sim_new(struct topology *topology, const struct sim_options *options
     sim->load = load_new(sim);
     VEC_FOR_EACH (node, &topology->nodes)
         *sim_node_of(sim, *node) = (struct sim_node){.sim = sim, .topo = *node};
-    SIM_FOR_EACH_ROUTER (node, sim) {
-        if (!sim_node_init(node, error)) {
-            fail_within(error, "%s: the configuration of a router", topology->source);
-            sim_free(sim);
-            return NULL;
-        }
-        VEC_FOR_EACH (port, &node->topo->ports) {
-            usec_t patience = patience_of(node, *port);
-            sim->patience = MAX(sim->patience, patience);
-        }
+    if (!init_routers(sim, error) || !check_events(sim, error)) {
+        sim_free(sim);
+        return NULL;
     }
     SIM_FOR_EACH_ROUTER (node, sim) {
         if (!node->topo->stopped)

@@ -18,10 +18,9 @@
 
 struct sim_options {
     uint64_t seed;
-    int family;              /* whose tables are looked at: TOPO_IPV4 or TOPO_IPV6 */
-    FILE *pcap;              /* or NULL */
-    uint32_t least_infinity; /* RIP's infinity is raised to this */
-    bool rounds;             /* RIP's packets wait for sim_release_packets() */
+    int family;  /* whose tables are looked at: TOPO_IPV4 or TOPO_IPV6 */
+    FILE *pcap;  /* or NULL */
+    bool rounds; /* RIP's packets wait for sim_release_packets() */
 };
 
 struct sim_node {

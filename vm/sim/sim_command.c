@@ -1,6 +1,7 @@
 #include "base/parse.h"
 #include "vm/os/pcap.h"
 #include "vm/sim/commands.h"
+#include "vm/sim/infinity.h"
 #include "vm/sim/progress.h"
 #include "vm/sim/results.h"
 #include "vm/sim/studies.h"
@@ -64,6 +65,7 @@ static bool run_and_report(struct request *request, struct error *error)
     if (!request->summary)
         report_tables(report, sim, &view, request->json);
     report_run(report, sim, &outcomes, request->json);
+    infinity_report(report, request->scenario.infinity);
     report_close(report);
     outcome_list_free(&outcomes);
     return true;
