@@ -8,7 +8,7 @@ struct engine *rip_new(enum protocol protocol, const struct engine_host *host,
                        const struct rip_params *params);
 void rip_configure(struct engine *engine, const struct rip_params *params);
 /* Adds an interface, or applies what differs in its state or settings. */
-void rip_set_link(struct engine *engine, const struct link_info *link,
+void rip_set_link(struct engine *engine, const struct link_info *info,
                   const struct rip_link_params *params);
 
 /* Sends the whole table now, as the periodic timer does. For hosts that run RIP in rounds. */

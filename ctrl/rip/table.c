@@ -1,7 +1,7 @@
 /* The distance vector: Bellman-Ford's step, timeouts and garbage collection. */
 #include "rip/state.h"
 
-static void on_timer(void *route);
+static void on_timer(void *context);
 
 static struct rip_route *add_route(struct rip *rip, const struct prefix *prefix)
 {
