@@ -3,15 +3,12 @@
 The router has two neighbours, east and west, behind which lies a made-up grid. Each also has a link
 to one lone router. West's costs are fixed; east's go below or above them, and so move the routes.
 """
-import pathlib
 import random
-import socket
-import struct
 import time
 
+from observe import RouteWatch, megabytes
 from peers import DAEMONS, ROUNDS, compare, lab_of, progress, run
 from speaker import Speaker, number, router_lsa, serve, serve_for
-from stream import roomy_socket, waiting_packets
 
 TOPOLOGY = "host east west\nr east passive=no dead=40s\nr west passive=no dead=40s"
 SIDE = 100
@@ -19,7 +16,6 @@ GRID = number("198.18.64.0")  # router ids and their addresses
 LONE = GRID + SIDE * SIDE
 EAST, WEST = number("198.19.255.1"), number("198.19.255.2")
 LOW, MIDDLE, HIGH = 10, 20, 30
-RTMGRP_IPV4_ROUTE, RTM_NEWROUTE, RTA_DST, RTA_GATEWAY = 0x40, 24, 1, 5
 
 
 def grid_lsas():
@@ -35,29 +31,6 @@ def grid_lsas():
     for router in (GRID, LONE):
         links[router] += [(EAST, 3, 1), (WEST, 4, 1)]
     return [router_lsa(router, 1, neighbors, [router]) for router, neighbors in links.items()]
-
-
-class RouteWatch:
-    """Collects the destinations that the kernel is given with one gateway."""
-
-    def __init__(self, namespace):
-        self.socket = roomy_socket(namespace, socket.AF_NETLINK, socket.SOCK_RAW)
-        self.socket.bind((0, RTMGRP_IPV4_ROUTE))
-        self.expect(0)
-
-    def expect(self, gateway):
-        self.gateway = struct.pack("HH", 8, RTA_GATEWAY) + gateway.to_bytes(4, "big")
-        self.moved = set()
-
-    def fileno(self):
-        return self.socket.fileno()
-
-    def serve(self):
-        destination = struct.pack("HH", 8, RTA_DST)
-        for message in waiting_packets(self.socket):
-            if message[4] == RTM_NEWROUTE and self.gateway in message:
-                at = message.index(destination, 28) + 4
-                self.moved.add(message[at:at + 4])
 
 
 class Subject:
@@ -94,23 +67,6 @@ class Subject:
         serve([self.watch], lambda: len(self.watch.moved) >= count, timeout=10)
         return 1000 * (time.monotonic() - start)
 
-    def megabytes(self):
-        """What its processes hold in memory, with the whole of their BPF maps."""
-        pids = {self.router.pid(), *(int(file.read_text().split()[0])
-                                     for file in self.router.folder.glob("*.pid"))}
-        return sum(map(bytes_held, pids)) / 1e6
-
-
-def bytes_held(pid):
-    folder, total, is_map = pathlib.Path(f"/proc/{pid}"), 0, False
-    for words in map(str.split, (folder / "smaps").read_text().splitlines()):
-        is_map = is_map if words[0].endswith(":") else words[-1].endswith("bpf-map")
-        total += 1024 * int(words[1]) if words[0] == "Rss:" and not is_map else 0
-    files = [dict(line.partition(":")[::2] for line in file.read_text().splitlines())
-             for file in (folder / "fdinfo").iterdir()]
-    maps = {file["map_id"]: int(file["memlock"]) for file in files if "map_id" in file}
-    return total + sum(maps.values())
-
 
 def measure(subjects, parties, behind, count):
     """Each router gets a change about every 2 s. The pauses vary, since BIRD computes on a tick."""
@@ -135,7 +91,7 @@ def main(stack):
     compare("10,000 routers, all routes move", "ms", measure(subjects, parties, GRID, SIDE * SIDE),
             ratio=2)
     compare("10,000 routers, memory", "MB",
-            {daemon: [subject.megabytes()] for daemon, subject in subjects.items()},
+            {daemon: [megabytes(subject.router)] for daemon, subject in subjects.items()},
             against="bird", ratio=1 / 1.5)
 
 

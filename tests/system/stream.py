@@ -7,10 +7,12 @@
 import array
 import contextlib
 import ctypes
+import datetime
 import itertools
 import multiprocessing
 import os
 import socket
+import sys
 import time
 
 CLONE_NEWNET = 0x40000000
@@ -123,4 +125,8 @@ class Stream:
             time.sleep(0.01)
             self._collect(missing)
         outage = times[max(missing)] - times[min(missing)] + self.period if missing else 0
+        if missing:
+            began = time.time() - time.monotonic() + times[min(missing)]
+            print(f"{datetime.datetime.fromtimestamp(began)}: {len(missing)} packets to",
+                  f"{self.targets[0][0]} lost within {1000 * outage:.1f} ms", file=sys.stderr)
         pipe.send((len(times), len(missing), 1000 * outage))

@@ -1,0 +1,119 @@
+"""Spry takes each router's place in turn, in a BIRD or an FRR network, and no table changes."""
+import concurrent.futures
+import ipaddress
+import json
+import re
+
+import pytest
+
+from lab import Lab
+
+ROUTERS = ["west", "east", "transit", "far", "stub", "remote", "nssa"]
+# BIRD finds the far end of an OSPFv2 virtual link only across LANs.
+NETWORK = """
+router west east area=0
+router transit far area=1 {beyond}
+router stub area=2
+router remote area=3 {beyond}
+router nssa area=4
+lan west east cost=3/4
+lan east transit area=1 cost=5 {beyond}
+lan transit far area=1 cost=6/7
+config east [virtual-link @far] area=1 hello=1s retransmit=2s
+config far [virtual-link @east] area=1 hello=1s retransmit=2s
+
+area 2 type=stub range=auto
+west stub area=2 cost=8
+area 3 type=stub summaries=no
+far remote area=3 cost=9
+area 4 type=nssa
+lan west east nssa area=4 cost=10
+
+config far [route 198.19.1.0/24] via=blackhole metric-type=1 tag=11
+config far [route 2001:2:0:f001::/64] via=blackhole metric-type=1 tag=11
+config transit [route 198.19.2.0/24] via=blackhole metric=50 tag=22
+config transit [route 2001:2:0:f002::/64] via=blackhole metric=50 tag=22
+config nssa [route 198.19.3.0/24] via=blackhole metric-type=1 tag=33
+config nssa [route 2001:2:0:f003::/64] via=blackhole tag=33
+config far [ospf] redistribute=static
+config transit [ospf] redistribute=static
+config nssa [ospf] redistribute=static
+"""
+
+
+def next_hops(node):
+    """The link and the router that the kernel sends each prefix to, but for its own."""
+    owners = {port[kind]: port["node"] for link in node.lab.links for port in link["ports"]
+              for kind in ("ipv4", "ipv6", "link_local")}
+    own = {ipaddress.ip_interface(f"{address['local']}/{address['prefixlen']}").network
+           for link in node.ip_json("address") for address in link["addr_info"]}
+    table = {}
+    for family, default in (("-4", "0.0.0.0/0"), ("-6", "::/0")):
+        for route in node.ip_json(f"{family} route"):
+            prefix = ipaddress.ip_network(route["dst"].replace("default", default))
+            if prefix not in own and "type" not in route:  # BIRD gives a range no discard route
+                table[str(prefix)] = sorted((hop["dev"], owners[hop["gateway"]])
+                                            for hop in route.get("nexthops", [route]))
+    return table
+
+
+def bird_costs(node):
+    """Such as "E2 (150/10/50) [16]": the type, the costs and the tag."""
+    routes = re.findall(r"^(\S+) +unicast \[ospf.*\] \* (\w+ \(.*?\)(?: \[\w+\])?)",
+                        node.run("birdc show route").stdout, re.MULTILINE)
+    return dict(routes)
+
+
+def frr_costs(node):
+    routes = json.loads(node.run("vtysh -c 'show ip route ospf json'").stdout)
+    return {prefix: (route["metric"], route.get("tag"))
+            for prefix, (route, *_) in routes.items()}
+
+
+class Replacement:
+    daemon, costs, beyond = None, None, ""
+
+    def tables(self, lab, replaced):
+        """The other routers also tell their costs, which shows what this one advertises."""
+        tables = {}
+        for name in ROUTERS:
+            costs = {} if name == replaced else self.costs(lab[name])
+            tables |= {(name, prefix): (hops, costs.get(prefix))
+                       for prefix, hops in next_hops(lab[name]).items()}
+        # For a virtual link, BIRD adds a host route to one of its own interfaces' addresses.
+        own = {port["ipv6"] + "/128" for link in lab.links for port in link["ports"]
+               if port["node"] == replaced}
+        return {key: route for key, route in tables.items() if key[1] not in own}
+
+    def replace(self, router):
+        with Lab(NETWORK.format(beyond=self.beyond), f"default daemon={self.daemon}",
+                 wait=False) as lab:
+            lab.run("wait")  # until nothing moves; beside FRR, IPv6 has gaps
+            before = self.tables(lab, router)
+            lab.router(router, "daemon spry")
+            lab.run("wait")
+            return before, self.tables(lab, router)
+
+    @pytest.fixture(scope="class")
+    def outcomes(self):
+        """All at once, since they mostly wait."""
+        with concurrent.futures.ThreadPoolExecutor(len(ROUTERS)) as pool:
+            return {router: pool.submit(self.replace, router) for router in ROUTERS}
+
+    @pytest.mark.parametrize("router", ROUTERS)
+    def test_no_table_changes(self, outcomes, router):
+        before, after = outcomes[router].result()
+        assert ("far", "198.19.3.0/24") in before and ("remote", "0.0.0.0/0") in before
+        assert ("east", "2001:2:0:f003::/64") in before
+        changes = [f"{key}: {before.get(key)} -> {after.get(key)}"
+                   for key in sorted(before | after) if before.get(key) != after.get(key)]
+        assert not changes, "\n".join(changes)
+
+
+class TestBird(Replacement):
+    daemon, costs = "bird", staticmethod(bird_costs)
+
+
+class TestFrr(Replacement):
+    daemon, costs = "frr", staticmethod(frr_costs)
+    beyond = "protocols=ospf2"  # its OSPFv3 has no virtual links

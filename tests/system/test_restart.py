@@ -1,0 +1,94 @@
+"""A stream of 10,000 packets a second crosses a router that restarts, and loses none."""
+import os
+import signal
+import time
+
+import pytest
+
+from lab import Lab
+from neighbors import await_neighbors, edit
+from netns import wait_until
+from stream import Stream
+
+# One side is a LAN, on which the router that restarts is the designated one.
+LINE = "host h1 h2\nh1 left\nleft middle\nlan middle right\nright h2\nrouter middle priority=9"
+DEAD_INTERVAL = 4
+
+
+def restart_by_command(lab):
+    lab["middle"].run("spryctl restart")
+
+
+def restart_by_signal(lab):
+    lab.router("middle", "restart")  # SIGUSR2, and a new process
+
+
+def restart_after_a_crash(lab):
+    os.kill(lab["middle"].pid(), signal.SIGKILL)
+    lab.router("middle", "start")
+
+
+def streams(lab):
+    return (Stream(lab["h1"].name, lab["h2"].name, lab["h2"].ipv4),
+            Stream(lab["h2"].name, lab["h1"].name, lab["h1"].ipv6, rate=1000))
+
+
+def assert_lossless(lab, restart):
+    middle = lab["middle"]
+    completed = middle.log().count("restart is complete")
+    there, back = streams(lab)
+    with there, back:
+        by_kernel = middle.kernel_forwarded()
+        restart(lab)
+        wait_until(lambda: middle.log().count("restart is complete") > completed)
+        await_neighbors(middle, 4, state="full")
+        lab.wait()
+    assert (there.lost, back.lost) == (0, 0)
+    assert middle.kernel_forwarded() - by_kernel < there.sent / 100
+
+
+class Restarts:
+    neighbor = None
+
+    @pytest.fixture(scope="class")
+    def lab(self):
+        with Lab(LINE, f"router left right daemon={self.neighbor}") as made:
+            yield made
+
+    @pytest.mark.parametrize("restart",
+                             [restart_by_command, restart_by_signal, restart_after_a_crash])
+    def test_nothing_is_lost(self, lab, restart):
+        assert_lossless(lab, restart)
+
+
+class TestBesideSpry(Restarts):
+    neighbor = "spry"
+
+
+class TestBesideBird(Restarts):
+    neighbor = "bird"
+
+
+def test_bfd_does_not_break_a_planned_restart(start_lab):
+    lab = start_lab(LINE, "default bfd=100ms", "router left daemon=bird")
+    await_neighbors(lab["middle"], 4, bfd="up")
+    assert_lossless(lab, restart_by_signal)
+    await_neighbors(lab["middle"], 4, bfd="up")
+
+
+def test_spry_helps_bird_to_restart(start_lab):
+    """BIRD 2.0.12 does not resume as designated router, and flushes its router-LSA when it is done,
+    whoever helps. So it is not designated, and the stream runs only while it is away."""
+    lab = start_lab(LINE, "router middle daemon=bird priority=0")
+    middle = lab["middle"]
+    edit(middle, "bird.conf", "graceful restart aware", "graceful restart on")
+    edit(middle, "bird.conf", "learn yes;", "learn yes; graceful restart on;", "birdc configure")
+    there, back = streams(lab)
+    with there, back:
+        middle.run("birdc graceful restart")
+        await_neighbors(lab["left"], 2, restarting=True)
+        time.sleep(DEAD_INTERVAL + 1)
+    assert (there.lost, back.lost) == (0, 0)
+    with lab.background(middle.command(["bird", "-f", "-R", "-c", middle.folder / "bird.conf"])):
+        for name in ("left", "right"):
+            wait_until(lambda: lab[name].log().count("it is back") == 2)
