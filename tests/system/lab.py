@@ -31,9 +31,11 @@ def as_nobody(home):
     for file in [*(BUILD / name for name in ("spryd", "spryctl", "sprylab")),
                  EXAMPLES / "demo.sh", EXAMPLES / "dijkstra.topo"]:
         shutil.copy(file, home)
-    shutil.chown(home, "nobody")
+    (home / "run").mkdir()
+    for folder in (home, home / "run"):
+        shutil.chown(folder, "nobody")
     return ["setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups", "env", "-i", "-C",
-            home, f"HOME={home}", f"XDG_RUNTIME_DIR={home}", f"PATH={home}:/usr/bin:/bin"]
+            home, f"HOME={home}", f"XDG_RUNTIME_DIR={home}/run", f"PATH={home}:/usr/bin:/bin"]
 
 
 def leftovers(name):

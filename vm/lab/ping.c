@@ -9,7 +9,7 @@
 #include "linux/loop.h"
 #include "vm/lab/survey.h"
 
-#define ROUNDS 5
+#define ROUNDS 5 /* that bring no answer, before it gives up */
 #define BURST 16 /* requests between two looks at the answers */
 
 struct pinger {
@@ -69,8 +69,8 @@ static void collect_replies(struct pinger *pinger, usec_t patience)
 
 static void ping_awaited(struct pinger *pinger)
 {
-    for (int round = 0; round < ROUNDS && pinger->awaited_count > 0; round++) {
-        size_t sent = 0;
+    for (int round = 0; round < ROUNDS && pinger->awaited_count > 0;) {
+        size_t sent = 0, before = pinger->awaited_count;
         VEC_FOR_EACH (target, &pinger->topology->nodes) {
             if (!pinger->awaited[(*target)->index])
                 continue;
@@ -79,6 +79,7 @@ static void ping_awaited(struct pinger *pinger)
                 collect_replies(pinger, 2 * MSEC);
         }
         collect_replies(pinger, SEC + topology_total_delay(pinger->topology));
+        round += pinger->awaited_count == before;
     }
 }
 

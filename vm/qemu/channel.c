@@ -33,10 +33,10 @@ bool frame_send(int fd, uint32_t session, enum frame_kind kind, const void *data
     return transfer(fd, (char *)&frame, FRAME_HEADER_SIZE + size, POLLOUT);
 }
 
-bool frame_receive(int fd, uint32_t session, struct frame *frame)
+static bool receive_rest(int fd, uint32_t session, struct frame *frame, size_t have)
 {
     char *header = (char *)frame;
-    if (!transfer(fd, header, FRAME_HEADER_SIZE, POLLIN))
+    if (!transfer(fd, header + have, FRAME_HEADER_SIZE - have, POLLIN))
         return false;
     while (frame->magic != FRAME_MAGIC || (session && frame->session != session) ||
            frame->size > FRAME_MAX_DATA) {
@@ -45,6 +45,14 @@ bool frame_receive(int fd, uint32_t session, struct frame *frame)
             return false;
     }
     return transfer(fd, frame->data, frame->size, POLLIN);
+}
+
+enum reception frame_receive(int fd, uint32_t session, struct frame *frame)
+{
+    ssize_t have = read(fd, frame, FRAME_HEADER_SIZE);
+    if (have < 0 && (errno == EAGAIN || errno == EINTR))
+        return RECEIVED_NOTHING;
+    return have > 0 && receive_rest(fd, session, frame, have) ? RECEIVED_FRAME : RECEIVED_HANGUP;
 }
 
 int frame_number(const struct frame *frame)

@@ -10,7 +10,7 @@
 #define CHANNELS_PER_GUEST 12
 #define FRAME_MAX_DATA 16384
 /* A guest may get a client's data before the news that it has connected. */
-#define HANGUP_GRACE_MS 1000
+#define HANGUP_GRACE_MS 2000
 
 enum frame_kind {
     /* To the guest. The first three are pieces of text in which each word ends with a NUL. */
@@ -37,8 +37,10 @@ struct frame {
 
 #define FRAME_HEADER_SIZE offsetof(struct frame, data)
 
-/* Both wait, also on a descriptor that does not block, and fail once the other side has gone. */
+enum reception { RECEIVED_FRAME, RECEIVED_NOTHING, RECEIVED_HANGUP };
+
+/* Waits, also on a descriptor that does not block, and fails once the other side has gone. */
 bool frame_send(int fd, uint32_t session, enum frame_kind kind, const void *data, size_t size);
-/* Session 0 takes a frame of any. */
-bool frame_receive(int fd, uint32_t session, struct frame *frame);
+/* Waits only for the rest of a frame that has begun. Session 0 takes a frame of any. */
+enum reception frame_receive(int fd, uint32_t session, struct frame *frame);
 int frame_number(const struct frame *frame);

@@ -95,8 +95,9 @@ static bool pass_signal(struct client *client, int signals)
 static bool take_frame(struct client *client)
 {
     struct frame frame;
-    if (!frame_receive(client->fd, client->session, &frame))
-        return false;
+    enum reception reception = frame_receive(client->fd, client->session, &frame);
+    if (reception != RECEIVED_FRAME)
+        return reception == RECEIVED_NOTHING;
     if (frame.kind == FRAME_TAKEN)
         client->wants_input = !client->input_ended;
     else if (frame.kind == FRAME_EXIT)

@@ -5,6 +5,7 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
+#include "linux/loop.h"
 #include "vm/os/files.h"
 #include "vm/os/network.h"
 #include "vm/os/process.h"
@@ -21,7 +22,7 @@
     "csum=off,gso=off,host_tso4=off,host_tso6=off,host_ecn=off,host_ufo=off,guest_csum=off," \
     "guest_tso4=off,guest_tso6=off,guest_ecn=off,guest_ufo=off"
 
-#define KERNEL_OPTIONS "console=ttyS0 quiet panic=-1"
+#define KERNEL_OPTIONS "console=ttyS0 quiet panic=-1 spry_node=%zu"
 /* These, and doing without ACPI, halve the time that an emulated boot takes. */
 #define EMULATED_KERNEL_OPTIONS \
     "no_timer_check tsc=reliable mitigations=off cryptomgr.notests init_on_alloc=0 rodata=off " \
@@ -102,6 +103,27 @@ static void add_port(argument_list *argv, const struct machine *machine,
         port->index % 8, 2 * queues + 2);
 }
 
+/*
+ * An emulated guest reads the machine's own time-stamp counter. On a busy machine it fails to
+ * measure that counter's rate, and would then keep poor time by its ticks alone.
+ */
+static uint64_t counter_khz(void)
+{
+#ifdef __x86_64__
+    uint64_t best = 0; /* being put aside between two readings only lowers a result */
+    for (int i = 0; i < 3; i++) {
+        usec_t start = clock_monotonic();
+        uint64_t count = __builtin_ia32_rdtsc();
+        usleep(20000);
+        count = __builtin_ia32_rdtsc() - count;
+        best = MAX(best, count * 1000 / (clock_monotonic() - start));
+    }
+    return best;
+#else
+    return 0;
+#endif
+}
+
 static int number_in(const json_t *settings, const char *key, int otherwise)
 {
     const json_t *number = json_object_get(settings, key);
@@ -120,8 +142,11 @@ static void add_options(argument_list *argv, const struct machine *machine, cons
     add(argv, "-m", "%d", number_in(settings, "memory", DEFAULT_MEMORY_MB));
     add(argv, "-kernel", "%s/kernel", machine->image);
     add(argv, "-initrd", "%s/initrd", machine->image);
-    add(argv, "-append", KERNEL_OPTIONS " %s spry_node=%zu", has_kvm ? "" : EMULATED_KERNEL_OPTIONS,
-        machine->node->index);
+    if (has_kvm)
+        add(argv, "-append", KERNEL_OPTIONS, machine->node->index);
+    else
+        add(argv, "-append", KERNEL_OPTIONS " " EMULATED_KERNEL_OPTIONS " tsc_early_khz=%lu",
+            machine->node->index, (unsigned long)counter_khz());
     add_shares(argv, machine, settings);
     add_channels(argv);
     VEC_FOR_EACH (port, &machine->node->ports)

@@ -178,6 +178,11 @@ static void finish_child(struct server *server)
     end_session(server);
 }
 
+static bool is_hung_up(int port)
+{
+    return poll(&(struct pollfd){.fd = port}, 1, 0) > 0;
+}
+
 /* While nobody is connected, the port reads as ended; SIGIO tells of the next client. */
 static void await_client(struct server *server)
 {
@@ -185,7 +190,7 @@ static void await_client(struct server *server)
     sigemptyset(&wanted);
     sigaddset(&wanted, SIGIO);
     struct timespec patience = {.tv_sec = server->child ? HANGUP_GRACE_MS / 1000 : 10};
-    if (sigtimedwait(&wanted, NULL, &patience) < 0 && server->child)
+    if (sigtimedwait(&wanted, NULL, &patience) < 0 && server->child && is_hung_up(server->port))
         end_session(server);
 }
 
@@ -206,10 +211,12 @@ static void serve_once(struct server *server)
     if (ready[3].revents)
         finish_child(server);
     struct frame frame;
-    if (ready[4].revents == POLLHUP)
-        await_client(server);
-    else if (ready[4].revents && frame_receive(server->port, 0, &frame))
+    enum reception reception =
+        ready[4].revents ? frame_receive(server->port, 0, &frame) : RECEIVED_NOTHING;
+    if (reception == RECEIVED_FRAME)
         take_frame(server, &frame);
+    else if (reception == RECEIVED_HANGUP)
+        await_client(server);
 }
 
 void serve_channel(const char *device, const char *lab_folder, size_t node)

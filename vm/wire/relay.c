@@ -2,6 +2,8 @@
 #include "vm/wire/relay.h"
 
 #include <signal.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "vm/os/files.h"
@@ -9,6 +11,8 @@
 #include "vm/os/process.h"
 
 #define CAPTURE_BUFFER (32 << 20)
+/* In microseconds. The way through the relay itself takes about this long. */
+#define MIN_DELAY 50
 
 bool relay_client_captures(const struct relay_client *client, const struct topo_link *link)
 {
@@ -29,7 +33,8 @@ static bool is_captured(const struct relay *relay, const struct topo_link *link)
 static bool is_impaired(const struct topo_link *link)
 {
     TOPO_FOR_EACH_PORT (port, link)
-        if (port->wire.delay || port->wire.jitter || port->wire.loss > 0 || port->wire.reorder > 0)
+        if (port->wire.delay + port->wire.jitter >= MIN_DELAY || port->wire.loss > 0 ||
+            port->wire.reorder > 0)
             return true;
     return false;
 }
@@ -143,6 +148,15 @@ static void add_port(struct relay *relay, struct topo_port *model, const int *so
         loop_watch(relay->loop, &port->watch, EPOLLIN);
 }
 
+/* Every router waits on this one process. Without root it stays as it is. */
+static void take_precedence(void)
+{
+    struct error ignored;
+    prctl(PR_SET_TIMERSLACK, 1000);
+    setpriority(PRIO_PROCESS, 0, -10);
+    write_text("/proc/self/autogroup", "-10", &ignored);
+}
+
 static int run_relay(const void *context)
 {
     const struct launch *launch = context;
@@ -158,6 +172,7 @@ static int run_relay(const void *context)
                           .ports = xcalloc(topology->port_count + 1, sizeof(struct relay_port)),
                           .listener = {launch->listener, accept_client, &relay},
                           .rng = {clock_wall()}};
+    take_precedence();
     list_init(&relay.clients);
     VEC_FOR_EACH (link, &topology->links)
         TOPO_FOR_EACH_PORT (port, *link)

@@ -1,0 +1,66 @@
+"""examples/demo.sh, as `make demo` runs it."""
+import contextlib
+import os
+import re
+import signal
+import subprocess
+
+from lab import EXAMPLES, as_nobody, leftovers
+from netns import Network, wait_until
+
+
+@contextlib.contextmanager
+def demo(*command):
+    """In a process group of its own, like a job on a terminal."""
+    with subprocess.Popen(command or [EXAMPLES / "demo.sh"], stdin=subprocess.DEVNULL, text=True,
+                          stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+                          start_new_session=True) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+    assert leftovers(f"demo-{process.pid}") == []
+
+
+def read_until(process, marker):
+    text = ""
+    while marker not in text:
+        line = process.stdout.readline()
+        assert line, text
+        text += line
+    return text
+
+
+def press_ctrl_c(process):
+    os.killpg(process.pid, signal.SIGINT)
+    assert "Removed all that the demo made." in process.stdout.read()
+    assert process.wait() != 0
+
+
+def test_the_demo_shows_both_families_before_and_after_the_cut():
+    with demo() as process:
+        text = process.stdout.read()
+        assert process.wait() == 0, text
+    assert re.search(r"ospf2 .* full", text) and re.search(r"ospf3 .* full", text)
+    assert re.findall(r"198\.18\.0\.6/32 +ospf +\S+ +(\d+)", text) == ["4", "7"]
+    assert "".join(re.findall(r"^ \d  (\w)", text, re.M)) == "uxyzh" * 2 + "uxwyzh" * 2
+    counts = re.findall(r"forwarded (\d+) packets in XDP, and (\d+) in the kernel", text)
+    assert len(counts) == 2 and all(int(xdp) > 20 * (int(kernel) + 1) for xdp, kernel in counts)
+
+
+def test_ctrl_c_removes_all():
+    with demo() as process:
+        read_until(process, "4. TCP")
+        assert leftovers(f"demo-{process.pid}")
+        press_ctrl_c(process)
+
+
+def test_without_privileges_it_says_so_and_falls_back_to_guests():
+    with Network() as files:
+        home = files.directory()
+        with demo(*as_nobody(home), home / "demo.sh") as process:
+            text = read_until(process, "on qemu:")
+            assert "needs CAP_SYS_ADMIN" in text and "Falling back to QEMU guests" in text
+            wait_until(lambda: len(list(home.glob("run/sprylab/*/nodes/*/console"))) == 8, timeout=120)
+            press_ctrl_c(process)
+        assert list(home.glob("run/sprylab/*")) == []
