@@ -35,6 +35,13 @@ static bool publish(struct scope *scope, enum lsa_kind kind, const struct prefix
     return true;
 }
 
+/* A cost that is configured does not rise with our links' when we are drained, so it is raised
+ * here. */
+static uint32_t fixed_cost(const struct ospf *ospf, uint32_t cost)
+{
+    return MIN(cost + (ospf->params.drained ? UINT16_MAX : 0), LSA_INFINITY - 1);
+}
+
 /* ---- Summaries */
 
 /* The backbone's paths can leave by a transit area, which must not be told of them. */
@@ -71,7 +78,7 @@ static uint32_t summary_metric(const struct area *area, const struct destination
     if (!ospf->is_border || !area->is_active)
         return LSA_INFINITY;
     if (prefix->len == 0 && (area->type == OSPF_AREA_STUB || !area->takes_summaries))
-        return area->default_cost;
+        return fixed_cost(ospf, area->default_cost);
     if (!area->takes_summaries || (prefix->len == 0 && area->type == OSPF_AREA_NSSA))
         return LSA_INFINITY;
 
@@ -82,7 +89,8 @@ static uint32_t summary_metric(const struct area *area, const struct destination
             continue;
         const struct range *range = ospf_active_range(*from, prefix, false);
         if (range && !range->params.hidden)
-            metric = MIN(metric, range->cost);
+            metric =
+                MIN(metric, range->params.has_cost ? fixed_cost(ospf, range->cost) : range->cost);
         if (path->kind == KIND_INTRA_AREA && path->area == (*from)->id &&
             ospf_find_range(*from, prefix, false))
             stands_alone = false;
@@ -141,7 +149,7 @@ static struct advert nssa_advert(const struct area *area, const struct destinati
         return no_advert;
     if (!destination->exported)
         return is_border_default && area->takes_summaries
-                   ? (struct advert){.metric = area->default_cost, .type_2 = true}
+                   ? (struct advert){.metric = fixed_cost(ospf, area->default_cost), .type_2 = true}
                    : no_advert;
 
     struct advert advert = advert_of_export(ospf, area, destination->exported);

@@ -100,6 +100,17 @@ static void take_shortcuts(struct ospf *ospf, const struct destination *destinat
     }
 }
 
+static void find_backup(const struct ospf *ospf, const struct destination *destination,
+                        struct path *best)
+{
+    struct backup backup = {0};
+    struct path other;
+    for (const struct claim *claim = destination->claims; claim; claim = claim->next)
+        if (path_of_claim(claim, &other))
+            ospf_weigh_backup(ospf, &backup, best, &other);
+    ospf_add_backup(ospf, best, &backup);
+}
+
 /* Section 11.1: what we summarise but have no route to must not follow a default route back. */
 static void discard_for_range(struct ospf *ospf, const struct prefix *prefix, bool external,
                               struct path *best)
@@ -131,6 +142,8 @@ struct choice ospf_choose(struct ospf *ospf, const struct destination *destinati
     }
     if (ospf->is_border && best->group && best->area == BACKBONE)
         take_shortcuts(ospf, destination, best);
+    if (ospf_lacks_backup(ospf, destination, best))
+        find_backup(ospf, destination, best);
     if (destination->is_router)
         return choice;
 

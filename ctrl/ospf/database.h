@@ -186,6 +186,8 @@ struct intent {
 /* Both do nothing when nothing changes, and otherwise act at once unless the LSA keeps changing. */
 struct intent *ospf_originate(struct scope *scope, uint32_t id, struct lsa_content *content);
 void ospf_withdraw(struct intent *intent);
+/* Originates it again, with this sequence number. */
+void ospf_renumber(struct intent *intent, int32_t sequence);
 struct intent *ospf_find_intent(const struct scope *scope, enum lsa_kind kind, uint32_t id);
 /* Makes the database agree with our intent for an LSA in our name: renews it, or flushes it. */
 void ospf_reassert(struct scope *scope, const struct lsa_key *key);

@@ -64,7 +64,8 @@ struct ip_addr ospf_own_address(const struct area *area)
         const struct iface *iface = *entry;
         VEC_FOR_EACH (address, &iface->link.addresses) {
             int rank = is_host_address(iface, address) ? 3 : iface_speaks(iface) ? 1 : 2;
-            if (ospf_is_advertisable(iface, address) && rank > best_rank) {
+            bool is_better = (COMPARE(best_rank, rank) ?: ip_compare(&address->local, &best)) < 0;
+            if (is_better && ospf_is_advertisable(iface, address)) {
                 best = address->local;
                 best_rank = rank;
             }
@@ -210,6 +211,7 @@ static void review_role(struct ospf *ospf)
         area->is_active = is_active;
         active_count += is_active;
     }
+    has_changed |= ospf->is_border != (active_count > 1);
     ospf->is_border = active_count > 1;
     has_changed |= ospf->is_border && has_backbone_neighbor != ospf->has_backbone_neighbor;
     ospf->has_backbone_neighbor = has_backbone_neighbor;

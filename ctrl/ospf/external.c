@@ -114,6 +114,21 @@ static bool takes_precedence(const struct choice *a, const struct choice *b)
                 ?: COMPARE(b->is_nssa, a->is_nssa) ?: COMPARE(a->router, b->router)) > 0;
 }
 
+static void find_backup(struct ospf *ospf, const struct destination *destination,
+                        struct choice *best)
+{
+    struct backup backup = {0};
+    struct choice other;
+    for (const struct claim *claim = destination->claims; claim; claim = claim->next) {
+        if (!choice_of_claim(ospf, claim, &other))
+            continue;
+        if (other.stays_in_area == best->stays_in_area)
+            ospf_weigh_backup(ospf, &backup, &best->path, &other.path);
+        group_release(other.path.group);
+    }
+    ospf_add_backup(ospf, &best->path, &backup);
+}
+
 struct choice ospf_choose_external(struct ospf *ospf, const struct destination *destination)
 {
     struct choice best = {0};
@@ -131,5 +146,7 @@ struct choice ospf_choose_external(struct ospf *ospf, const struct destination *
             ospf_weigh_path(ospf, &best.path, &choice.path, 0);
         group_release(choice.path.group);
     }
+    if (ospf_lacks_backup(ospf, destination, &best.path))
+        find_backup(ospf, destination, &best);
     return best;
 }

@@ -28,7 +28,12 @@ static void on_hello_timer(void *context)
 {
     struct iface *iface = context;
     usec_t interval = iface->params.hello * SEC;
-    ospf_send_grace(iface);
+    if (iface->neighbors.count == 0)
+        ospf_send_grace(iface);
+    if (ospf_listens_first(iface)) {
+        timer_start(&iface->hello_timer, SEC);
+        return;
+    }
     ospf_send_hello(iface, true);
     timer_start(&iface->hello_timer,
                 rng_between(iface->ospf->host->rng, interval * 9 / 10, interval));
@@ -139,6 +144,8 @@ void ospf_receive_hello(struct neighbor *neighbor, const struct packet *packet)
     bool is_two_way = lists_us(iface->ospf, packet->items);
     if (!neighbor_is_helped(neighbor)) /* it keeps its role, which it has forgotten for now */
         neighbor->hello = packet->hello;
+    if (neighbor->state == NEIGHBOR_DOWN)
+        ospf_send_grace(iface);
     if (neighbor->state == NEIGHBOR_DOWN || !is_two_way)
         ospf_hello_soon(iface);
     if (neighbor->hello.interface != before.interface)

@@ -136,6 +136,7 @@ void ospf_review_iface(struct iface *iface)
         ospf_close_iface(iface);
     ospf_stop_iface(iface);
     iface->state = setup.first_state;
+    iface->started = ospf_now(iface->ospf);
     iface->network = setup.network;
     iface->binding = setup.binding;
     if (iface->state == IFACE_WAITING)

@@ -29,6 +29,7 @@ struct iface {
     struct binding virtual_ends; /* as last found there */
 
     enum iface_state state;
+    usec_t started;
     enum ospf_network network; /* never AUTO */
     bool found_point_to_point; /* AUTO has met a neighbour that takes it for that */
     struct binding binding;

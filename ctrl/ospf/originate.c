@@ -158,6 +158,12 @@ void ospf_withdraw(struct intent *intent)
     act_when_allowed(intent);
 }
 
+void ospf_renumber(struct intent *intent, int32_t sequence)
+{
+    intent->header.sequence = MAX(sequence, LSA_FIRST_SEQUENCE) - 1;
+    issue(intent);
+}
+
 void ospf_reassert(struct scope *scope, const struct lsa_key *key)
 {
     struct intent *intent = find_intent(scope, key);

@@ -29,17 +29,35 @@ void ospf_announce_restart(struct engine *engine, usec_t grace)
             originate_grace(*iface, grace, REASON_SOFTWARE_RESTART);
 }
 
-/* Section 5. */
+/* Section 5. A helper may still hold the flushed one of the last restart, so the clock numbers it.
+ */
 void ospf_send_grace(struct iface *iface)
 {
-    const struct restart *restart = &iface->ospf->restart;
-    if (restart->phase != RESTART_LEARNING || restart->announced || iface->neighbors.count > 0)
+    const struct ospf *ospf = iface->ospf;
+    const struct restart *restart = &ospf->restart;
+    if (restart->phase != RESTART_LEARNING)
         return;
-    const struct intent *grace = originate_grace(iface, restart->grace, REASON_UNKNOWN);
+    struct intent *grace = ospf_find_intent(&iface->scope, LSA_GRACE, iface->binding.grace_id);
+    if (!grace) {
+        grace = originate_grace(iface, restart->grace,
+                                restart->announced ? REASON_SOFTWARE_RESTART : REASON_UNKNOWN);
+        ospf_renumber(grace, (int32_t)(LSA_FIRST_SEQUENCE + (uint32_t)ospf_rising_seconds(ospf)));
+    }
     struct packet packet = {.type = PACKET_UPDATE,
                             .lsa_count = 1,
                             .items = reader_over(grace->data, grace->header.size)};
     ospf_send_to_all(iface, &packet);
+}
+
+static usec_t listening_time(const struct iface *iface)
+{
+    return (iface->params.hello + 1) * SEC;
+}
+
+bool ospf_listens_first(const struct iface *iface)
+{
+    return iface->ospf->restart.phase == RESTART_LEARNING && iface->neighbors.count == 0 &&
+           ospf_now(iface->ospf) < iface->started + listening_time(iface);
 }
 
 static bool is_full_with(const struct iface *iface, uint32_t router_id)
@@ -85,7 +103,7 @@ static enum progress progress_without_lsa(const struct area *area)
     enum progress progress = PROGRESS_DONE;
     VEC_FOR_EACH (entry, &area->ifaces) {
         const struct iface *iface = *entry;
-        usec_t patience = (iface->params.hello + 1) * SEC;
+        usec_t patience = listening_time(iface) + SEC / 2;
         bool may_speak = iface_speaks(iface) || iface->problem || iface->virtual_peer;
         if (iface->neighbors.count > 0 ||
             (may_speak && ospf_now(ospf) < ospf->restart.began + patience))

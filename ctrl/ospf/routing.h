@@ -186,6 +186,21 @@ const struct nexthop_group *ospf_intern_hops(const struct ospf *ospf, const stru
 /* Takes the candidate when `order` is below 0, and adds its hops when `order` is 0. */
 void ospf_weigh_path(struct ospf *ospf, struct path *best, const struct path *candidate, int order);
 
+/* ---- backup.c */
+
+/* A zeroed one is none. */
+struct backup {
+    struct nexthop hop;
+    uint32_t cost;
+};
+
+bool ospf_lacks_backup(const struct ospf *ospf, const struct destination *destination,
+                       const struct path *best);
+/* Takes a hop of the other path, if it is a better backup for `best`. */
+void ospf_weigh_backup(const struct ospf *ospf, struct backup *backup, const struct path *best,
+                       const struct path *other);
+void ospf_add_backup(const struct ospf *ospf, struct path *best, const struct backup *backup);
+
 /* ---- external.c */
 
 struct choice ospf_choose_external(struct ospf *ospf, const struct destination *destination);

@@ -98,6 +98,12 @@ static inline usec_t ospf_now(const struct ospf *ospf)
     return ospf->host->timers->now;
 }
 
+/* Seconds since 1970, and one more for each start: so it rises also from one start to the next. */
+static inline uint64_t ospf_rising_seconds(const struct ospf *ospf)
+{
+    return (ospf_now(ospf) + ospf->host->wall_clock_offset) / SEC + ospf->host->boot_count;
+}
+
 static inline const char *ospf_name(const struct ospf *ospf)
 {
     return protocols[ospf->version->protocol].name;
@@ -142,5 +148,7 @@ struct ip_addr ospf_own_address(const struct area *area);
 /* ---- restart.c */
 
 void ospf_init_restart(struct ospf *ospf);
-/* After a restart that was not announced, the neighbours must hear of it before any hello. */
+/* During a restart, tells the link of it. That must come before any other packet. */
 void ospf_send_grace(struct iface *iface);
+/* A hello that lists nobody makes some helpers drop their routes, so we wait to hear one first. */
+bool ospf_listens_first(const struct iface *iface);

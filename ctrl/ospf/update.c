@@ -113,6 +113,8 @@ static void receive_lsa(struct arrival *arrival, struct batch *replies)
     arrival->held = arrival->scope ? lsdb_find(arrival->scope, &header->key) : NULL;
     int order = lsa_compare_with_held(header, arrival->held);
 
+    if (ospf->format->classify(&header->key).kind == LSA_GRACE && header->age != LSA_MAX_AGE)
+        ospf_hello_soon(sender->iface); /* it may be back, and waiting to hear us */
     if (!arrival->scope ||
         (order > 0 && !lsa_decode(ospf->format, header, arrival->data, &ospf->checked))) {
         ospf->counters[COUNT_MALFORMED_LSAS]++;

@@ -4,12 +4,9 @@
 #define MAX_ID_ATTEMPTS 256
 #define LOWEST_ADDRESS 0x01000000 /* below it, a link's data is an interface index */
 
-/* Clocks are the usual way to keep it rising across restarts; the count covers one within a second.
- */
 static uint64_t next_sequence(const struct ospf *ospf)
 {
-    uint64_t seconds = (ospf_now(ospf) + ospf->host->wall_clock_offset) / SEC;
-    return MAX(ospf->auth_sequence, seconds + ospf->host->boot_count);
+    return MAX(ospf->auth_sequence, ospf_rising_seconds(ospf));
 }
 
 /* The one in use, for as long as it is there; else the first. */

@@ -18,7 +18,7 @@ const struct vertex *ospf_virtual_peer(const struct iface *iface)
         return NULL;
     const struct vertex *peer =
         ospf_find_vertex(transit, &(struct vertex_id){.router = iface->virtual_peer});
-    return peer && peer->group && peer->cost <= UINT16_MAX ? peer : NULL;
+    return peer && peer->group ? peer : NULL;
 }
 
 static void follow_path(struct iface *iface)
@@ -28,7 +28,8 @@ static void follow_path(struct iface *iface)
     struct binding ends = {0};
     if (peer) {
         ospf->version->find_virtual_ends(ospf_find_area(ospf, iface->params.area), peer, &ends);
-        iface->params.cost = peer->cost;
+        /* Section 15 would end a dearer link, but a drained router stays a last resort. */
+        iface->params.cost = MIN(peer->cost, UINT16_MAX);
     }
     iface->virtual_ends = ends;
     iface->link.up = ends.address.family && ends.peer.family;

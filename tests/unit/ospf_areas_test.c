@@ -243,6 +243,17 @@ OSPF_TEST(a_virtual_link_follows_the_path_through_its_area)
     assert_subnet(net, 1, 105, "none");
 }
 
+OSPF_TEST(a_virtual_link_outlasts_the_draining_of_its_only_path)
+{
+    build_virtual(net);
+    for (unsigned router = 2; router <= 4; router++) {
+        net->routers[router]->params.drained = true;
+        converge(net);
+        assert_non_null(ospf_route_at(net, 1, domain_subnet(net, 105)));
+        assert_non_null(ospf_route_at(net, 5, domain_subnet(net, 101)));
+    }
+}
+
 OSPF_TEST(a_virtual_link_over_unnumbered_links_ends_at_a_loopback)
 {
     build_two_areas(net, OSPF_AREA_NORMAL);
@@ -292,6 +303,7 @@ int main(void)
         IN_BOTH(external_routes_rank_by_type_then_metric_then_distance),
         IN_BOTH(a_forwarding_address_is_followed_wherever_its_route_goes),
         IN_BOTH(a_virtual_link_follows_the_path_through_its_area),
+        IN_BOTH(a_virtual_link_outlasts_the_draining_of_its_only_path),
         IN_V2(a_virtual_link_over_unnumbered_links_ends_at_a_loopback),
         IN_BOTH(a_transit_area_offers_shortcuts_and_is_not_sent_backbone_ranges),
         IN_BOTH(a_loopback_left_in_the_backbone_does_not_cost_a_router_its_routes),

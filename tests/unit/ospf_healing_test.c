@@ -141,6 +141,46 @@ OSPF_TEST(a_drained_router_is_reached_but_is_neither_transit_nor_backup)
     assert_subnet(net, 1, 103, "65537 via 2");
 }
 
+/* Router 4 is in a stub area, between the border routers 2 and 3; the first is nearer. */
+static void build_dual_homed(struct ospf_domain *net, enum ospf_area_type type)
+{
+    for (unsigned border = 2; border <= 3; border++) {
+        domain_join(net, 1, border, border, 1, 0);
+        domain_join(net, border, 4, 10 + border, border, 1);
+        domain_area(net, border, 1)->type = type;
+    }
+    domain_area(net, 4, 1)->type = type;
+    converge(net);
+}
+
+OSPF_TEST(a_prefix_from_two_routers_has_the_second_as_its_backup)
+{
+    build_dual_homed(net, OSPF_AREA_STUB);
+    assert_string_equal(route_at(net, 4, domain_default(net)).s, "inter-area 3 via 2 or 3");
+    domain_area(net, 3, 1)->default_cost = 7; /* now a router in its place would send it back */
+    converge(net);
+    assert_string_equal(route_at(net, 4, domain_default(net)).s, "inter-area 3 via 2");
+
+    domain_area(net, 3, 1)->default_cost = 1;
+    build_dual_homed(net, OSPF_AREA_NSSA);
+    assert_string_equal(route_at(net, 4, domain_default(net)).s, "external-2 1 via 2 or 3");
+}
+
+OSPF_TEST(a_drained_border_router_gives_up_the_default_route_and_its_ranges)
+{
+    struct ospf_range range = {.prefix = domain_block(net, 12, 2), .has_cost = true};
+    for (unsigned border = 2; border <= 3; border++) {
+        struct ospf_area_params *area = domain_area(net, border, 1);
+        VEC_PUSH(&area->ranges, range);
+    }
+    net->routers[2]->params.drained = true;
+    build_dual_homed(net, OSPF_AREA_STUB);
+    assert_route(net, 4, domain_default(net), "inter-area 4 via 3");
+    assert_route(net, 1, range.prefix, "inter-area 1 via 3");
+    build_dual_homed(net, OSPF_AREA_NSSA);
+    assert_route(net, 4, domain_default(net), "external-2 1 via 3");
+}
+
 /* Router 2 is the designated router of a LAN, a border router, an end of a virtual link, and
  * exports. */
 static void build_around_restarter(struct ospf_domain *net)
@@ -232,6 +272,28 @@ OSPF_TEST(a_dr_that_restarts_beside_only_its_backup_stays_dr)
     assert_int_equal(after.sequence, before.sequence);
 }
 
+static bool forbid_empty_hellos(struct ospf_router *sender, const struct datagram *datagram)
+{
+    struct packet packet;
+    assert_true(ospf_read_packet(sender->domain->format, datagram, &packet));
+    assert_true(packet.type != PACKET_HELLO || packet.items.left > 0);
+    return true;
+}
+
+OSPF_TEST(crashes_in_quick_succession_are_helped_and_send_no_empty_hello)
+{
+    build_line(net, 2);
+    converge(net);
+    size_t changes = all_route_changes(net);
+    net->tap = forbid_empty_hellos;
+    for (int crash = 0; crash < 5; crash++) {
+        come_back(net, 2, false);
+        domain_run(net, 300 * MSEC);
+        assert_false(ospf_is_restarting(net->routers[2]->engine));
+    }
+    assert_int_equal(all_route_changes(net), changes);
+}
+
 OSPF_TEST(help_outlasts_bfd_but_not_the_grace_period)
 {
     build_line(net, 2);
@@ -292,9 +354,12 @@ int main(void)
         IN_BOTH(a_backup_comes_after_the_primary_and_only_where_it_cannot_loop),
         IN_BOTH(a_backup_avoids_the_primary_neighbor_where_it_can_and_serves_routes_behind),
         IN_BOTH(a_drained_router_is_reached_but_is_neither_transit_nor_backup),
+        IN_BOTH(a_prefix_from_two_routers_has_the_second_as_its_backup),
+        IN_BOTH(a_drained_border_router_gives_up_the_default_route_and_its_ranges),
         IN_BOTH(an_announced_restart_changes_no_route_anywhere),
         IN_BOTH(a_crash_and_a_prompt_start_change_no_route_anywhere),
         IN_BOTH(a_dr_that_restarts_beside_only_its_backup_stays_dr),
+        IN_BOTH(crashes_in_quick_succession_are_helped_and_send_no_empty_hello),
         IN_BOTH(help_outlasts_bfd_but_not_the_grace_period),
         IN_BOTH(a_change_in_the_network_ends_the_help_and_the_restart),
         IN_BOTH(a_restart_ends_soon_without_help_or_without_neighbors),

@@ -1,0 +1,47 @@
+/*
+ * A backup for a destination that several routers advertise (RFC 5286 section 6.1), for when the
+ * best of them has none: the way to another, if the neighbour on it is no further off than we are.
+ * Then that neighbour's own best path cannot come back through us.
+ */
+#include "ospf/iface.h"
+
+bool ospf_lacks_backup(const struct ospf *ospf, const struct destination *destination,
+                       const struct path *best)
+{
+    const struct nexthop_group *group = best->group;
+    if (!destination->claims || !destination->claims->next || !group || group->hop_count != 1 ||
+        !group->hops[0].gateway.family || !ospf->params.alternates || ospf->params.drained)
+        return false;
+    const struct area *area = ospf_find_area(ospf, best->area);
+    return area && !area->topology.is_transit && !area->topology.has_virtual_links;
+}
+
+void ospf_weigh_backup(const struct ospf *ospf, struct backup *backup, const struct path *best,
+                       const struct path *other)
+{
+    if (!other->group || other->kind != best->kind || other->area != best->area ||
+        other->type_2_cost != best->type_2_cost)
+        return;
+    for (size_t i = 0; i < other->group->primary_count; i++) {
+        const struct nexthop *hop = &other->group->hops[i];
+        const struct iface *iface = ospf_find_iface(ospf, hop->ifindex);
+        bool is_loop_free = iface && iface->params.cost < UINT16_MAX && hop->gateway.family &&
+                            other->cost <= best->cost + iface->params.cost;
+        bool is_better =
+            !backup->hop.ifindex || (COMPARE(other->cost, backup->cost)
+                                         ?: ip_compare(&hop->gateway, &backup->hop.gateway)) < 0;
+        if (is_loop_free && is_better && hop->ifindex != best->group->hops[0].ifindex)
+            *backup = (struct backup){*hop, other->cost};
+    }
+}
+
+void ospf_add_backup(const struct ospf *ospf, struct path *best, const struct backup *backup)
+{
+    if (!backup->hop.ifindex)
+        return;
+    struct nexthop hops[] = {best->group->hops[0], backup->hop};
+    hops[1].flags |= NEXTHOP_BACKUP;
+    group_release(best->group);
+    best->group = group_intern(rib_groups(ospf->host->rib),
+                               &(struct group_spec){.hops = hops, .hop_count = ARRAY_SIZE(hops)});
+}
