@@ -173,7 +173,7 @@ def test_first_packet_to_an_unresolved_hop_arrives(rig):
                          ids=["gateway", "host"])
 def test_neighbour_used_only_by_xdp_is_kept_fresh(rig, target, neighbour):
     for family in ("ipv4", "ipv6"):
-        for key, value in [("base_reachable_time_ms", 500), ("delay_first_probe_time", 1),
+        for key, value in [("base_reachable_time_ms", 500), ("delay_first_probe_time", 0),
                            ("retrans_time_ms", 100)]:
             rig.router.sysctl(f"{family}/neigh/eth1/{key}", value)
     rig.router.ip(f"route add {FAR} via {RIGHT}", "neighbour flush dev eth1")
