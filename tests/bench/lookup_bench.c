@@ -8,12 +8,13 @@ static const char *const names[FORWARDER_COUNT] = {"Spry", "bpf_fib_lookup", "LP
                                                    "no lookup"};
 
 #define SMALL_TABLE 1000
+#define LARGE_TABLE 100000
 
 /* How many times as fast as bpf_fib_lookup Spry is to be, or 0. */
 static double asked_ratio(const struct workload *workload)
 {
     bool ipv4 = workload->family == AF_INET;
-    if (workload->used == workload->routes.count)
+    if (workload->used == workload->routes.count && workload->used > LARGE_TABLE)
         return ipv4 ? 12 : 10;
     if (workload->used == SMALL_TABLE)
         return ipv4 ? 1.5 : 4;

@@ -38,7 +38,8 @@ static void read_routes(struct workload *workload, const char *path)
             lines_blame(&lines, &error);
             errx(EXIT_FAILURE, "%s", error.text);
         }
-        if (prefix.addr.family == workload->family && is_unicast(&prefix.addr) &&
+        if (prefix.addr.family == workload->family &&
+            (prefix.len == 0 || is_unicast(&prefix.addr)) &&
             !prefix_table_set(&workload->table, &prefix, workload))
             VEC_PUSH(&workload->routes, (struct workload_route){.prefix = prefix});
     }
@@ -86,7 +87,7 @@ static struct prefix random_host(const struct prefix *prefix, struct rng *rng)
     struct ip_addr host = prefix->addr;
     for (size_t i = 0; i < sizeof(host.bytes); i++)
         host.bytes[i] |= noise.bytes[i] ^ network.addr.bytes[i];
-    return prefix_of_host(is_unicast(&host) ? &host : &prefix->addr);
+    return is_unicast(&host) ? prefix_of_host(&host) : random_host(prefix, rng);
 }
 
 void workload_use(struct workload *workload, size_t count)
