@@ -211,8 +211,12 @@ static bool take_flag(bool *flag)
     return was_set;
 }
 
+/* The default route and the ranges can be advertised although nothing claims them. */
 static void queue_everything(struct ospf *ospf)
 {
+    VEC_FOR_EACH (area, &ospf->areas)
+        VEC_FOR_EACH (range, &(*area)->ranges)
+            ospf_queue(ospf, ospf_destination(ospf, &range->params.prefix));
     ospf_queue(ospf,
                ospf_destination(ospf, &(struct prefix){.addr.family = ospf->version->family}));
     queue_table(ospf, &ospf->routing.boundaries, false);

@@ -80,6 +80,18 @@ OSPF_TEST(a_range_has_a_cost_and_a_discard_route_and_can_hide)
     assert_route(net, 2, block, "none");
 }
 
+OSPF_TEST(a_range_appears_when_its_router_becomes_a_border_router)
+{
+    build_two_areas(net, OSPF_AREA_NORMAL);
+    add_range(net, 2, 1, domain_block(net, 16, 4));
+    domain_set_carrier(net, 1, false);
+    converge(net);
+    assert_route(net, 2, domain_block(net, 16, 4), "none");
+    domain_set_carrier(net, 1, true);
+    assert_settles(net);
+    assert_route(net, 1, domain_block(net, 16, 4), "inter-area 8 via 2");
+}
+
 OSPF_TEST(the_same_settings_again_disturb_nothing)
 {
     build_two_areas(net, OSPF_AREA_NSSA);
@@ -295,6 +307,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         IN_BOTH(a_border_router_summarises_each_area_into_the_other),
         IN_BOTH(a_range_has_a_cost_and_a_discard_route_and_can_hide),
+        IN_BOTH(a_range_appears_when_its_router_becomes_a_border_router),
         IN_BOTH(the_same_settings_again_disturb_nothing),
         IN_BOTH(a_stub_area_gets_a_default_route_in_place_of_external_ones),
         IN_BOTH(an_nssa_exports_through_its_border_and_gets_a_default_route),
