@@ -61,6 +61,7 @@ def test_without_privileges_it_says_so_and_falls_back_to_guests():
         with demo(*as_nobody(home), home / "demo.sh") as process:
             text = read_until(process, "on qemu:")
             assert "needs CAP_SYS_ADMIN" in text and "Falling back to QEMU guests" in text
-            wait_until(lambda: len(list(home.glob("run/sprylab/*/nodes/*/console"))) == 8, timeout=120)
+            consoles = "run/sprylab/*/nodes/*/console"
+            wait_until(lambda: len(list(home.glob(consoles))) == 8, timeout=120)
             press_ctrl_c(process)
         assert list(home.glob("run/sprylab/*")) == []

@@ -82,7 +82,7 @@ static void report_convergence(const struct lab *lab, const struct survey *surve
 {
     struct report *report = report_open(stdout, json);
     report_detail(report, "name", json_string(lab->name));
-    report_detail(report, "seconds", json_real((double)(took / MSEC) / 1000));
+    report_detail(report, "seconds", json_real((double)took / SEC));
     report_detail(report, "routes", json_count(survey->routes));
     report_detail(report, "wrong_routes", json_count(survey->wrong));
     if (survey->wrong)

@@ -54,7 +54,7 @@ extern const struct end_role sender_role;
 extern const struct end_role sink_role;
 
 /* Serves until its input ends. */
-int end_serve(const char *role, const char *device);
+int end_serve(const char *name, const char *device);
 
 struct end {
     pid_t pid;

@@ -81,11 +81,10 @@ void report_outcomes(FILE *out, const struct rig *rig, const outcome_list *outco
 static size_t series_length(const outcome_list *outcomes)
 {
     const struct workload *first = &outcomes->items[0].workload;
-    size_t length = 0;
-    VEC_FOR_EACH (outcome, outcomes)
-        if (length == (size_t)(outcome - outcomes->items))
-            length += outcome->workload.family == first->family &&
-                      outcome->workload.flows == first->flows;
+    size_t length = 1;
+    while (length < outcomes->count && outcomes->items[length].workload.family == first->family &&
+           outcomes->items[length].workload.flows == first->flows)
+        length++;
     return length;
 }
 

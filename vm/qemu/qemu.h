@@ -19,8 +19,8 @@ struct machine {
     const int *sockets; /* the guests' ends, by port number; NULL for tap devices */
 };
 
-/* A child_main that becomes QEMU. */
-int machine_run(const void *machine);
+/* A child_main over a struct machine, which becomes QEMU. */
+int machine_run(const void *context);
 /* Through QEMU's monitor. */
 bool machine_set_carrier(const struct lab *lab, const struct topo_port *port, struct error *error);
 
