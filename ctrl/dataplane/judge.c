@@ -118,15 +118,18 @@ static bool admits_program(struct trial *trial)
     const struct link_device *member =
         port->link.device.master ? &port->link.device : &device->link.device;
     if (port->link.device.type != ARPHRD_ETHER)
-        return refuse(trial, NULL, "it is not an Ethernet device");
+        return refuse(trial, "none: only the kernel can serve it", "it is not an Ethernet device");
     if (member->master)
-        return refuse(trial, NULL, "it belongs to a %s, which only the kernel can follow",
+        return refuse(trial, "take it out with ip link set ... nomaster, and route on it directly",
+                      "it belongs to a %s, which only the kernel can follow",
                       member->master_kind[0] ? member->master_kind : "master device");
     if (trial->of->trunk_is_off)
-        return refuse(trial, NULL, "xdp is off on its trunk, %s", device->link.info.name);
+        return refuse(trial, "set xdp = auto there", "xdp is off on its trunk, %s",
+                      device->link.info.name);
     if (device->foreign_program[0]) {
-        AUTO_FREE char *cure =
-            xasprintf("remove it: ip link set %s xdp off", device->link.info.name);
+        AUTO_FREE char *cure = xasprintf(
+            "end the process that holds it, or run: ip link set %s %s off", device->link.info.name,
+            device->link.device.xdp_attached == XDP_ATTACHED_SKB ? "xdpgeneric" : "xdp");
         return refuse(trial, cure, "another XDP program is attached to %s: %s",
                       device->link.info.name, device->foreign_program);
     }
@@ -136,7 +139,7 @@ static bool admits_program(struct trial *trial)
 static void weigh_failure(struct trial *trial)
 {
     const struct port_facts *device = trial->of->device;
-    const char *cure = NULL;
+    const char *cure = "mend what the driver names, or set xdp = generic";
     if (MAX(device->link.info.mtu, device->peer.mtu) > SINGLE_BUFFER_MTU)
         cure = "lower the MTU to 3000 or less: the driver may lack multi-buffer XDP";
     else if (strcmp(device->driver, "virtio_net") == 0)
@@ -167,9 +170,8 @@ static void weigh_veth_sender(struct trial *trial, const struct veth_peer *peer)
         block_unless_ordered(trial, WAY_IN, checksums,
                              "its veth peer leaves checksums to offload, and XDP would forward "
                              "TCP and UDP without them");
-    if (peer->offloads.tx_vlan && trial->of->port != trial->of->device)
-        block(trial, WAY_IN, tags,
-              "its trunk's veth peer hands over VLAN tags where XDP cannot see");
+    if (peer->offloads.tx_vlan && trial->of->device->carries_vlans)
+        block(trial, WAY_IN, tags, "the veth peer hands over VLAN tags where XDP cannot see them");
 }
 
 static void weigh_veth_receiver(struct trial *trial, const struct port_facts *veth)
@@ -203,11 +205,12 @@ static void weigh_sending(struct trial *trial)
     if (facts_is_kind(device, "veth"))
         weigh_veth_receiver(trial, device);
     else if (generic)
-        block(trial, WAY_OUT, NULL, "it takes no frames from the interfaces in native mode");
+        block(trial, WAY_OUT, "use one mode on all interfaces",
+              "it takes no frames from the interfaces in native mode");
     else if (device->attached != XDP_NATIVE)
         trial->verdict.ways &= ~WAY_OUT; /* most drivers make their XDP queues only then */
     else if (device->features_known && !(device->features & XDP_FEATURE_TRANSMIT))
-        block(trial, WAY_OUT, NULL, "its driver cannot send XDP frames");
+        block(trial, WAY_OUT, "try a newer kernel", "its driver cannot send XDP frames");
 }
 
 static void weigh_receiving(struct trial *trial)
@@ -218,12 +221,13 @@ static void weigh_receiving(struct trial *trial)
     if (device->attached != XDP_OFF && device->offloads.rx_vlan) {
         AUTO_FREE char *cure = xasprintf("ethtool -K %s rxvlan off", device->link.info.name);
         const char *cause = "the device strips VLAN tags before XDP sees them";
-        (device == trial->of->port ? block_unless_ordered : block)(trial, WAY_IN, cure, cause);
+        (device->carries_vlans ? block : block_unless_ordered)(trial, WAY_IN, cure, cause);
     }
     const char *sharer = trial->of->port->sharer[0] ? trial->of->port->sharer : device->sharer;
     if (sharer[0]) {
-        AUTO_FREE char *cause = xasprintf("it shares its MAC address with %s", sharer);
-        block(trial, WAY_IN, NULL, cause);
+        AUTO_FREE char *cause =
+            xasprintf("%s takes frames that XDP cannot tell from its own", sharer);
+        block(trial, WAY_IN, "move that device to a port of its own", cause);
     }
 }
 
@@ -244,6 +248,8 @@ static void weigh_findings(struct trial *trial)
         unsigned ways = ways_of(trial, finding);
         if (finding->kind == FINDING_FIREWALL || finding->kind == FINDING_TRAFFIC_CONTROL)
             block_unless_ordered(trial, ways, "remove that, or " CURE_ORDER, finding->text);
+        else if (finding->kind == FINDING_REASSEMBLY)
+            trial->verdict.reassembled |= ways;
         else if (finding->kind == FINDING_POLICY_RULE)
             block(trial, ways, "remove the rule (see ip rule)", finding->text);
         else if (finding->kind == FINDING_IPSEC)
@@ -263,7 +269,8 @@ static void weigh_settings(struct trial *trial)
         block(trial, WAY_IN4, cure, "forwarding is switched off");
     }
     /* A router for IPv4 alone lacks nothing, so IPv6 is not remarked on. */
-    trial->used &= ~((port->forwards_ipv4 ? 0 : WAY_IN4) | (port->forwards_ipv6 ? 0 : WAY_IN6));
+    bool ipv6 = port->forwards_ipv6 && !port->ipv6_disabled;
+    trial->used &= ~((port->forwards_ipv4 ? 0 : WAY_IN4) | (ipv6 ? 0 : WAY_IN6));
     trial->verdict.ways &= trial->used;
     if (port->proxies_ndp)
         block(trial, WAY_IN6, "sysctl net.ipv6.conf.all.proxy_ndp=0",

@@ -17,10 +17,12 @@ struct port_facts {
     struct veth_peer peer;
     bool forwards_ipv4;
     bool forwards_ipv6;
+    bool ipv6_disabled;
     bool proxies_ndp;
     int rp_filter;
     uint32_t mtu6;
     unsigned tcx_ways;
+    bool carries_vlans;
     char sharer[LINK_NAME_SIZE]; /* a device on top that takes frames XDP cannot tell from ours */
     char foreign_program[48];    /* "xdp_fw (id 17)" */
     enum xdp_mode attached;      /* how Spry's program runs here, or XDP_OFF */
@@ -38,9 +40,10 @@ struct port_case {
 
 /* The texts are on the heap, or NULL. */
 struct verdict {
-    unsigned ways; /* those that XDP may take, given that the program runs on the device */
-    bool refused;  /* the program cannot be attached here at all */
-    char *reason;  /* why some are missing */
+    unsigned ways;        /* those that XDP may take, given that the program runs on the device */
+    unsigned reassembled; /* of those, the ones whose fragments must all go to the kernel */
+    bool refused;         /* the program cannot be attached here at all */
+    char *reason;         /* why some are missing */
     char *cure;
     char *bypassed; /* what the operator's order overrides */
 };

@@ -131,6 +131,7 @@ static const char *port_difference(struct dataplane *dataplane, struct port *por
     if (link.info.mtu != port->facts.link.info.mtu || held.mtu != MIN(wanted.mtu, UINT16_MAX))
         return "the maps have another MTU than the kernel";
     if (held.forward4 != wanted.forward4 || held.forward6 != wanted.forward6 ||
+        held.reassembles4 != wanted.reassembles4 || held.reassembles6 != wanted.reassembles6 ||
         held.egress != wanted.egress || held.vlan_id != wanted.vlan_id)
         return "the maps forward otherwise than was decided";
     if (port->facts.attached != XDP_OFF && link.device.xdp_program != dataplane->program_id)

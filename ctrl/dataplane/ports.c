@@ -63,10 +63,14 @@ bool port_poll_facts(struct port *port)
         return false;
     unsigned tcx_ways = (link_has_tcx_program(port->ifindex, SCOPE_INGRESS) ? WAY_IN : 0) |
                         (link_has_tcx_program(port->ifindex, SCOPE_EGRESS) ? WAY_OUT : 0);
-    int mtu6 = facts->forwards_ipv6 ? sysctl_get(AF_INET6, facts->link.info.name, "mtu") : 0;
-    bool changed = facts->tcx_ways != tcx_ways || facts->mtu6 != (uint32_t)MAX(mtu6, 0);
+    const char *name = facts->link.info.name;
+    uint32_t mtu6 = facts->forwards_ipv6 ? MAX(sysctl_get(AF_INET6, name, "mtu"), 0) : 0;
+    bool ipv6_disabled = facts->forwards_ipv6 && sysctl_get(AF_INET6, name, "disable_ipv6") != 0;
+    bool changed =
+        facts->tcx_ways != tcx_ways || facts->mtu6 != mtu6 || facts->ipv6_disabled != ipv6_disabled;
     facts->tcx_ways = tcx_ways;
-    facts->mtu6 = MAX(mtu6, 0);
+    facts->mtu6 = mtu6;
+    facts->ipv6_disabled = ipv6_disabled;
     return changed;
 }
 
@@ -82,8 +86,7 @@ static void read_settings(const struct dataplane *dataplane, struct port_facts *
 {
     const char *name = facts->link.info.name;
     facts->forwards_ipv4 = sysctl_get(AF_INET, name, "forwarding") > 0;
-    facts->forwards_ipv6 =
-        kernel_forwards_ipv6(dataplane->kernel) && sysctl_get(AF_INET6, name, "disable_ipv6") == 0;
+    facts->forwards_ipv6 = kernel_forwards_ipv6(dataplane->kernel);
     facts->proxies_ndp = facts->forwards_ipv6 && sysctl_get(AF_INET6, "all", "proxy_ndp") > 0;
 
     int own = sysctl_get(AF_INET, name, "rp_filter"), all = sysctl_get(AF_INET, "all", "rp_filter");

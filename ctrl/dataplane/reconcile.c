@@ -1,4 +1,5 @@
 /* From facts to verdicts, and from verdicts to flags in the maps and to attachments. */
+#include <linux/if.h>
 #include <linux/if_ether.h>
 #include <stdio.h>
 
@@ -25,8 +26,7 @@ static bool is_plain_vlan(const struct link_device *device)
 static bool shares_frames(const struct link_device *device)
 {
     return is_on_top(device) &&
-           (strcmp(device->kind, "ipvlan") == 0 || strcmp(device->kind, "ipvtap") == 0 ||
-            device->vlan_protocol == ETH_P_8021AD);
+           (device->takes_parents_frames || device->vlan_protocol == ETH_P_8021AD);
 }
 
 static bool is_plain_device(const struct kernel_link *link)
@@ -39,6 +39,7 @@ static void find_trunks_and_sharers(struct dataplane *dataplane)
     VEC_FOR_EACH (port, &dataplane->ports) {
         (*port)->trunk = NULL;
         (*port)->is_trunk = false;
+        (*port)->facts.carries_vlans = false;
         (*port)->facts.sharer[0] = '\0';
     }
     KERNEL_FOR_EACH_LINK (link, dataplane->kernel) {
@@ -51,6 +52,8 @@ static void find_trunks_and_sharers(struct dataplane *dataplane)
     }
     KERNEL_FOR_EACH_LINK (link, dataplane->kernel) {
         struct port *lower = port_find(dataplane, link->device.lower);
+        if (lower && is_on_top(&link->device) && link->device.vlan_protocol)
+            lower->facts.carries_vlans = true;
         if (lower && shares_frames(&link->device))
             memcpy(lower->facts.sharer, link->info.name, sizeof(lower->facts.sharer));
     }
@@ -146,6 +149,8 @@ struct fib_interface port_for_maps(struct port *port)
     const struct port *device = port_device(port);
     const struct kernel_link *link = &port->facts.link;
     unsigned ways = port->verdict.ways & (device->facts.attached == XDP_OFF ? WAY_OUT : WAY_ALL);
+    if (port->trunk && !(link->device.flags & IFF_UP))
+        ways &= ~WAY_IN; /* its trunk still delivers its frames */
     struct fib_interface interface = {
         .ifindex = port->ifindex,
         .parent = port->trunk ? device->ifindex : 0,
@@ -155,6 +160,8 @@ struct fib_interface port_for_maps(struct port *port)
         .rp_filter = ways & WAY_IN4 ? port->facts.rp_filter : FIB_RP_OFF,
         .forward4 = ways & WAY_IN4,
         .forward6 = ways & WAY_IN6,
+        .reassembles4 = port->verdict.reassembled & WAY_IN4,
+        .reassembles6 = port->verdict.reassembled & WAY_IN6,
         .egress = ways & WAY_OUT,
         .sends_multibuffer = facts_sends_multibuffer(&device->facts),
         .notes = port->restores_rx_vlan ? NOTE_RX_VLAN : 0,

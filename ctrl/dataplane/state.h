@@ -75,7 +75,7 @@ struct dataplane {
     struct alarm alarms[ALARM_COUNT];
     bool alarms_work;
     finding_list findings;
-    finding_list legacy_findings;
+    finding_list polled_findings;
     bool findings_stale;
     text_list warnings;
 

@@ -6,7 +6,7 @@
 #include "dataplane/state.h"
 
 #define MIN_CARRIER_INTERVAL (1 * MSEC)
-#define MAX_PROBES_AT_ONCE 1024
+#define MAX_PROBES_AT_ONCE 512
 
 /* The carrier is polled about as often as packets leave, so an idle router sleeps. */
 static void pace_carrier_polls(struct dataplane *dataplane, uint64_t packets_in_tick)

@@ -10,13 +10,19 @@
 #define PORTS_PER_TICK 256
 #define TICKS_PER_RENEWAL 3
 
+static void find_unannounced(finding_list *findings)
+{
+    find_legacy_iptables(findings);
+    find_virtual_servers(findings);
+}
+
 void watch_read_findings(struct dataplane *dataplane)
 {
     finding_list *findings = &dataplane->findings;
     dataplane->findings_stale = false;
-    dataplane->legacy_findings.count = findings->count = 0;
-    find_legacy_iptables(&dataplane->legacy_findings);
-    VEC_FOR_EACH (finding, &dataplane->legacy_findings)
+    dataplane->polled_findings.count = findings->count = 0;
+    find_unannounced(&dataplane->polled_findings);
+    VEC_FOR_EACH (finding, &dataplane->polled_findings)
         VEC_PUSH(findings, *finding);
     find_nftables(&dataplane->netfilter_socket, findings);
     find_ipsec_policies(&dataplane->xfrm_socket, findings);
@@ -54,11 +60,11 @@ static void distrust_peer(void *context, struct nlmsghdr *message)
     }
 }
 
-static void poll_legacy_iptables(struct dataplane *dataplane)
+static void poll_findings(struct dataplane *dataplane)
 {
     finding_list now = {0};
-    find_legacy_iptables(&now);
-    if (!findings_equal(&now, &dataplane->legacy_findings))
+    find_unannounced(&now);
+    if (!findings_equal(&now, &dataplane->polled_findings))
         distrust_findings(dataplane, NULL);
     VEC_FREE(&now);
 }
@@ -82,7 +88,7 @@ static void tick(void *context)
     timer_start(&dataplane->tick, DATAPLANE_TICK);
     if (!dataplane->alarms_work)
         watch_distrust_all(dataplane);
-    poll_legacy_iptables(dataplane);
+    poll_findings(dataplane);
     poll_ports(dataplane);
     if (++dataplane->ticks % TICKS_PER_RENEWAL != 0)
         return;
@@ -144,5 +150,5 @@ void watch_close(struct dataplane *dataplane)
     netlink_close(&dataplane->netfilter_socket);
     netlink_close(&dataplane->xfrm_socket);
     VEC_FREE(&dataplane->findings);
-    VEC_FREE(&dataplane->legacy_findings);
+    VEC_FREE(&dataplane->polled_findings);
 }

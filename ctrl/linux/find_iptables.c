@@ -1,4 +1,4 @@
-/* The tables of iptables-legacy. They announce no change, so this is called again and again. */
+/* The tables of iptables-legacy and of IPVS. They announce no change, so they are polled. */
 #include <errno.h>
 #include <netinet/in.h>
 #include <stdio.h>
@@ -125,6 +125,7 @@ static void find_in_table(const struct flavour *flavour, const char *name, findi
 {
     struct table table = {.flavour = flavour};
     snprintf(table.info.name, sizeof(table.info.name), "%s", name);
+    VEC_PUSH(findings, (struct finding){.kind = FINDING_REASSEMBLY, .family = flavour->family});
     int fd = socket(flavour->family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
     if (fd >= 0 && read_table(fd, &table))
         judge_table(&table, findings);
@@ -150,4 +151,15 @@ void find_legacy_iptables(finding_list *findings)
         for (char *name = strtok_r(names, "\n", &rest); name; name = strtok_r(NULL, "\n", &rest))
             find_in_table(flavour, name, findings);
     }
+}
+
+/* IPVS rewrites the real servers' answers as they are forwarded, without any rule to show it. */
+void find_virtual_servers(finding_list *findings)
+{
+    char table[512];
+    pseudo_file_read("/proc/self/net/ip_vs", table, sizeof(table));
+    const char *heading_end = strstr(table, "InActConn\n");
+    if (heading_end && heading_end[strlen("InActConn\n")])
+        findings_add(findings, (struct finding){.kind = FINDING_FIREWALL},
+                     "IPVS has virtual services");
 }

@@ -96,6 +96,7 @@ static void read_chain(void *context, struct nlmsghdr *message)
     chain.drops = ntohl(attr_u32(attrs[NFTA_CHAIN_POLICY])) != NF_ACCEPT;
     add_places(&chain, attrs[NFTA_CHAIN_HOOK], hook);
     VEC_PUSH(&ruleset->chains, chain);
+    VEC_PUSH(ruleset->findings, (struct finding){.kind = FINDING_REASSEMBLY, .family = family});
     if (chain.drops && chain.family != NFPROTO_NETDEV && hook == NF_INET_FORWARD)
         VEC_PUSH(ruleset->findings,
                  (struct finding){.kind = FINDING_FORWARD_DROP, .family = family});

@@ -9,6 +9,7 @@ enum finding_kind {
     FINDING_TRAFFIC_CONTROL,
     FINDING_POLICY_RULE,
     FINDING_IPSEC,
+    FINDING_REASSEMBLY,   /* netfilter is in use, so it may hold fragments until it has all */
     FINDING_DOCKER,       /* Docker's chains are there; `text` is the command that edits them */
     FINDING_FORWARD_DROP, /* a forward chain drops what no rule accepts */
 };
@@ -37,6 +38,7 @@ bool finding_names_link(const struct finding *finding, const struct link_info *l
  */
 void find_nftables(struct netlink *netfilter, finding_list *findings);
 void find_legacy_iptables(finding_list *findings);
+void find_virtual_servers(finding_list *findings);
 void find_ipsec_policies(struct netlink *xfrm, finding_list *findings);
 void find_policy_rules(struct netlink *route, finding_list *findings);
 void find_traffic_control(struct netlink *route, finding_list *findings);

@@ -18,6 +18,7 @@ struct link_device {
     uint16_t vlan_id;
     uint16_t vlan_protocol; /* ETH_P_8021Q or ETH_P_8021AD */
     bool vlan_maps_priority;
+    bool takes_parents_frames; /* even those for the parent's own MAC address, as ipvlan does */
     uint8_t mac[ETH_ALEN];
     uint8_t xdp_attached; /* XDP_ATTACHED_* */
     uint32_t xdp_program;

@@ -13,6 +13,15 @@ static void parse_vlan(const struct nlattr *data, struct link_device *device)
     device->vlan_maps_priority = attr_child(data, IFLA_VLAN_EGRESS_QOS) != NULL;
 }
 
+static bool takes_parents_frames(const char *kind, const struct nlattr *data)
+{
+    if (strcmp(kind, "macvlan") == 0 || strcmp(kind, "macvtap") == 0)
+        return attr_u32(attr_child(data, IFLA_MACVLAN_MODE)) &
+               (MACVLAN_MODE_PASSTHRU | MACVLAN_MODE_SOURCE);
+    return strcmp(kind, "ipvlan") == 0 || strcmp(kind, "ipvtap") == 0 ||
+           strcmp(kind, "macsec") == 0;
+}
+
 static void parse_device(const struct ifinfomsg *header, struct nlattr **attrs,
                          struct link_device *device)
 {
@@ -23,6 +32,8 @@ static void parse_device(const struct ifinfomsg *header, struct nlattr **attrs,
              attr_text(attr_child(details, IFLA_INFO_SLAVE_KIND)));
     if (strcmp(device->kind, "vlan") == 0)
         parse_vlan(attr_child(details, IFLA_INFO_DATA), device);
+    device->takes_parents_frames =
+        takes_parents_frames(device->kind, attr_child(details, IFLA_INFO_DATA));
     device->master = attr_u32(attrs[IFLA_MASTER]);
     device->lower = attr_u32(attrs[IFLA_LINK]);
     device->lower_nsid = attrs[IFLA_LINK_NETNSID] ? (int)attr_u32(attrs[IFLA_LINK_NETNSID]) : -1;

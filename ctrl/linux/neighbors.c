@@ -114,13 +114,41 @@ void neighbors_free(struct kernel *kernel)
     hash_free(&kernel->neighbors);
 }
 
+static struct nl_msg *request_about(int type, int flags, struct ndmsg header,
+                                    const struct ip_addr *address)
+{
+    struct nl_msg *request = netlink_message(type, flags, &header, sizeof(header));
+    nla_put(request, NDA_DST, (int)ip_size(address->family), address->bytes);
+    return request;
+}
+
+struct entry_traits {
+    bool kept_by_others; /* permanent, managed by the kernel, or validated elsewhere */
+    uint8_t flags;
+};
+
+static void read_traits(void *context, struct nlmsghdr *message)
+{
+    struct nlattr *attrs[NDA_MAX + 1];
+    const struct ndmsg *header = netlink_parse(message, sizeof(*header), attrs, NDA_MAX);
+    if (header)
+        *(struct entry_traits *)context = (struct entry_traits){
+            .kept_by_others = (header->ndm_state & NUD_PERMANENT) || attr_u32(attrs[NDA_FLAGS_EXT]),
+            .flags = header->ndm_flags & (NTF_EXT_LEARNED | NTF_ROUTER),
+        };
+}
+
+/* The kernel takes this request as an edit, and would clear whatever flag it does not repeat. */
 void kernel_use_neighbor(struct kernel *kernel, uint32_t ifindex, const struct ip_addr *address)
 {
-    struct ndmsg header = {
-        .ndm_family = address->family, .ndm_ifindex = (int)ifindex, .ndm_flags = NTF_USE};
-    struct nl_msg *request = netlink_message(RTM_NEWNEIGH, NLM_F_CREATE, &header, sizeof(header));
-    nla_put(request, NDA_DST, (int)ip_size(address->family), address->bytes);
-    netlink_ask(&kernel->requests, request, NULL, NULL);
+    struct ndmsg header = {.ndm_family = address->family, .ndm_ifindex = (int)ifindex};
+    struct entry_traits traits = {0};
+    netlink_ask(&kernel->requests, request_about(RTM_GETNEIGH, 0, header, address), read_traits,
+                &traits);
+    header.ndm_flags = NTF_USE | traits.flags;
+    if (!traits.kept_by_others)
+        netlink_ask(&kernel->requests, request_about(RTM_NEWNEIGH, NLM_F_CREATE, header, address),
+                    NULL, NULL);
 }
 
 struct fresh_visit {

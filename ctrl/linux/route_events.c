@@ -51,8 +51,8 @@ static bool tells_all(const struct route_reader *reader, const struct nlmsghdr *
         return true;
     if (!added)
         return old->group->hop_count <= group->hop_count;
-    return old->group->hop_count > 0 && group->hop_count > 1 &&
-           group_includes(group, &old->group->hops[0]);
+    return old->protocol == route->route.protocol && old->group->hop_count > 0 &&
+           group->hop_count > 1 && group_includes(group, &old->group->hops[0]);
 }
 
 static void apply_event(struct route_reader *reader, const struct nlmsghdr *message,

@@ -28,6 +28,12 @@ static void add_hop(struct hops *hops, struct nexthop hop, unsigned kernel_flags
         return;
     if (kernel_flags & RTNH_F_ONLINK)
         hop.flags |= NEXTHOP_ONLINK;
+    for (struct nexthop *same = hops->items; same < hops->items + hops->count; same++) {
+        if (same->ifindex == hop.ifindex && ip_equal(&same->gateway, &hop.gateway)) {
+            same->weight = MIN(same->weight + hop.weight, UINT16_MAX);
+            return;
+        }
+    }
     if (hops->count < GROUP_MAX_HOPS)
         hops->items[hops->count++] = hop;
     else

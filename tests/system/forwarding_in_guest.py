@@ -6,10 +6,15 @@ test_forwarding_guest.py runs these on Debian's kernel. Emulation is slow, so th
                       trunk0  router  eth2 --- spare
     right -- VLAN 20 /
 """
+import socket
+import struct
+
 import pytest
 
-from netns import Network, wait_until
-from rig import ACCELERATOR, RIGHT, RIGHT6, SPARE, SPARE6, Rig
+from netns import Network, run, wait_until
+from rig import ACCELERATOR, PORT, RIGHT, RIGHT6, SPARE, SPARE6, Rig
+
+IP_VS_SO_SET_ADD, IP_VS_SO_SET_DEL = 1154, 1156
 
 
 @pytest.fixture(scope="module", name="rig")
@@ -47,7 +52,29 @@ def test_vlans_are_left_to_the_kernel_while_tags_are_hidden(rig):
     rig.switch.run("ethtool -K trunk0 txvlan on")
     rig.expect_status("eth0", "off", "VLAN tags", "txvlan off")
     rig.expect("kernel to right", RIGHT)
+    rig.spryd.reload(ACCELERATOR + "[interface trunk0]\nprotocols = none")
+    rig.expect_status("trunk0", "off", "VLAN tags")  # or it would take them for its own
+    assert rig.path() == "kernel to right"
     rig.switch.run("ethtool -K trunk0 txvlan off")
+    rig.expect("xdp to right", RIGHT)
+
+
+def test_vlan_that_is_down_forwards_nothing(rig):
+    rig.router.ip("link set eth0 down")
+    rig.expect("lost", RIGHT)
+    rig.router.join("eth0", None, 1)
+    rig.expect("xdp to right", RIGHT)
+
+
+def test_virtual_server_is_honoured(rig):
+    run("modprobe -a ip_vs ip_vs_rr")
+    service = struct.pack("H2x4s2s2xI16sII4s", socket.IPPROTO_UDP, socket.inet_aton("198.18.0.1"),
+                          PORT.to_bytes(2, "big"), 0, b"rr", 0, 0, b"\xff" * 4)
+    with rig.router.socket(socket.AF_INET, socket.SOCK_DGRAM) as control:
+        control.setsockopt(socket.IPPROTO_IP, IP_VS_SO_SET_ADD, service)
+        rig.expect_status("eth1", "off", "IPVS")
+        rig.expect("kernel to right", RIGHT)
+        control.setsockopt(socket.IPPROTO_IP, IP_VS_SO_SET_DEL, service)
     rig.expect("xdp to right", RIGHT)
 
 

@@ -40,6 +40,11 @@ def test_multipath_follows_its_weights(rig, far, target, right, spare):
     rig.spryd.verify()
 
 
+def test_repeated_hop_counts_each_time(rig):
+    rig.router.ip(f"route add {FAR} {f'nexthop via {RIGHT} ' * 4} nexthop via {SPARE}")
+    assert 130 < shares(rig, TARGET)["xdp to right"] < 190
+
+
 def test_ipv6_hops_come_and_go_one_by_one(rig):
     rig.change(f"route add {FAR6} via {RIGHT6}", "xdp to right", TARGET6)
     rig.router.ip(f"route append {FAR6} via {SPARE6}")
@@ -47,6 +52,8 @@ def test_ipv6_hops_come_and_go_one_by_one(rig):
     rig.router.ip(f"route del {FAR6} via {RIGHT6}")
     rig.spryd.verify()
     assert list(shares(rig, TARGET6, flows=40)) == ["xdp to spare"]
+    rig.router.ip(f"route append {FAR6} via {RIGHT6} proto bgp")
+    rig.spryd.verify()
 
 
 def test_first_of_several_ipv4_routes_at_one_metric_wins(rig):
@@ -181,6 +188,18 @@ def test_neighbour_used_only_by_xdp_is_kept_fresh(rig, target, neighbour):
     wait_until(lambda: rig.router.ip_json(f"neighbour show {neighbour}")[0]["state"] == ["STALE"])
     rig.right.ip("link set eth0 address 02:00:00:00:00:02")  # and it tells nobody
     rig.expect("xdp to right", target)
+
+
+def test_probing_keeps_the_flags_that_others_gave_a_neighbour(rig):
+    def entry(address):
+        return rig.router.run(f"ip neighbour show {address}").stdout
+    rig.router.ip("neighbour add 198.18.2.9 dev eth2 managed", f"route add {FAR} via 198.18.2.9",
+                  f"neighbour replace {RIGHT} dev eth1 lladdr {rig.right.mac('eth0')} "
+                  "nud stale extern_learn")
+    rig.spryd.verify()
+    wait_until(lambda: rig.path() == "xdp to right" and "STALE" not in entry(RIGHT))
+    assert "extern_learn" in entry(RIGHT)
+    assert "managed" in entry("198.18.2.9")
 
 
 def test_packet_leaves_by_the_port_it_came_in_on_without_a_redirect(rig):

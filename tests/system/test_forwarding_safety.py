@@ -122,6 +122,37 @@ def test_ordinary_server_stays_fast(bare):
     bare.expect_status("eth1", "native")
 
 
+@pytest.mark.parametrize("tracking", [
+    [chain("inet", "input", "ct state established accept;")],
+    [f"{command}-legacy -w -A INPUT -m conntrack --ctstate ESTABLISHED -j ACCEPT"
+     for command in ("iptables", "ip6tables")]], ids=["nft", "legacy"])
+def test_fragments_stay_together_while_the_kernel_reassembles(rig, tracking):
+    rig.expect("xdp to right", size=2000)
+    for command in tracking:
+        rig.router.run(command)
+    rig.router.ip("link set eth1 mtu 1400")  # so only the last fragment would fit
+    rig.expect("kernel to right", size=2000)
+    rig.expect("xdp to right")
+    rig.spryd.verify()
+
+
+def test_device_that_takes_the_ports_frames_is_honoured(rig):
+    rig.router.ip("link add link eth0 name top up type macvlan mode passthru")
+    rig.expect_status("eth0", "off", "top takes frames")
+    rig.expect("lost", RIGHT)
+    rig.router.ip("link del top", "link add link eth0 name top up type macvlan mode bridge")
+    rig.expect("xdp to right", RIGHT)
+
+
+def test_ipv6_disabled_on_a_port_without_addresses(rig):
+    rig.left.ip(f"neighbour replace 2001:2::1 dev eth0 lladdr {rig.router.mac('eth0')}")
+    rig.router.run("ip -6 address flush dev eth0")
+    rig.spryd.verify()
+    rig.expect("xdp to right", RIGHT6)
+    rig.router.sysctl("ipv6/conf/eth0/disable_ipv6", 1)
+    rig.expect("lost", RIGHT6)
+
+
 def test_rp_filter_is_checked_in_xdp(rig):
     elsewhere, nowhere = "198.18.2.77", "198.18.99.1"
     rig.expect("xdp to right", RIGHT, source=nowhere)

@@ -85,6 +85,7 @@ TEST(stripped_tags_keep_a_vlan_with_the_kernel_even_by_order)
     struct port_facts trunk = nic("i40e", XDP_NATIVE), vlan = nic("802.1Q VLAN Support", XDP_OFF);
     struct port_case port_case = case_of(&vlan, XDP_NATIVE);
     port_case.device = &trunk;
+    trunk.carries_vlans = true;
     expect(port_case, WAY_ALL, NULL, "");
     trunk.offloads.rx_vlan = true;
     expect(port_case, WAY_OUT, "strips VLAN tags", "ethtool -K eth0 rxvlan off");
