@@ -70,6 +70,7 @@ static void take_response(struct rip_neighbor *neighbor, struct rip_packet *pack
 {
     struct rip *rip = neighbor->link->rip;
     struct rip_entry entry;
+    timer_stop(&neighbor->link->reminder);
     while (rip_next_entry(packet, &entry)) {
         if (entry.prefix.addr.family && entry.metric >= 1 && entry.metric <= rip->params.infinity) {
             rip_learn(neighbor, &entry);

@@ -72,6 +72,7 @@ static struct rip_link *add_link(struct rip *rip)
     list_init(&link->neighbors);
     list_init(&link->transfers);
     timer_init(&link->greeting, rip->host->timers, rip_greet, link);
+    timer_init(&link->reminder, rip->host->timers, rip_remind, link);
     list_append(&rip->links, &link->node);
     return link;
 }
@@ -126,6 +127,7 @@ void rip_free_link(struct rip_link *link)
         rip_free_neighbor(neighbor);
     rip_cancel_transfers(link);
     timer_stop(&link->greeting);
+    timer_stop(&link->reminder);
     list_remove(&link->node);
     link_info_free(&link->info);
     free(link);

@@ -7,6 +7,7 @@
 #define MAX_TRANSFERS_PER_LINK 64
 /* Lets the changes from one neighbour's update leave as one update of ours. */
 #define TRIGGER_DELAY (10 * MSEC)
+#define MAX_REMINDERS 2
 #define STANDARD_INFINITY 16
 
 /* A walk through the table that sends each route changed after `since`. */
@@ -147,10 +148,28 @@ static void to_everyone(struct rip *rip, void (*send)(const struct rip_envelope 
         to_each_subnet(link, send);
 }
 
-void rip_greet(void *link)
+/* The RFCs' second, or as much less as the period is shorter than theirs. */
+static usec_t time_unit(const struct rip *rip)
 {
+    return MIN(rip->params.update / 30, SEC);
+}
+
+void rip_greet(void *context)
+{
+    struct rip_link *link = context;
     to_each_subnet(link, send_request);
     to_each_subnet(link, send_table);
+    link->reminders_sent = 0;
+    if (link->rip->params.triggered)
+        timer_start(&link->reminder, time_unit(link->rip));
+}
+
+void rip_remind(void *context)
+{
+    struct rip_link *link = context;
+    to_each_subnet(link, send_request);
+    if (++link->reminders_sent < MAX_REMINDERS)
+        timer_start(&link->reminder, time_unit(link->rip) << link->reminders_sent);
 }
 
 void rip_retract_all(struct rip_link *link)
@@ -189,13 +208,13 @@ static void on_periodic(void *engine)
     rip_announce(engine);
 }
 
-/* RFC 2453 3.10.1: then none for 1 to 5 seconds, or as much less as the period is shorter. */
+/* RFC 2453 3.10.1: then none for 1 to 5 seconds. */
 static void on_trigger(void *context)
 {
     struct rip *rip = context;
     announce(rip, send_changes);
     rip->counters[RIP_TRIGGERED_UPDATES]++;
-    usec_t unit = MIN(rip->params.update / 30, SEC);
+    usec_t unit = time_unit(rip);
     rip->trigger_allowed_at = rip_now(rip) + rng_between(rip->host->rng, unit, 5 * unit);
 }
 

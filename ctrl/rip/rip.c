@@ -83,10 +83,18 @@ struct engine *rip_new(enum protocol protocol, const struct engine_host *host,
     rip->host = host;
     rip->protocol = protocol;
     rip->family = protocols[protocol].family;
+    rip->started = rip_now(rip);
     list_init(&rip->links);
     rip_start_output(rip);
     rip_configure(&rip->engine, params);
     return &rip->engine;
+}
+
+/* RFC 2080 2.3 lets an update be half a period late. */
+bool rip_is_learning(const struct engine *engine)
+{
+    const struct rip *rip = (const struct rip *)engine;
+    return rip_now(rip) - rip->started < rip->params.update * 3 / 2;
 }
 
 void rip_configure(struct engine *engine, const struct rip_params *params)

@@ -11,5 +11,11 @@ void rip_configure(struct engine *engine, const struct rip_params *params);
 void rip_set_link(struct engine *engine, const struct link_info *info,
                   const struct rip_link_params *params);
 
+/*
+ * RIP has no word for "that is all", and a request may go unanswered. So until each neighbour's
+ * periodic update has been due, routes from before a restart may still be needed.
+ */
+bool rip_is_learning(const struct engine *engine);
+
 /* Sends the whole table now, as the periodic timer does. For hosts that run RIP in rounds. */
 void rip_announce(struct engine *engine);

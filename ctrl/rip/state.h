@@ -26,6 +26,7 @@ struct rip {
     enum protocol protocol;
     int family;
     struct rip_params params;
+    usec_t started;
     struct list links;
     struct prefix_table routes;
 
@@ -50,6 +51,8 @@ struct rip_link {
     struct list neighbors;
     struct list transfers;
     struct timer greeting;
+    struct timer reminder; /* repeats the greeting's request until someone responds */
+    unsigned reminders_sent;
 };
 
 struct rip_neighbor {
@@ -133,7 +136,8 @@ void rip_receive(struct engine *engine, const struct datagram *datagram);
 void rip_start_output(struct rip *rip);
 void rip_restart_periodic(struct rip *rip);
 void rip_trigger(struct rip *rip);
-void rip_greet(void *link);
+void rip_greet(void *context);
+void rip_remind(void *context);
 void rip_answer(struct rip_link *link, const struct datagram *request, struct rip_packet *packet);
 void rip_retract_all(struct rip_link *link);
 void rip_cancel_transfers(struct rip_link *link);

@@ -161,14 +161,23 @@ void rip_forget_paths(const struct rip_neighbor *neighbor)
     }
 }
 
+static bool is_ipv4_host_on(const struct link_info *link, const struct ip_addr *address)
+{
+    const struct link_address *facing = link_address_facing(link, address);
+    if (!facing)
+        return false;
+    uint32_t host_bits = ~ip4_mask(facing->len), host = ip_to_u32(address) & host_bits;
+    return facing->len >= 31 || (host != 0 && host != host_bits);
+}
+
 /* RFC 2453 4.4 and RFC 2080 2.1.1: a next hop that is not on the link stands for the sender. */
 static struct ip_addr choose_gateway(const struct rip_neighbor *neighbor, const struct ip_addr *hop)
 {
     const struct rip_link *link = neighbor->link;
     if (ip_is_zero(hop) || rip_link_owns(link, hop))
         return neighbor->address;
-    bool on_link = link->rip->family == AF_INET ? link_address_facing(&link->info, hop) != NULL
-                                                : ip_is_link_local(hop);
+    bool on_link =
+        link->rip->family == AF_INET ? is_ipv4_host_on(&link->info, hop) : ip_is_link_local(hop);
     return on_link ? *hop : neighbor->address;
 }
 

@@ -105,6 +105,21 @@ def test_static_beats_ospf_beats_rip_and_the_loser_takes_over(tmp_path):
     assert winners == ["static", "ospf", "rip"]
 
 
+def test_mutual_redistribution_loops_for_ever_without_tags(tmp_path):
+    (tmp_path / "borders.topo").write_text(
+        "default protocols=ospf2\no b1\no b2\nb1 r protocols=rip\nb2 r protocols=rip\n"
+        "r far protocols=rip\nat 200s link r far down\n")
+
+    def lasting_loops(ospf, rip):
+        lines = [f"config {border} {section}" for border in ("b1", "b2") for section in
+                 (f"[ospf] redistribute=rip {ospf}", f"[rip] redistribute=ospf {rip}")]
+        return [sim(tmp_path / "borders.topo", "--seed", seed, lines=lines)["lasting_loops"]
+                for seed in range(1, 4)]
+
+    assert any(lasting_loops("", ""))
+    assert not any(lasting_loops("tag=1 filter=deny tag 2", "tag=2 filter=deny tag 1"))
+
+
 @pytest.mark.parametrize("protocol, key", [("ospf2", "cost"), ("rip", "rip-cost")])
 def test_traffic_leaves_a_link_whose_delay_rises(protocol, key):
     lines = [f"default protocols={protocol} delay=5ms jitter=1ms {key}=delay",
@@ -176,6 +191,9 @@ def test_svg_shows_costs_and_areas_and_names_stay_text(tmp_path):
     texts = texts_of(sprylab("graph", "rfc2328-areas", "--svg").stdout)
     assert {"area 1", "area 3", "RT4", "N3", "8/6"} <= set(texts)
 
+    sprylab("graph", "line:2", "-o", tmp_path / "out.png")
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
     quoted = NASTY_NAME.replace("\\", "\\\\").replace('"', '\\"')
     lines = [f'r1 "{quoted}"']
     sprylab("graph", "line:2", "-o", tmp_path / "out.svg", lines=lines)
@@ -187,6 +205,7 @@ def test_explain_names_lans_and_shows_each_area():
     for family in ((), ("--ipv6",)):
         steps = ask("explain", "rfc2328-areas", "RT4", *family)["steps"]
         last = {step["area"]: step["nodes"] for step in steps}
+        assert set(next(step for step in steps if step["area"] == 1)["nodes"]) == {"N3"}
         assert last[1]["RT3"] == {"cost": 1, "predecessor": "N3"}
         assert [last[0][name]["cost"] for name in ("RT3", "RT5", "RT7", "RT10", "RT11")] == [
             21, 8, 14, 22, 25]
@@ -212,6 +231,7 @@ def test_a_live_database_becomes_a_topology(start_lab, tmp_path):
     ("sim ring:3 --router r9", 1, "r9"),
     ("sim ring:3 --pcap /dev/full", 1, "No space left"),
     (f"sim {EXAMPLES}/bellman-ford.topo --with 'at 9s link a b cost 16'", 1, "below infinity"),
+    ("sim fattree:4", 1, "fat-tree:K"),
     ("sim no-such.topo", 1, "no-such.topo"),
     (f"explain {EXAMPLES}/dijkstra.topo h1", 1, "h1 is a host"),
     ("explain ring:3 r1 --toward", 1, "runs no RIP"),

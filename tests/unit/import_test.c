@@ -62,10 +62,10 @@ TEST(gml_with_repeated_labels_parallel_links_and_gaps)
 
 TEST(gml_labels_may_be_utf8_latin1_or_entities)
 {
-    assert_links(load("map",
-                      "graph[node[id 0 label \"Z\xfcrich\"]node[id 1 label \"K&#246;ln &amp; "
-                      "D\xc3\xbcren&\"]edge[source 0 target 1]]"),
-                 "Z\xc3\xbcrich-K\xc3\xb6ln & D\xc3\xbcren& 1/1");
+    assert_links(
+        load("map", "graph[node[id 0 label \"Z\xfcrich\"]node[id 1 label \"K&#246;ln&szlig; &amp; "
+                    "D\xc3\xbcren&\"]edge[source 0 target 1]]"),
+        "Z\xc3\xbcrich-K\xc3\xb6ln\xc3\x9f & D\xc3\xbcren& 1/1");
 }
 
 /* A quarter of the equator is 10,008 km, and light takes 5 us for each in fibre. */
@@ -87,6 +87,7 @@ TEST(directed_gml_pairs_its_edges)
 
 TEST(bad_gml_is_blamed_on_its_line)
 {
+    assert_refused("a.graphml", "<?xml version", "a.graphml:1: GraphML");
     assert_refused("a.gml", "", "a.gml:1: there is no 'graph ['");
     assert_refused("a.gml", "graph [\nnode [ id 1\n", "a.gml:2: the '[' on line 2 is never closed");
     assert_refused("a.gml", "graph [\nlabel \"x\n]", "a.gml:3: the string that starts on line 2");
@@ -101,7 +102,7 @@ TEST(bad_gml_is_blamed_on_its_line)
                    "a.gml:3: the edge's dist: '1,5' is not a number");
 }
 
-#define NODES "NODES 3\nlabel x y\nSt.+John's 0 0\nb 0 0\nb 0 0\n\n"
+#define NODES "NODES 3\nlabel x y\nSt.+John's 0 0\nb 0 0\nb\u00a00 0\n\n"
 #define HEADING "\nlabel src dest weight bw delay\n"
 
 TEST(repetita_pairs_directions_and_mirrors_a_lone_one)

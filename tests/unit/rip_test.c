@@ -45,9 +45,23 @@ static struct prefix subnet_two(const struct rip_rig *rig)
 RIG_TEST(starts_with_a_request_and_its_own_networks)
 {
     struct rip_rig *rig = *state;
-    assert_int_equal(count_sent(rig, 1, RIP_REQUEST), 1);
+    assert_int_equal(rig->sent.items[0].datagram.data[0], RIP_REQUEST);
     assert_int_equal(rip_rig_told(rig, 1, subnet_two(rig)).metric, 1);
     assert_true(rig->engine->ops->is_settled(rig->engine));
+    assert_true(rip_is_learning(rig->engine));
+    rip_rig_wait(rig, 40 * SEC);
+    assert_false(rip_is_learning(rig->engine));
+}
+
+RIG_TEST(repeats_its_first_request_twice_unless_it_is_answered)
+{
+    struct rip_rig *rig = *state;
+    rip_rig_set_link(rig, rip_rig_link(5), RIP_LINK_DEFAULTS);
+    rip_rig_wait(rig, MSEC);
+    rip_rig_hear(rig, 5, 2, 7, 3);
+    rip_rig_wait(rig, 100 * SEC);
+    assert_int_equal(count_sent(rig, 1, RIP_REQUEST), 3);
+    assert_int_equal(count_sent(rig, 5, RIP_REQUEST), 1);
 }
 
 /* Tanenbaum's router J. On the wire a router's distance to itself is 1, so all are one higher. */
@@ -323,6 +337,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         WITH_RIG(starts_with_a_request_and_its_own_networks),
+        WITH_RIG(repeats_its_first_request_twice_unless_it_is_answered),
         WITH_RIG(takes_the_least_of_delay_plus_vector),
         WITH_RIG(believes_a_worse_cost_only_from_the_next_hop),
         WITH_RIG(keeps_equal_paths_and_drops_one_that_gets_worse),

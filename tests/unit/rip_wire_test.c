@@ -47,12 +47,14 @@ TEST(bad_ripv2_entries_are_counted_and_the_rest_are_used)
         V2_ENTRY(2, FAR(2), ONES, BYTES(198, 18, 1, 77), 1),
         V2_ENTRY(2, FAR(3), ONES, BYTES(198, 18, 9, 77), 1),
         V2_ENTRY(2, FAR(4), ONES, BYTES(198, 18, 1, 1), 1),
+        V2_ENTRY(2, FAR(5), ONES, BYTES(198, 18, 1, 255), 1),
         V2_ENTRY(2, ZEROS, ZEROS, ZEROS, 1),
     };
     struct rip_rig *rig = rip_rig_new(PROTOCOL_RIP, &RIP_DEFAULTS, 1);
     receive(rig, packet, sizeof(packet));
     assert_int_equal(rip_rig_counter(rig, "invalid_entries"), 8);
-    assert_int_equal(rib_prefix_count(rig->host.rib), 4);
+    assert_int_equal(rib_prefix_count(rig->host.rib), 5);
+    assert_gateway(rig, 5, "198.18.1.2");
     assert_gateway(rig, 2, "198.18.1.77");
     assert_gateway(rig, 3, "198.18.1.2");
     assert_gateway(rig, 4, "198.18.1.2");

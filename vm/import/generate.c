@@ -1,5 +1,7 @@
 /* Networks made from a name and a size, such as ring:8. */
+#include <ctype.h>
 #include <strings.h>
+#include <unistd.h>
 
 #include "base/parse.h"
 #include "base/rng.h"
@@ -127,7 +129,10 @@ static const struct generator *find_generator(const char *spec)
 
 bool import_is_generator(const char *spec)
 {
-    return find_generator(spec) != NULL;
+    /* A mistyped one too, so that its error lists the right names. */
+    const char *colon = spec + strspn(spec, "abcdefghijklmnopqrstuvwxyz-_");
+    return find_generator(spec) ||
+           (colon[0] == ':' && isdigit((unsigned char)colon[1]) && access(spec, F_OK) != 0);
 }
 
 bool import_generate(struct topology *topology, const char *spec, struct error *error)

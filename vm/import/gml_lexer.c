@@ -14,6 +14,29 @@ static void push_code_point(struct gml_lexer *lexer, unsigned long code)
         VEC_PUSH(&lexer->text, *byte);
 }
 
+/* HTML's names for the Latin-1 letters, in order from U+00C0. */
+static const char *const letters[] = {
+    "Agrave", "Aacute", "Acirc",  "Atilde", "Auml",   "Aring",  "AElig", "Ccedil",
+    "Egrave", "Eacute", "Ecirc",  "Euml",   "Igrave", "Iacute", "Icirc", "Iuml",
+    "ETH",    "Ntilde", "Ograve", "Oacute", "Ocirc",  "Otilde", "Ouml",  "times",
+    "Oslash", "Ugrave", "Uacute", "Ucirc",  "Uuml",   "Yacute", "THORN", "szlig",
+    "agrave", "aacute", "acirc",  "atilde", "auml",   "aring",  "aelig", "ccedil",
+    "egrave", "eacute", "ecirc",  "euml",   "igrave", "iacute", "icirc", "iuml",
+    "eth",    "ntilde", "ograve", "oacute", "ocirc",  "otilde", "ouml",  "divide",
+    "oslash", "ugrave", "uacute", "ucirc",  "uuml",   "yacute", "thorn", "yuml"};
+
+static unsigned long read_letter(const char **at)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(letters); i++) {
+        size_t length = strlen(letters[i]);
+        if (strncmp(*at + 1, letters[i], length) == 0 && (*at)[1 + length] == ';') {
+            *at += length + 2;
+            return 0xc0 + i;
+        }
+    }
+    return 0;
+}
+
 /* Reads &amp;, &#252; and their like. Gives 0, and reads nothing, at any other text. */
 static unsigned long read_entity(const char **at)
 {
@@ -28,7 +51,7 @@ static unsigned long read_entity(const char **at)
         }
     }
     if (strncmp(*at, "&#", 2) != 0)
-        return 0;
+        return read_letter(at);
     bool hex = (*at)[2] == 'x';
     char *end;
     unsigned long code = strtoul(*at + 2 + hex, &end, hex ? 16 : 10);

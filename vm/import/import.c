@@ -26,6 +26,14 @@ static char after(const char *text, const char *word)
     return strncasecmp(text, word, length) == 0 ? *skip_blanks_and_comments(text + length) : 0;
 }
 
+static bool refuse_format(struct topology *topology, struct lines *lines, struct error *error)
+{
+    return fail(
+        error,
+        "%s:1: GraphML, XML and DOT cannot be read; use a topology, GML or a Repetita .graph",
+        lines->name);
+}
+
 topology_reader *import_reader_for(const struct lines *lines)
 {
     if (ends_with(lines->name, ".gml"))
@@ -37,6 +45,9 @@ topology_reader *import_reader_for(const struct lines *lines)
     const char *start = skip_blanks_and_comments(lines->next);
     if (after(start, "graph") == '[' || after(start, "Creator") == '"')
         return import_gml;
+    if (after(start, "<?xml") || after(start, "<graphml") || ends_with(lines->name, ".dot") ||
+        ends_with(lines->name, ".gv"))
+        return refuse_format;
     if (strncmp(start, "NODES ", 6) == 0 && isdigit((unsigned char)after(start, "NODES")))
         return import_repetita;
     return topology_read;

@@ -6,6 +6,7 @@
 #include "vm/import/import.h"
 
 #define MAX_DELAY_US 1e9
+#define NO_BREAK_SPACE "\xc2\xa0"
 
 enum { EDGE_LABEL, EDGE_FROM, EDGE_TO, EDGE_WEIGHT, EDGE_BANDWIDTH, EDGE_DELAY, EDGE_COLUMNS };
 
@@ -23,6 +24,8 @@ static void next_row(struct parser *parser)
     parser->row.count = 0;
     char *line;
     while (parser->row.count == 0 && (line = lines_next(parser->lines))) {
+        for (char *nbsp = line; (nbsp = strstr(nbsp, NO_BREAK_SPACE));)
+            nbsp[0] = nbsp[1] = ' ';
         for (char *word; (word = strsep(&line, " \t")) && *word != '#';) {
             if (*word)
                 VEC_PUSH(&parser->row, word);

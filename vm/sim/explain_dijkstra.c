@@ -12,6 +12,7 @@
 struct steps {
     const struct sim *sim;
     const struct map_area *area;
+    const struct graph *graph;
     char **names;
     bool *is_final;
     VEC(uint32_t) finals;
@@ -65,6 +66,24 @@ static struct graph graph_of(const struct map_area *area)
     return graph;
 }
 
+struct estimate {
+    uint32_t cost;
+    uint32_t predecessor;
+};
+
+/* The engine looks across the root's LANs at once, to find its first hops. The textbook waits. */
+static struct estimate estimate_of(const struct steps *steps, const struct paths *paths,
+                                   uint32_t vertex)
+{
+    struct estimate found = {paths->cost[vertex], paths->predecessor[vertex]};
+    if (vertex == paths->root)
+        return (struct estimate){NO_PATH, NO_NODE};
+    if (found.cost == NO_PATH || steps->is_final[found.predecessor])
+        return found;
+    const struct graph_edge *direct = graph_find_edge(steps->graph, paths->root, vertex);
+    return (struct estimate){direct && direct->two_way ? direct->cost : NO_PATH, paths->root};
+}
+
 static json_t *final_set(const struct steps *steps)
 {
     json_t *names = json_array();
@@ -77,10 +96,11 @@ static void add_json_step(struct steps *steps, const struct paths *paths)
 {
     json_t *nodes = json_object();
     for (uint32_t i = 0; i < paths->node_count; i++) {
-        if (i != paths->root && paths->cost[i] != NO_PATH)
+        struct estimate way = estimate_of(steps, paths, i);
+        if (way.cost != NO_PATH)
             json_object_set_new(nodes, steps->names[i],
-                                json_pack("{so ss}", "cost", json_count(paths->cost[i]),
-                                          "predecessor", steps->names[paths->predecessor[i]]));
+                                json_pack("{so ss}", "cost", json_count(way.cost), "predecessor",
+                                          steps->names[way.predecessor]));
     }
     report_row(steps->report, json_pack("{so so so so}", "area", json_count(steps->area->id),
                                         "step", json_count(steps->finals.count - 1), "final",
@@ -96,11 +116,12 @@ static void add_text_step(struct steps *steps, const struct paths *paths, uint32
     grid_add(&steps->grid, "%zu", steps->finals.count - 1);
     grid_add(&steps->grid, "%s", set_text);
     for (uint32_t i = 0; i < paths->node_count; i++) {
-        if (i != paths->root && paths->cost[i] == NO_PATH)
-            grid_add(&steps->grid, "-");
-        else if (i != paths->root)
-            grid_add(&steps->grid, "%u,%s%s", paths->cost[i], steps->names[paths->predecessor[i]],
+        struct estimate way = estimate_of(steps, paths, i);
+        if (way.cost != NO_PATH)
+            grid_add(&steps->grid, "%u,%s%s", way.cost, steps->names[way.predecessor],
                      steps->is_final[i] ? "*" : "");
+        else if (i != paths->root)
+            grid_add(&steps->grid, "-");
     }
 }
 
@@ -138,6 +159,7 @@ static void explain_area(struct steps steps, uint32_t root)
 
     struct graph graph = graph_of(steps.area);
     struct paths paths = {0};
+    steps.graph = &graph;
     dijkstra(&graph, root, &(struct dijkstra_hooks){.node_final = on_final, .context = &steps},
              &paths);
     if (!steps.report) {

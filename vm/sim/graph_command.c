@@ -15,13 +15,14 @@ static const char help[] =
     "\n"
     "  --root NODE       draw this router's shortest paths, and its cost to each router\n"
     "  --svg             draw SVG, through Graphviz\n"
-    "  --output FILE     write to a file, also -o; a name that ends in .svg implies "
-    "--svg\n" SCENARIO_HELP;
+    "  --output FILE     write to a file, also -o; it may end in .svg, .png or "
+    ".pdf\n" SCENARIO_HELP;
 
 struct request {
     struct scenario scenario;
     const char *root;
     const char *output;
+    const char *binary_format;
     bool svg;
     bool json;
 };
@@ -60,11 +61,27 @@ static bool draw(struct request *request, struct error *error)
     if (!scenario_load(&request->scenario, error) || !find_root(request, &root, error))
         return false;
     AUTO_FREE char *dot = topology_as_dot(request->scenario.topology, root);
+    if (request->binary_format)
+        return need_program("dot", "graphviz", error) &&
+               run_program(ARGV("dot", "-T", request->binary_format, "-o", request->output), dot,
+                           NULL, error);
     if (!request->svg)
         return deliver(request, dot, error);
     AUTO_FREE char *svg = NULL;
     return need_program("dot", "graphviz", error) &&
            run_program(ARGV("dot", "-Tsvg"), dot, &svg, error) && deliver(request, svg, error);
+}
+
+static void choose_format(struct request *request)
+{
+    const char *ending = request->output ? strrchr(request->output, '.') : NULL;
+    if (!ending || request->svg)
+        return;
+    request->svg = strcasecmp(ending, ".svg") == 0;
+    if (strcasecmp(ending, ".png") == 0)
+        request->binary_format = "png";
+    else if (strcasecmp(ending, ".pdf") == 0)
+        request->binary_format = "pdf";
 }
 
 int command_graph(int argc, char **argv, bool json)
@@ -86,7 +103,6 @@ int command_graph(int argc, char **argv, bool json)
                                "--with needs a FILE to add its line to");
     if (argc == 3)
         request.root = argv[2];
-    const char *ending = request.output ? strrchr(request.output, '.') : NULL;
-    request.svg |= ending && strcasecmp(ending, ".svg") == 0;
+    choose_format(&request);
     return scenario_exit(&request.scenario, draw(&request, &error), &error);
 }

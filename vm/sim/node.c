@@ -10,9 +10,9 @@
 #define CONNECTED_IPV6_METRIC 256
 #define SOME_DATE (1700000000 * SEC)
 #define RESTART_POLL (10 * MSEC)
-#define RESTART_NOTICE (2 * SEC) /* the longest wait for the neighbours to agree to help */
+#define RESTART_NOTICE (6 * SEC) /* the longest wait for the neighbours to agree to help */
 #define RESTART_DOWNTIME (100 * MSEC)
-#define RESTART_RELEARN (5 * SEC) /* the least time for which old routes are kept */
+#define RESTART_RELEARN (2 * SEC) /* the least time for which old routes are kept */
 #define ROUND_TIMERS (24 * 3600 * SEC)
 
 static bool same_way(const struct route *a, const struct route *b)
@@ -167,7 +167,7 @@ static void after(struct sim_node *node, usec_t delay, void (*step)(void *node))
 static void drop_stale_routes(void *context)
 {
     struct sim_node *node = context;
-    if (router_is_restarting(node->router))
+    if (router_is_restarting(node->router) || !router_is_settled(node->router))
         after(node, RESTART_POLL, drop_stale_routes);
     else
         withdraw_source(node->host.rib, SOURCE_STALE);

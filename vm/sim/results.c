@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "vm/cli.h"
 #include "vm/sim/forward.h"
 #include "vm/sim/infinity.h"
 #include "vm/sim/load.h"
@@ -134,6 +135,20 @@ static void report_problems(struct report *report, const struct sim *sim)
     report_rows(report, "problems", "router neighbor protocol problem", rows);
 }
 
+static void report_lasting_faults(struct report *report, const struct outcome *last)
+{
+    size_t counts[FAULT_KINDS] = {0};
+    VEC_FOR_EACH (fault, &last->faults)
+        counts[fault->kind] += fault->lasting;
+    report_detail(report, "lasting_loops", json_count(counts[FAULT_LOOP]));
+    report_detail(report, "lasting_black_holes", json_count(counts[FAULT_BLACK_HOLE]));
+    if (counts[FAULT_LOOP] + counts[FAULT_BLACK_HOLE] > 0)
+        report_note(report,
+                    "Packets are still being lost at the end: %zu loop%s, %zu black hole%s.",
+                    counts[FAULT_LOOP], plural(counts[FAULT_LOOP]), counts[FAULT_BLACK_HOLE],
+                    plural(counts[FAULT_BLACK_HOLE]));
+}
+
 static void report_summary(struct report *report, const struct sim *sim, bool converged)
 {
     struct table_summary tables = summarise_tables(sim);
@@ -158,5 +173,7 @@ void report_run(struct report *report, const struct sim *sim, const outcome_list
     report_faults(report, outcomes, json);
     report_traffic(report, sim->load, json);
     report_problems(report, sim);
-    report_summary(report, sim, outcomes->items[outcomes->count - 1].converged);
+    const struct outcome *last = &outcomes->items[outcomes->count - 1];
+    report_summary(report, sim, last->converged);
+    report_lasting_faults(report, last);
 }

@@ -89,12 +89,18 @@ outcome_list run_events(struct sim *sim, usec_t until)
         outcome_await(sim, &outcome, next < count ? events[next].at : until);
         VEC_PUSH(&outcomes, outcome);
         if (next == count)
-            return outcomes;
+            break;
         outcome = outcome_begin(sim);
         outcome.events = &events[next];
         for (; next < count && events[next].at == outcome.at; next++, outcome.event_count++)
             sim_apply(sim, &events[next]);
     }
+    /* The start is not watched, but what it leaves broken counts. */
+    if (!sim->watch) {
+        sim->watch = watch_new(sim);
+        outcomes.items[0].faults = watch_take_faults(sim->watch);
+    }
+    return outcomes;
 }
 
 void outcome_list_free(outcome_list *outcomes)

@@ -14,7 +14,7 @@ struct outcome {
     usec_t took;            /* until the last change of a route's cost or next hops */
     struct sim_volume sent; /* in that time, hellos included */
     struct sim_volume sent_before;
-    fault_list faults; /* not for the start, when no route is known yet */
+    fault_list faults; /* of the start, only those that are left at the very end */
 };
 
 typedef VEC(struct outcome) outcome_list;
