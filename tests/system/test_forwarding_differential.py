@@ -4,12 +4,14 @@ import socket
 import struct
 import time
 
+import pytest
+
 from netns import Network, wait_until
 from packet_mix import Mix
 from rig import ACCELERATOR
 from stream import roomy_socket, waiting_packets
 
-SEED, FRAMES, BURST = 1, 100_000, 50
+BURST = 50
 ETH_P_ALL, SOL_PACKET, PACKET_IGNORE_OUTGOING = 3, 263, 23
 # What the routes to subnets 16 and up do. The last of the mix's subnets has no route.
 ROUTES = ["{prefix} via {right}", "{prefix} via {spare}", "{prefix} via {right} mtu lock 1300",
@@ -21,6 +23,10 @@ SETTINGS = {"ipv4/conf/all/forwarding": 1, "ipv6/conf/all/forwarding": 1,
             "ipv4/icmp_ratemask": 0, "ipv6/icmp/ratemask": "\n",
             "ipv6/auto_flowlabels": 0, "ipv6/conf/default/addr_gen_mode": 1,
             "ipv4/conf/all/send_redirects": 0, "ipv4/conf/default/send_redirects": 0}
+# An ordinary server: connection tracking for its own input, and a strict reverse-path check.
+SERVER = ["sysctl net.ipv4.conf.all.rp_filter=1",
+          "nft 'add table inet t; add chain inet t c "
+          "{ type filter hook input priority 0; ct state established accept; }'"]
 
 
 def routing_commands(address, subnet, sources):
@@ -34,7 +40,7 @@ def routing_commands(address, subnet, sources):
         yield "route add " + route.format(prefix=subnet(number), **hops)
 
 
-def build(network):
+def build(network, commands):
     """A router, and a packet socket at the far end of each of its three links."""
     router, outside = network.namespace("router"), network.namespace("outside")
     outside.sysctl("ipv6/conf/default/disable_ipv6", 1)
@@ -51,11 +57,15 @@ def build(network):
         network.enter_context(taps[port])
         taps[port].bind((name, ETH_P_ALL))
         taps[port].setsockopt(SOL_PACKET, PACKET_IGNORE_OUTGOING, 1)
+    # Every neighbour is permanent: the answer for an unresolved one comes by a timer.
     router.ip("address add fe80::2/64 dev eth0 nodad",
+              "neighbour add 198.18.1.0 dev eth1 lladdr 02:00:00:00:01:02",
               "neighbour add fe80::1 dev eth0 lladdr 02:00:00:00:00:02",
               *routing_commands("198.18.{}.{}".format, "198.18.{}.0/24".format, "198.19.0.0/16"),
               *routing_commands("2001:2:0:{}::{}".format, "2001:2:0:{:x}::/64".format,
                                 "2001:2:0:8000::/64"))
+    for command in commands:
+        router.run(command)
     return router, taps
 
 
@@ -93,25 +103,28 @@ def play(frames, taps):
     return output
 
 
-def test_same_outcome_as_the_kernel():
-    mix = Mix(SEED)
-    frames = [mix.frame() for _ in range(FRAMES)]
+@pytest.mark.parametrize("seed, count, commands", [(1, 100_000, []), (2, 20_000, SERVER)],
+                         ids=["plain", "server"])
+def test_same_outcome_as_the_kernel(seed, count, commands):
+    mix = Mix(seed)
+    frames = [mix.frame() for _ in range(count)]
     with Network() as network:
-        _, taps = build(network)
+        _, taps = build(network, commands)
         expected = play(frames, taps)
-        router, taps = build(network)
+        router, taps = build(network, commands)
         spryd = network.spryd(router, ACCELERATOR)
         wait_until(lambda: all(spryd.interface(f"eth{n}")["xdp"] == "native" for n in range(3)))
         found = play(frames, taps)
         reasons = {reason: spryd.packets(reason) for reason in [
             "forwarded", "blackhole", "unknown_vlan", "not_ip", "multicast", "other_mac",
             "malformed", "trailer", "options", "special_address", "local_source", "local",
-            "ttl_expired", "no_route", "unreachable", "too_big"]}
+            "ttl_expired", "no_route", "unreachable", "too_big",
+            *(["fragment", "rp_filter"] if commands else [])]}
 
     for name, extra in [("only the kernel", expected - found), ("only Spry", found - expected)]:
         for port, frame in list(extra)[:5]:
-            print(f"seed {SEED}: {name} sent on eth{port}: {frame[:120].hex()}")
+            print(f"seed {seed}: {name} sent on eth{port}: {frame[:120].hex()}")
     assert ((expected - found).total(), (found - expected).total()) == (0, 0)
-    assert expected.total() > FRAMES / 2
-    assert reasons["forwarded"] > FRAMES / 3
+    assert expected.total() > count / 2
+    assert reasons["forwarded"] > count / 3
     assert all(reasons.values()), reasons
