@@ -97,7 +97,8 @@ static size_t list_seen(const struct view *view, const struct topo_node *node, c
     struct hops hops = view->hops[node->index];
     size_t right = 0, size;
     FILE *out = open_memstream(names, &size);
-    for (const struct seen_hop *hop = hops.items; hop < hops.items + hops.count; hop++) {
+    for (size_t i = 0; i < hops.count; i++) {
+        const struct seen_hop *hop = &hops.items[i];
         const struct topo_port *port = node->ports.items[hop->port];
         const struct topo_port *peer = far_end(view, node, hop);
         put_step(out, peer ? peer->node->name : port->name);
