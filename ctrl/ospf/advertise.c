@@ -4,8 +4,6 @@
  */
 #include "ospf/iface.h"
 
-#define TRANSLATOR_STABILITY (40 * SEC)
-
 /* What an LSA is to say of a prefix. A metric of LSA_INFINITY stands for no LSA. */
 struct advert {
     uint32_t metric;
@@ -33,13 +31,6 @@ static bool publish(struct scope *scope, enum lsa_kind kind, const struct prefix
     VEC_PUSH(&content->prefixes, (struct lsa_prefix){*prefix, advert.options, advert.metric});
     ospf_originate_prefix(scope, content);
     return true;
-}
-
-/* A cost that is configured does not rise with our links' when we are drained, so it is raised
- * here. */
-static uint32_t fixed_cost(const struct ospf *ospf, uint32_t cost)
-{
-    return MIN(cost + (ospf->params.drained ? UINT16_MAX : 0), LSA_INFINITY - 1);
 }
 
 /* ---- Summaries */
@@ -78,7 +69,7 @@ static uint32_t summary_metric(const struct area *area, const struct destination
     if (!ospf->is_border || !area->is_active)
         return LSA_INFINITY;
     if (prefix->len == 0 && (area->type == OSPF_AREA_STUB || !area->takes_summaries))
-        return fixed_cost(ospf, area->default_cost);
+        return ospf_default_cost(area, destination);
     if (!area->takes_summaries || (prefix->len == 0 && area->type == OSPF_AREA_NSSA))
         return LSA_INFINITY;
 
@@ -89,8 +80,8 @@ static uint32_t summary_metric(const struct area *area, const struct destination
             continue;
         const struct range *range = ospf_active_range(*from, prefix, false);
         if (range && !range->params.hidden)
-            metric =
-                MIN(metric, range->params.has_cost ? fixed_cost(ospf, range->cost) : range->cost);
+            metric = MIN(metric,
+                         range->params.has_cost ? ospf_fixed_cost(ospf, range->cost) : range->cost);
         if (path->kind == KIND_INTRA_AREA && path->area == (*from)->id &&
             ospf_find_range(*from, prefix, false))
             stands_alone = false;
@@ -149,7 +140,7 @@ static struct advert nssa_advert(const struct area *area, const struct destinati
         return no_advert;
     if (!destination->exported)
         return is_border_default && area->takes_summaries
-                   ? (struct advert){.metric = fixed_cost(ospf, area->default_cost), .type_2 = true}
+                   ? (struct advert){.metric = ospf_default_cost(area, destination), .type_2 = true}
                    : no_advert;
 
     struct advert advert = advert_of_export(ospf, area, destination->exported);
@@ -211,49 +202,4 @@ bool ospf_advertise(struct ospf *ospf, const struct destination *destination,
         is_advertised |=
             publish(&ospf->domain, LSA_EXTERNAL, prefix, domain_advert(ospf, destination, choice));
     return is_advertised;
-}
-
-/* ---- Who translates (RFC 3101 section 3.1) */
-
-static bool outranks_us(const struct ospf *ospf, const struct vertex *vertex)
-{
-    if (!vertex || !vertex->group || !(vertex->router_flags & ROUTER_BORDER))
-        return false;
-    const struct boundary *boundary = ospf_find_boundary(ospf, vertex->id.router);
-    return boundary && boundary->destination.path.group &&
-           (vertex->router_flags & ROUTER_TRANSLATOR || vertex->id.router > ospf->params.router_id);
-}
-
-static void elect_translator(struct area *area)
-{
-    bool is_elected = area->ospf->is_border && area->type == OSPF_AREA_NSSA;
-    for (size_t i = 0; is_elected && i < area->topology.vertices.count; i++)
-        is_elected = !outranks_us(area->ospf, area->topology.vertices.items[i]);
-
-    if (is_elected)
-        timer_stop(&area->translator_timer);
-    else if (area->translates)
-        timer_start_within(&area->translator_timer, TRANSLATOR_STABILITY);
-    if (is_elected && !area->translates) {
-        area->translates = true;
-        ospf_queue_all(area->ospf);
-    }
-}
-
-void ospf_elect_translators(struct ospf *ospf)
-{
-    VEC_FOR_EACH (area, &ospf->areas)
-        elect_translator(*area);
-}
-
-static void stop_translating(void *context)
-{
-    struct area *area = context;
-    area->translates = false;
-    ospf_queue_all(area->ospf);
-}
-
-void ospf_init_translator(struct area *area)
-{
-    timer_init(&area->translator_timer, area->ospf->host->timers, stop_translating, area);
 }

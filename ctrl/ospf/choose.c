@@ -67,8 +67,9 @@ static bool reads_summary(const struct ospf *ospf, const struct claim *claim)
 {
     const struct area *area = claim->lsa->scope->area;
     bool is_stub_default = area->type != OSPF_AREA_NORMAL && claim->destination->prefix.len == 0;
-    return !ospf->is_border || area->id == BACKBONE ||
-           (!ospf->has_backbone_neighbor && !is_stub_default);
+    if (!ospf->is_border || area->id == BACKBONE)
+        return true;
+    return is_stub_default ? ospf_takes_border_default(claim) : !ospf->has_backbone_neighbor;
 }
 
 /* Equal paths through different areas are not mixed; section 16.4.1 ranks those to a router. */
@@ -106,7 +107,8 @@ static void find_backup(const struct ospf *ospf, const struct destination *desti
     struct backup backup = {0};
     struct path other;
     for (const struct claim *claim = destination->claims; claim; claim = claim->next)
-        if (path_of_claim(claim, &other))
+        if (path_of_claim(claim, &other) &&
+            (other.kind == KIND_INTRA_AREA || reads_summary(ospf, claim)))
             ospf_weigh_backup(ospf, &backup, best, &other);
     ospf_add_backup(ospf, best, &backup);
 }

@@ -78,7 +78,7 @@ static int compare_prefixes(const void *left, const void *right)
 {
     const struct lsa_prefix *a = left;
     const struct lsa_prefix *b = right;
-    return prefix_compare(&a->prefix, &b->prefix) ?: COMPARE(a->metric, b->metric);
+    return prefix_compare(&a->prefix, &b->prefix) ?: COMPARE(a->metric, b->metric) ?: COMPARE(b->options, a->options);
 }
 
 static int compare_links(const void *left, const void *right)

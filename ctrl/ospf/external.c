@@ -11,7 +11,8 @@ static bool find_origin(const struct ospf *ospf, const struct claim *claim, stru
     }
     const struct area *area = lsa->scope->area;
     if (ospf->is_border && claim->destination->prefix.len == 0 &&
-        !(claim->options & PREFIX_PROPAGATE && area->takes_summaries))
+        !(claim->options & PREFIX_PROPAGATE && area->takes_summaries) &&
+        !ospf_takes_border_default(claim))
         return false;
     *origin = (struct path){lsa->vertex->group, lsa->vertex->cost, .area = area->id,
                             .kind = KIND_INTRA_AREA};

@@ -85,8 +85,14 @@ static void queue_table(struct ospf *ospf, const struct prefix_table *table, boo
 
 void ospf_queue_all(struct ospf *ospf)
 {
-    ospf->routing.all_is_stale = ospf->routing.translators_are_stale = true;
+    ospf->routing.all_is_stale = ospf->routing.borders_are_stale = true;
     ospf_route_soon(ospf);
+}
+
+void ospf_queue_default(struct ospf *ospf)
+{
+    ospf_queue(ospf,
+               ospf_destination(ospf, &(struct prefix){.addr.family = ospf->version->family}));
 }
 
 void ospf_queue_exports(struct ospf *ospf)
@@ -145,7 +151,7 @@ static void queue_dependents(struct ospf *ospf, struct destination *destination,
         struct boundary *boundary = CONTAINER_OF(destination, struct boundary, destination);
         LIST_FOR_EACH (lsa, &boundary->externals, struct lsa, sibling)
             ospf_queue_claims(ospf, lsa);
-        ospf->routing.translators_are_stale = true;
+        ospf->routing.borders_are_stale = true;
         return;
     }
     ospf_touch_range(ospf, &destination->prefix, before);
@@ -204,11 +210,13 @@ static bool update_next(struct ospf *ospf, enum stage stage)
     return true;
 }
 
-static bool take_flag(bool *flag)
+static bool renew(struct ospf *ospf, bool *is_stale, void (*work)(struct ospf *ospf))
 {
-    bool was_set = *flag;
-    *flag = false;
-    return was_set;
+    if (!*is_stale)
+        return false;
+    *is_stale = false;
+    work(ospf);
+    return true;
 }
 
 /* The default route and the ranges can be advertised although nothing claims them. */
@@ -217,8 +225,7 @@ static void queue_everything(struct ospf *ospf)
     VEC_FOR_EACH (area, &ospf->areas)
         VEC_FOR_EACH (range, &(*area)->ranges)
             ospf_queue(ospf, ospf_destination(ospf, &range->params.prefix));
-    ospf_queue(ospf,
-               ospf_destination(ospf, &(struct prefix){.addr.family = ospf->version->family}));
+    ospf_queue_default(ospf);
     queue_table(ospf, &ospf->routing.boundaries, false);
     queue_table(ospf, &ospf->routing.prefixes, false);
 }
@@ -231,27 +238,22 @@ static void queue_forwarded(struct ospf *ospf)
                 ospf_queue_claims(ospf, *lsa);
 }
 
+static void queue_exported(struct ospf *ospf)
+{
+    queue_table(ospf, &ospf->routing.prefixes, true);
+}
+
 /* Does the most urgent piece of work. False when there is none. */
 static bool work_once(struct ospf *ospf)
 {
     struct routing *routing = &ospf->routing;
-    if (take_flag(&routing->all_is_stale))
-        queue_everything(ospf);
-    else if (update_next(ospf, STAGE_ROUTERS) || update_next(ospf, STAGE_INTERNAL))
-        return true;
-    else if (take_flag(&routing->translators_are_stale))
-        ospf_elect_translators(ospf);
-    else if (take_flag(&routing->forwarding_is_stale))
-        queue_forwarded(ospf);
-    else if (take_flag(&routing->exports_are_stale))
-        queue_table(ospf, &routing->prefixes, true);
-    else if (update_next(ospf, STAGE_EXTERNAL))
-        return true;
-    else if (take_flag(&routing->ranges_are_stale))
-        ospf_update_ranges(ospf);
-    else
-        return false;
-    return true;
+    return renew(ospf, &routing->all_is_stale, queue_everything) ||
+           update_next(ospf, STAGE_ROUTERS) || update_next(ospf, STAGE_INTERNAL) ||
+           renew(ospf, &routing->borders_are_stale, ospf_review_borders) ||
+           renew(ospf, &routing->forwarding_is_stale, queue_forwarded) ||
+           renew(ospf, &routing->exports_are_stale, queue_exported) ||
+           update_next(ospf, STAGE_EXTERNAL) ||
+           renew(ospf, &routing->ranges_are_stale, ospf_update_ranges);
 }
 
 static void work(void *context)

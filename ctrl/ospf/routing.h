@@ -99,7 +99,7 @@ struct routing {
     bool all_is_stale;
     bool exports_are_stale;
     bool forwarding_is_stale;
-    bool translators_are_stale;
+    bool borders_are_stale;
     bool ranges_are_stale;
     uint64_t spf_runs;
     usec_t spf_last;
@@ -163,6 +163,7 @@ struct boundary *ospf_find_boundary(const struct ospf *ospf, uint32_t router_id)
 void ospf_queue(struct ospf *ospf, struct destination *destination);
 /* For a change of the rules: our role, an area's settings, the end of a restart. */
 void ospf_queue_all(struct ospf *ospf);
+void ospf_queue_default(struct ospf *ospf);
 void ospf_queue_exports(struct ospf *ospf);
 void ospf_route_soon(struct ospf *ospf);
 bool ospf_routes_are_settled(const struct ospf *ospf);
@@ -210,8 +211,18 @@ struct choice ospf_choose_external(struct ospf *ospf, const struct destination *
 /* Originates and withdraws our summaries and external LSAs for it. True if any is left. */
 bool ospf_advertise(struct ospf *ospf, const struct destination *destination,
                     const struct choice *choice);
-void ospf_elect_translators(struct ospf *ospf);
+
+/* ---- borders.c */
+
 void ospf_init_translator(struct area *area);
+/* After a change to the area's routers, or to ours. */
+void ospf_review_borders(struct ospf *ospf);
+/* A configured cost does not rise with our links' when we are drained, so this raises it. */
+uint32_t ospf_fixed_cost(const struct ospf *ospf, uint32_t cost);
+/* Of the default route that we send into a stub area or an NSSA. */
+uint32_t ospf_default_cost(const struct area *area, const struct destination *destination);
+/* As a border router, we follow this default route of another. */
+bool ospf_takes_border_default(const struct claim *claim);
 
 /* ---- ranges.c */
 

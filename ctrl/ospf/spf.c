@@ -132,15 +132,14 @@ static bool wants_alternates(const struct area *area)
     return area->ospf->params.alternates && !area->topology.has_virtual_links;
 }
 
-static void apply_alternates(struct area *area)
+static void apply_alternates(struct area *area, const struct alternate *best)
 {
     struct topology *topology = &area->topology;
     struct group_cache cache = {.area = area};
     for (uint32_t node = 0; node < topology->paths.node_count; node++) {
         struct vertex *vertex = topology->vertices.items[node];
         if (vertex && vertex->group)
-            set_path(area, vertex, vertex->cost,
-                     group_for(&cache, node, topology->alternates.best[node].hop));
+            set_path(area, vertex, vertex->cost, group_for(&cache, node, best[node].hop));
     }
     release_cache(&cache);
 }
@@ -159,7 +158,7 @@ static void step_alternates(void *context)
         timer_start(&topology->alternates_timer, 0);
         return;
     }
-    apply_alternates(area);
+    apply_alternates(area, topology->alternates.best);
     alternates_free(&topology->alternates);
 }
 
@@ -244,7 +243,7 @@ static void run_spf(void *context)
     routing->spf_last = read_stopwatch(ospf->host) - start;
     routing->spf_total += routing->spf_last;
     backoff_note_run(&routing->spf_backoff, &spf_policy, ospf_now(ospf));
-    routing->translators_are_stale = true;
+    routing->borders_are_stale = true;
     ospf_route_soon(ospf);
 }
 

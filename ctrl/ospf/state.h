@@ -84,6 +84,7 @@ struct area {
     struct scope scope;
     struct topology topology;
     struct list described; /* intents */
+    bool has_other_border; /* kept only for a stub area or an NSSA */
     bool translates;       /* NSSA-LSAs into external ones */
     struct timer translator_timer;
 };

@@ -97,7 +97,7 @@ void ospf_rebuild_vertex(struct area *area, struct vertex *vertex)
     vertex->router_flags = outline.router_flags;
     vertex->has_virtual_links = outline.has_virtual_links;
     if (new_flags) {
-        area->ospf->routing.translators_are_stale = true;
+        area->ospf->routing.borders_are_stale = true;
         ospf_queue_vertex(area->ospf, vertex);
         ospf_route_soon(area->ospf);
     }

@@ -122,7 +122,7 @@ static void receive_lsa(struct arrival *arrival, struct batch *replies)
     } else if (!arrival->held && header->age == LSA_MAX_AGE && ospf->exchanging_count == 0) {
         lsdb_remember_flush(arrival->scope, header, arrival->data); /* step 4 */
         pass_over(arrival);
-    } else if (order > 0) {
+    } else if (!arrival->held || order > 0) {
         accept_newer(arrival, &ospf->checked);
     } else if (ospf_find_request(sender, &header->key)) {
         ospf_neighbor_event(sender, EVENT_EXCHANGE_FAILED); /* step 6 */

@@ -62,9 +62,13 @@ static void find_virtual_ends(const struct area *transit, const struct vertex *p
     ends->peer = ospf_host_address_of(peer);
 }
 
-static void add_virtual_end(const struct area *area, struct lsa_content *prefixes)
+/* No other prefix keeps the LA bit: some border routers copy it, and their summary is then ignored.
+ */
+static void mark_virtual_end(const struct area *area, struct lsa_content *prefixes)
 {
     struct ip_addr address = ospf_own_address(area);
+    VEC_FOR_EACH (entry, &prefixes->prefixes)
+        entry->options = 0;
     VEC_FOR_EACH (iface, &area->ospf->ifaces)
         if ((*iface)->virtual_peer && (*iface)->params.area == area->id && address.family)
             VEC_PUSH(&prefixes->prefixes,
@@ -133,7 +137,7 @@ static void describe(struct area *area, struct lsa_content *router)
     ospf_describe_with(&area->scope, 0, router);
     VEC_FOR_EACH (iface, &area->ifaces)
         describe_iface(*iface, &prefixes);
-    add_virtual_end(area, &prefixes);
+    mark_virtual_end(area, &prefixes);
     if (prefixes.prefixes.count > 0)
         ospf_describe_with(&area->scope, 0, &prefixes);
     lsa_content_free(&prefixes);

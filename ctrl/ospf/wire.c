@@ -145,7 +145,7 @@ void lsa_encode(const struct ospf_format *format, struct writer *writer, struct 
     uint8_t *lsa = write_zeros(writer, LSA_HEADER_SIZE);
     header->key.type = format->lsa_types[content->kind];
     header->options = format->write_body(writer, content);
-    if (writer->failed)
+    if (!lsa || writer->failed)
         return;
     header->size = writer->start + writer->used - lsa;
     lsa_seal(header, lsa);

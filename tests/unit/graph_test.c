@@ -19,11 +19,16 @@ static void join(struct graph *graph, uint32_t a, uint32_t b, uint16_t cost, uin
     graph_add_edge(graph, b, a, back, ++label);
 }
 
-/* Every fifth node is a LAN, and some edges have no answer. */
+static enum node_kind kind_of(uint32_t node)
+{
+    return node % 5 == 4 ? NODE_LAN : NODE_ROUTER;
+}
+
+/* Some edges have no answer. */
 static void add_random_edge(struct graph *graph, struct rng *rng, uint32_t a, uint32_t b)
 {
-    bool to_lan = graph->nodes.items[b].kind == NODE_LAN;
-    if (a == b || graph->nodes.items[a].kind == NODE_LAN)
+    bool to_lan = kind_of(b) == NODE_LAN;
+    if (a == b || kind_of(a) == NODE_LAN)
         return;
     if (rng_below(rng, 8) == 0)
         graph_add_edge(graph, a, b, 1, UINT32_MAX - rng_below(rng, 1 << 30));
@@ -55,7 +60,7 @@ static void make_sample(struct sample *sample, uint64_t seed)
     sample->graph = (struct graph){0};
     sample->count = has_hub ? MAX_NODES : rng_between(&rng, 2, 30);
     for (uint32_t node = 0; node < sample->count; node++)
-        graph_add_node(&sample->graph, node % 5 == 4 ? NODE_LAN : NODE_ROUTER);
+        graph_add_node(&sample->graph, kind_of(node));
     for (uint32_t i = 0; i < 2 * sample->count; i++)
         add_random_edge(&sample->graph, &rng, rng_below(&rng, sample->count),
                         rng_below(&rng, sample->count));

@@ -181,6 +181,37 @@ OSPF_TEST(a_drained_border_router_gives_up_the_default_route_and_its_ranges)
     assert_route(net, 4, domain_default(net), "external-2 1 via 3");
 }
 
+OSPF_TEST(a_border_router_that_loses_the_backbone_yields_the_default_route)
+{
+    domain_port(net, 2, LOOPBACK_SUBNET);
+    domain_port(net, 3, LOOPBACK_SUBNET);
+    build_dual_homed(net, OSPF_AREA_STUB);
+    domain_set_carrier(net, 2, false);
+    assert_settles(net);
+    assert_route(net, 4, domain_default(net), "inter-area 4 via 3");
+    assert_route(net, 2, domain_default(net), "inter-area 6 via 4");
+    build_dual_homed(net, OSPF_AREA_NSSA);
+    assert_route(net, 4, domain_default(net), "external-2 1 via 3");
+    assert_route(net, 2, domain_default(net), "external-2 1 via 4");
+
+    domain_set_carrier(net, 3, false); /* now neither may follow the other */
+    assert_settles(net);
+    assert_route(net, 2, domain_default(net), "none");
+    assert_route(net, 3, domain_default(net), "none");
+}
+
+OSPF_TEST(a_restart_does_not_make_a_border_router_a_translator)
+{
+    build_dual_homed(net, OSPF_AREA_NSSA);
+    domain_export(net, 4, domain_host(net, 1), &(struct exported_route){0});
+    domain_run(net, 50 * SEC);
+    domain_boot(net, 2);
+    ospf_begin_restart(net->routers[2]->engine, GRACE, false);
+    converge(net);
+    assert_int_equal(lsas_at(net, 1, LSA_EXTERNAL, 3, NULL), 1);
+    assert_int_equal(lsas_at(net, 1, LSA_EXTERNAL, 2, NULL), 0);
+}
+
 /* Router 2 is the designated router of a LAN, a border router, an end of a virtual link, and
  * exports. */
 static void build_around_restarter(struct ospf_domain *net)
@@ -356,6 +387,8 @@ int main(void)
         IN_BOTH(a_drained_router_is_reached_but_is_neither_transit_nor_backup),
         IN_BOTH(a_prefix_from_two_routers_has_the_second_as_its_backup),
         IN_BOTH(a_drained_border_router_gives_up_the_default_route_and_its_ranges),
+        IN_BOTH(a_border_router_that_loses_the_backbone_yields_the_default_route),
+        IN_BOTH(a_restart_does_not_make_a_border_router_a_translator),
         IN_BOTH(an_announced_restart_changes_no_route_anywhere),
         IN_BOTH(a_crash_and_a_prompt_start_change_no_route_anywhere),
         IN_BOTH(a_dr_that_restarts_beside_only_its_backup_stays_dr),
