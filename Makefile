@@ -22,7 +22,7 @@ NEED := packaging/install-deps.sh
 
 LIBRARIES := libbpf libelf libnl-3.0 libnl-route-3.0 libnl-genl-3.0 jansson nettle libcap
 WARNINGS := -Wall -Wextra -Wno-unused-parameter -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wundef \
-	-Wvla -Wwrite-strings -Wimplicit-fallthrough $(if $(CI),-Werror)
+	-Wno-missing-field-initializers -Wvla -Wwrite-strings -Wimplicit-fallthrough $(if $(CI),-Werror)
 HARDENING ?= -D_FORTIFY_SOURCE=2 -fstack-protector-strong -fstack-clash-protection
 CFLAGS ?= -O2 -g
 SOURCE_FLAGS := -std=gnu17 -D_GNU_SOURCE -DSPRY_VERSION='"$(VERSION)"' -iquote . -iquote ctrl \

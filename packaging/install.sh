@@ -7,16 +7,26 @@ root=$destination$prefix
 share=$root/share
 umask 022
 
-# A page of the manual is also the man page: man_page FILE NAME SECTION SUMMARY
+# A page's headings become a man page's, and its links become the names of files.
+page_body() {
+    # shellcheck disable=SC2016
+    sed -E '/^```/,/^```/!{ s/^#(#+ )/\1/; s/^# .*/\U&/; }
+        s/\[([^]]+)\]\(([a-z]+\.md)[^)]*\)/\1 (\2)/g; s/!?\[([^]]+)\]\([^)]*\)/\1/g' "docs/$1"
+}
+
+# The manual's pages are also the man pages: man_page NAME SECTION SUMMARY SYNOPSIS FILE...
 man_page() {
-    install -d "$share/man/man$3"
+    install -d "$share/man/man$2"
     {
-        printf '# NAME\n\n%s - %s\n\n# DESCRIPTION\n' "$2" "$4"
-        # Headings move up a level, and links to other pages become their text.
-        # shellcheck disable=SC2016
-        sed -E '1d; /^```/,/^```/!s/^#(#+ )/\1/; s/\[([^]]+)\]\([^)]*\)/\1/g' "docs/$1"
-    } | lowdown -s -Tman --out-no-smarty -M "title=${2^^}" -M "section=$3" -M "source=Spry $version" \
-        -M "date=$(date -ur "docs/$1" +%F)" > "$share/man/man$3/$2.$3"
+        printf '# NAME\n\n%s - %s\n\n# SYNOPSIS\n\n%s\n\n# DESCRIPTION\n' "$1" "$3" "$4"
+        page_body "$5" | sed 1d
+        for page in "${@:6}"; do
+            echo && page_body "$page"
+        done
+        printf '\n# SEE ALSO\n\n%s, and the .md files in %s\n' \
+            "spryd(8), spryctl(1), spry.conf(5), sprylab(1)" "$prefix/share/doc/spry/docs"
+    } | lowdown -s -Tman --out-no-smarty -M "title=${1^^}" -M "section=$2" \
+        -M "source=Spry $version" -M "date=$(date -ur "docs/$5" +%F)" > "$share/man/man$2/$1.$2"
 }
 
 install -D -t "$root/bin" build/spryd build/spryctl build/sprylab
@@ -25,10 +35,11 @@ install -t "$share/spry/examples" examples/demo.sh
 install -D -m 644 -t "$share/doc/spry" README.md
 install -D -m 644 -t "$share/doc/spry/docs" docs/*
 
-man_page spryd.md spryd 8 "routing daemon that forwards by XDP"
-man_page spryctl.md spryctl 1 "show and steer a running spryd"
-man_page lab.md sprylab 1 "run a test network in namespaces, QEMU guests or a simulator"
-man_page configuration.md spry.conf 5 "configuration of spryd"
+man_page spryd 8 "routing daemon that forwards by XDP" "spryd [OPTION]... [INTERFACE]..." spryd.md
+man_page spryctl 1 "show and steer a running spryd" "spryctl [OPTION]... COMMAND" spryctl.md
+man_page spry.conf 5 "configuration of spryd" /etc/spry/spry.conf configuration.md
+man_page sprylab 1 "run a test network in namespaces, QEMU guests or a simulator" \
+    "sprylab [OPTION]... COMMAND" lab.md simulator.md pktgen.md
 
 for program in spryd spryctl sprylab; do
     install -D -m 644 packaging/completion.bash "$share/bash-completion/completions/$program"

@@ -78,6 +78,8 @@ bool parse_address(const char *text, struct ip_addr *addr, struct error *error)
 
 bool parse_prefix(const char *text, struct prefix *prefix, struct error *error)
 {
+    if (strcasecmp(text, "default") == 0)
+        return fail(error, "write the default route as 0.0.0.0/0 or ::/0");
     if (!prefix_parse(text, prefix))
         return fail(error, "'%.80s' is not a prefix such as 198.18.0.0/24 or 2001:2::/48", text);
     struct prefix masked = prefix_make(&prefix->addr, prefix->len);

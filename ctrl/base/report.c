@@ -1,5 +1,6 @@
 #include "base/report.h"
 
+#include <ctype.h>
 #include <stdarg.h>
 
 #include "base/text_table.h"
@@ -129,8 +130,12 @@ void report_note(struct report *report, const char *format, ...)
     begin_text(report, BLOCK_NOTES);
     va_list arguments;
     va_start(arguments, format);
-    vfprintf(report->out, format, arguments);
+    AUTO_FREE char *note = NULL;
+    int size = vasprintf(&note, format, arguments);
     va_end(arguments);
+    for (int i = 0; i < size; i++)
+        fputc(iscntrl((unsigned char)note[i]) && !strchr("\n\t", note[i]) ? '?' : note[i],
+              report->out);
     fputc('\n', report->out);
 }
 

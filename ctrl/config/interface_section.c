@@ -8,6 +8,7 @@
 #include "config/section.h"
 
 #define GLOB_CHARACTERS "*?["
+#define RIPNG_INFINITY 254
 #define MAX_PATTERN_SIZE 100
 
 struct interface_section {
@@ -55,6 +56,11 @@ void interface_section_free(struct interface_section *section)
 static bool check_pattern(const char *pattern, struct error *error)
 {
     size_t limit = strpbrk(pattern, GLOB_CHARACTERS) ? MAX_PATTERN_SIZE : LINK_NAME_SIZE - 1;
+    if (strchr(pattern, ','))
+        return fail(
+            error,
+            "'%.80s': give one name or glob, such as eth[12]; a comma in a name is written as ?",
+            pattern);
     if (*pattern == '\0' || strlen(pattern) > limit || strpbrk(pattern, "/ \t"))
         return fail(
             error,
@@ -162,13 +168,25 @@ struct cost_params interface_cost_params(const struct config *config,
     return user == SOURCE_RIP ? cost_params_for_rip(&params, config->rip.infinity) : params;
 }
 
-static bool check_draft(struct parser *parser, struct draft *draft, struct error *error)
+static void warn_of_open_protocols(struct parser *parser, const struct draft *draft)
 {
-    struct interface_config *config = &draft->config;
+    const struct interface_config *config = &draft->config;
     if (interface_runs(config, PROTOCOL_OSPF3) && !draft->has_ospf3_keys &&
         config->ospf.keys.count > 0 && config->ospf3_keys.count == 0)
         parser_warn(parser, "OSPFv3 has no simple or md5 authentication, so it runs here with "
                             "none; set ospf3-auth to a key or to none");
+    if (interface_runs(config, PROTOCOL_RIPNG) && !interface_runs(config, PROTOCOL_RIP) &&
+        config->rip.keys.count > 0)
+        parser_warn(parser,
+                    "RIPng has no authentication, so it runs here with none; set rip-auth = none");
+}
+
+static bool check_draft(struct parser *parser, struct draft *draft, struct error *error)
+{
+    struct interface_config *config = &draft->config;
+    warn_of_open_protocols(parser, draft);
+    if (interface_runs(config, PROTOCOL_RIPNG) && config->rip.cost >= RIPNG_INFINITY)
+        return fail(error, "RIPng needs a rip-cost below %d", RIPNG_INFINITY);
     if (config->cost.max != 0 && config->cost.min > config->cost.max)
         return fail(error, "cost-min (%u) is above cost-max (%u)", config->cost.min,
                     config->cost.max);

@@ -156,7 +156,8 @@ bool read_time_or_off(const struct value *value, void *field, struct error *erro
 
 bool read_interval_or_off(const struct value *value, void *field, struct error *error)
 {
-    return read_off(value, field) || read_interval(value, field, error);
+    return read_off(value, field) || read_interval(value, field, error) ||
+           fail(error, "%s; give an interval such as 50ms, or 'off'", error->text);
 }
 
 bool read_flag(const struct value *value, void *field, struct error *error)

@@ -15,8 +15,7 @@ static bool read_sources(const struct value *value, void *field, struct error *e
                                     1U << SOURCE_STATIC,    1U << SOURCE_OSPF,
                                     1U << SOURCE_RIP,       0};
     unsigned *sources = field;
-    if (!value->repeated)
-        *sources = 0;
+
     ITEMS(items, value);
     do {
         int index = parse_choice(items_take(&items), "source", names, error);
@@ -24,7 +23,7 @@ static bool read_sources(const struct value *value, void *field, struct error *e
             return false;
         if (bits[index] == 1U << value->key->low)
             return fail(error, "%s cannot be redistributed into itself", names[index]);
-        *sources |= bits[index];
+        *sources = bits[index] ? *sources | bits[index] : 0;
     } while (items.current);
     return true;
 }
@@ -118,6 +117,29 @@ static void *open_rip(struct parser *parser, const char *argument, struct error 
     return parser->config;
 }
 
+/* RIP would leave these out, or change them, without a word. */
+static bool check_rip_exports(struct parser *parser, struct error *error)
+{
+    const struct export_config *export = &parser->config->rip_export;
+    uint32_t infinity = parser->config->rip.infinity;
+    if (export->metric >= infinity)
+        return fail(error, "metric (%u) must be below infinity (%u)", export->metric, infinity);
+    VEC_FOR_EACH (summary, &export->summaries) {
+        if (summary->has_cost && summary->cost >= infinity)
+            return fail(error, "the cost of the summary %s must be below infinity (%u)",
+                        prefix_text(&summary->prefix).s, infinity);
+    }
+    VEC_FOR_EACH (route, &parser->config->routes) {
+        parser->lines->number = route->line;
+        if (export->sources & 1U << SOURCE_STATIC && route->metric >= infinity)
+            parser_warn(parser,
+                        "RIP cannot advertise this route: its metric is not below infinity");
+        if (export->sources & 1U << SOURCE_STATIC && route->tag > UINT16_MAX)
+            parser_warn(parser, "RIP carries only the lower 16 bits of this route's tag");
+    }
+    return true;
+}
+
 /* The timers keep RFC 2453's proportions to the update interval, unless they are given. */
 static bool finish_rip(struct parser *parser, struct error *error)
 {
@@ -128,10 +150,7 @@ static bool finish_rip(struct parser *parser, struct error *error)
     if (rip->timeout <= rip->update)
         return fail(error, "timeout (%s) must be longer than update (%s)",
                     duration_text(rip->timeout).s, duration_text(rip->update).s);
-    if (parser->config->rip_export.metric >= rip->infinity)
-        return fail(error, "metric (%u) must be below infinity (%u)",
-                    parser->config->rip_export.metric, rip->infinity);
-    return true;
+    return check_rip_exports(parser, error);
 }
 
 const struct section_kind ospf_section = {.name = "ospf", .keys = ospf_keys, .open = open_ospf};

@@ -3,6 +3,7 @@
 #include "ospf/ospf.h"
 #include "rip/rip.h"
 #include "router/exporter.h"
+#include "router/stale.h"
 #include "router/statics.h"
 
 struct router {
@@ -18,6 +19,7 @@ struct router {
     usec_t restart_began;
     usec_t restart_grace;
     bool restart_announced;
+    struct stale_sweep *stale_sweep;
 };
 
 #define FOR_EACH_ENGINE(engine, router) \
@@ -133,6 +135,7 @@ void router_free(struct router *router)
     }
     FOR_EACH_ENGINE (engine, router)
         engine->ops->free(engine);
+    stale_sweep_free(router->stale_sweep);
     timer_stop(&router->refresh);
     ports_free(&router->ports);
     free(router);
@@ -256,6 +259,13 @@ void router_begin_restart(struct router *router, usec_t grace, bool announced)
     router->restart_began = router->host->timers->now;
     router->restart_grace = grace;
     router->restart_announced = announced;
+    router->stale_sweep =
+        stale_sweep_start(router, router->host, grace, router->config->rip.update);
+}
+
+bool router_has_stale_routes(const struct router *router)
+{
+    return stale_sweep_is_running(router->stale_sweep);
 }
 
 bool router_is_restarting(const struct router *router)

@@ -1,9 +1,9 @@
 /* spryctl: shows and steers a running spryd. */
-#include <getopt.h>
 #include <signal.h>
 #include <unistd.h>
 
 #include "base/alloc.h"
+#include "base/usage.h"
 #include "control/client.h"
 #include "control/paths.h"
 #include "spryctl/top.h"
@@ -31,14 +31,6 @@ static void print_help(void)
          "      --version");
 }
 
-static _Noreturn void usage_error(const char *message)
-{
-    if (message)
-        fprintf(stderr, "spryctl: %s\n", message);
-    fputs("Try 'spryctl --help'.\n", stderr);
-    exit(EXIT_USAGE);
-}
-
 static struct options parse_options(int argc, char **argv)
 {
     static const struct option known[] = {
@@ -49,7 +41,7 @@ static struct options parse_options(int argc, char **argv)
         {0},
     };
     struct options options = {.socket = getenv("SPRY_SOCKET")};
-    for (int option; (option = getopt_long(argc, argv, "s:h", known, NULL)) != -1;) {
+    for (int option; (option = next_option(argc, argv, ":s:h", known)) != -1;) {
         switch (option) {
         case 's':
             options.socket = optarg;
@@ -64,7 +56,7 @@ static struct options parse_options(int argc, char **argv)
             puts("spryctl " SPRY_VERSION);
             exit(EXIT_SUCCESS);
         default:
-            usage_error(NULL);
+            break;
         }
     }
     return options;
@@ -92,8 +84,12 @@ int main(int argc, char **argv)
     size_t count = (size_t)(argc - optind);
     struct command command;
     struct error error;
+    if (count > 0 && strcmp(words[0], "help") == 0) {
+        print_help();
+        return EXIT_SUCCESS;
+    }
     if (!command_parse(words, count, &command, &error))
-        usage_error(error.text);
+        usage_error("%s", error.text);
 
     signal(SIGPIPE, SIG_IGN);
     AUTO_FREE char *socket =

@@ -56,8 +56,9 @@ static json_t *rates_of(const struct reading *before, const struct reading *now,
     for (size_t i = 0; i < json_array_size(rows); i++) {
         const json_t *row = json_array_get(rows, i);
         const json_t *earlier = earlier_row(json_object_get(before->counters, table), row);
-        json_array_append_new(rates,
-                              rate_row(row, earlier, (double)(now->time - before->time) / SEC));
+        if (json_integer_value(json_object_get(row, "packets")) > 0)
+            json_array_append_new(rates,
+                                  rate_row(row, earlier, (double)(now->time - before->time) / SEC));
     }
     return rates;
 }

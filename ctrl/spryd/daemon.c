@@ -174,7 +174,7 @@ bool daemon_start(struct daemon *daemon, struct error *error)
 bool daemon_is_settled(const struct daemon *daemon)
 {
     return daemon->ready && router_is_settled(daemon->router) && kernel_in_sync(daemon->kernel) &&
-           dataplane_in_sync(daemon->dataplane) && !timer_is_running(&daemon->stale_sweep);
+           dataplane_in_sync(daemon->dataplane) && !router_has_stale_routes(daemon->router);
 }
 
 void daemon_fail(struct daemon *daemon, const struct error *error)
@@ -224,7 +224,6 @@ void daemon_finish(struct daemon *daemon)
     if (daemon->ending != ENDING_FAILURE)
         log_info(daemon->ending == ENDING_STOP ? "stopping"
                                                : "leaving forwarding in place for a restart");
-    timer_stop(&daemon->stale_sweep);
     timer_stop(&daemon->departure);
     metrics_free(daemon->metrics);
     server_free(daemon->server);

@@ -42,9 +42,8 @@ struct daemon {
     struct list monitors;
     struct kernel_listener kernel_listener;
     struct watch signals;
-    struct timer stale_sweep;
     struct timer departure;
-    usec_t restart_began; /* or the departure for one */
+    usec_t departure_began;
 };
 
 /* Set `options`, `config` and `program` first. daemon_finish() follows, whatever the outcome. */

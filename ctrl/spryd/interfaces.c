@@ -69,9 +69,8 @@ static void let_go(struct daemon *daemon, uint32_t ifindex)
 {
     const struct interface *interface = find_interface(daemon, ifindex);
     struct error cannot_fail;
-    if (!interface)
-        return;
-    VEC_REMOVE(&daemon->interfaces, (size_t)(interface - daemon->interfaces.items));
+    if (interface)
+        VEC_REMOVE(&daemon->interfaces, (size_t)(interface - daemon->interfaces.items));
     for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++)
         wire_close(daemon->wire, ifindex, protocol);
     update_gauge(daemon, ifindex, SOURCE_OSPF, NULL);
@@ -106,6 +105,34 @@ bool interfaces_update(struct daemon *daemon, const struct link_info *link, stru
     }
     interface_config_free(config);
     return done;
+}
+
+/* Only adds, so that updating under the old configuration takes it all back. */
+static bool try_link(struct daemon *daemon, const struct link_info *link,
+                     const struct interface_config *config, struct error *error)
+{
+    for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
+        if (needs_socket(link, config, protocol) &&
+            !wire_open(daemon->wire, link->ifindex, protocol, error))
+            return false;
+    }
+    bool is_order = config->xdp == XDP_NATIVE || config->xdp == XDP_GENERIC;
+    return (config->bfd == 0 ||
+            liveness_set_link(daemon->liveness, link->ifindex, config->bfd, error)) &&
+           (!is_order || dataplane_set_mode(daemon->dataplane, link->ifindex, config->xdp, error));
+}
+
+bool interfaces_try(struct daemon *daemon, const struct config *config, struct error *error)
+{
+    KERNEL_FOR_EACH_LINK (link, daemon->kernel) {
+        struct interface_config *settings = config_interface(config, link->info.name);
+        bool works =
+            !settings || link->info.loopback || try_link(daemon, &link->info, settings, error);
+        interface_config_free(settings);
+        if (!works)
+            return fail_within(error, "%s", link->info.name);
+    }
+    return true;
 }
 
 static void log_as_warning(void *context, const char *warning)

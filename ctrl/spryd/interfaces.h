@@ -11,6 +11,11 @@ struct interface {
 /* Even when one part fails, all the others are applied. */
 bool interfaces_update(struct daemon *daemon, const struct link_info *link, struct error *error);
 bool interfaces_update_all(struct daemon *daemon, struct error *error);
+/*
+ * Tries what can fail under another configuration, such as a port in use, and tells the router
+ * nothing. interfaces_update_all() must follow, under either configuration.
+ */
+bool interfaces_try(struct daemon *daemon, const struct config *config, struct error *error);
 void interfaces_remove(struct daemon *daemon, uint32_t ifindex);
 
 /* A missing interface may yet appear, but one named on the command line is more likely mistyped. */

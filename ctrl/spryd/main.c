@@ -9,6 +9,8 @@ static int check(struct config *config)
 {
     VEC_FOR_EACH (warning, &config->warnings)
         fprintf(stderr, "%s\n", *warning);
+    if (!config_interface_pattern(config, 0))
+        fputs("There is no [interface] section, so nothing would be routed.\n", stderr);
     config_free(config);
     puts("The configuration is valid.");
     return EXIT_SUCCESS;

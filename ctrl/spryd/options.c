@@ -1,10 +1,10 @@
 #include "spryd/options.h"
 
-#include <getopt.h>
 #include <stdio.h>
 #include <unistd.h>
 
 #include "base/parse.h"
+#include "base/usage.h"
 #include "control/paths.h"
 
 #define DEFAULT_CONFIG "/etc/spry/spry.conf"
@@ -28,20 +28,12 @@ static const char help[] =
     "SIGHUP reloads. SIGTERM withdraws the routes and detaches XDP. SIGUSR2 exits and leaves\n"
     "forwarding in place, for a restart.";
 
-static _Noreturn void usage_error(const char *message)
-{
-    if (message)
-        fprintf(stderr, "spryd: %s\n", message);
-    fputs("Try 'spryd --help'.\n", stderr);
-    exit(EXIT_USAGE);
-}
-
 static enum xdp_mode parse_xdp_mode(const char *text)
 {
     struct error error;
     int mode = parse_choice(text, "XDP mode", xdp_mode_names, &error);
     if (mode < 0)
-        usage_error(error.text);
+        usage_error("%s", error.text);
     return mode;
 }
 
@@ -70,7 +62,7 @@ static void read_option(struct options *options, int option)
         puts("spryd " SPRY_VERSION);
         exit(EXIT_SUCCESS);
     default:
-        usage_error(NULL);
+        break;
     }
 }
 
@@ -78,6 +70,9 @@ static void choose_source(struct options *options)
 {
     if (options->interface_count > 0 && options->config_path)
         usage_error("give either interfaces or a configuration file, not both");
+    if (options->interface_count > 0 &&
+        (options->check_only || strchr(options->interfaces[0], '/')))
+        usage_error("a configuration file goes after -c, as in '-c %s'", options->interfaces[0]);
     if (options->interface_count > 0)
         return;
     if (options->xdp != XDP_AUTO)
@@ -97,7 +92,7 @@ struct options options_parse(int argc, char **argv)
         {"version", no_argument, NULL, 'V'},         {0},
     };
     struct options options = {0};
-    for (int option; (option = getopt_long(argc, argv, "c:s:h", known, NULL)) != -1;)
+    for (int option; (option = next_option(argc, argv, ":c:s:h", known)) != -1;)
         read_option(&options, option);
     options.interfaces = argv + optind;
     options.interface_count = (size_t)(argc - optind);

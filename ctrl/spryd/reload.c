@@ -3,16 +3,6 @@
 #include "spryd/interfaces.h"
 #include "spryd/metrics.h"
 
-/* Returns the one that it replaces. */
-static struct config *swap_config(struct daemon *daemon, struct config *config)
-{
-    struct config *old = daemon->config;
-    daemon->config = config;
-    log_set_level(config->log_level);
-    router_configure(daemon->router, config);
-    return old;
-}
-
 static bool check_changes(const struct daemon *daemon, const struct config *config,
                           struct error *error)
 {
@@ -26,24 +16,28 @@ static bool check_changes(const struct daemon *daemon, const struct config *conf
     return true;
 }
 
-/* Takes over `config`. What only trying can show, such as a port in use, is undone on failure. */
+static void adopt(struct daemon *daemon, struct config *config)
+{
+    struct config *old = daemon->config;
+    daemon->config = config;
+    log_set_level(config->log_level);
+    router_configure(daemon->router, config);
+    config_free(old);
+}
+
+/* Takes over `config` on success. No neighbour hears of one that is refused. */
 static bool apply(struct daemon *daemon, struct config *config, struct error *error)
 {
-    if (!check_changes(daemon, config, error) ||
-        !metrics_configure(daemon, &config->metrics, error)) {
-        config_free(config);
+    if (!check_changes(daemon, config, error))
         return false;
-    }
-    struct config *unused = swap_config(daemon, config);
-    bool applied = interfaces_update_all(daemon, error);
-    if (!applied) {
-        struct error as_before;
-        metrics_configure(daemon, &unused->metrics, &as_before);
-        unused = swap_config(daemon, unused);
-        interfaces_update_all(daemon, &as_before);
-    }
-    config_free(unused);
-    return applied;
+    bool works =
+        interfaces_try(daemon, config, error) && metrics_configure(daemon, &config->metrics, error);
+    if (works)
+        adopt(daemon, config);
+    struct error late;
+    if (!interfaces_update_all(daemon, &late))
+        log_error("%s", late.text);
+    return works;
 }
 
 bool daemon_reload(struct daemon *daemon, struct error *error)
@@ -53,6 +47,7 @@ bool daemon_reload(struct daemon *daemon, struct error *error)
     free(daemon->reload_error);
     daemon->reload_error = reloaded ? NULL : xstrdup(error->text);
     if (!reloaded) {
+        config_free(config);
         log_error("%s; the old configuration keeps running", error->text);
         return false;
     }

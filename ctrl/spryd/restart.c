@@ -3,15 +3,12 @@
 #define DEPARTURE_POLL (5 * MSEC)
 /* Long enough to send the request a second time to a neighbour that missed it. */
 #define DEPARTURE_LIMIT (6 * SEC)
-#define SWEEP_POLL (100 * MSEC)
-/* RIP has no word for "that is all", so its neighbours get this long to answer our request. */
-#define SWEEP_HOLD (2 * SEC)
 
 static void check_departure(void *context)
 {
     struct daemon *daemon = context;
     if (router_is_settled(daemon->router) ||
-        daemon_now(daemon) - daemon->restart_began > DEPARTURE_LIMIT) {
+        daemon_now(daemon) - daemon->departure_began > DEPARTURE_LIMIT) {
         kernel_flush(daemon->kernel);
         loop_stop(daemon->loop);
     } else {
@@ -31,8 +28,7 @@ void restart_depart(struct daemon *daemon)
         if (!state_save(daemon->options->state_dir, &daemon->state, &error))
             log_warning("%s", error.text);
     }
-    timer_stop(&daemon->stale_sweep);
-    daemon->restart_began = daemon_now(daemon);
+    daemon->departure_began = daemon_now(daemon);
     timer_init(&daemon->departure, daemon->host.timers, check_departure, daemon);
     timer_start(&daemon->departure, 0);
 }
@@ -41,22 +37,6 @@ static size_t count_stale_routes(const struct rib *rib)
 {
     return rib_route_count(rib, AF_INET, SOURCE_STALE) +
            rib_route_count(rib, AF_INET6, SOURCE_STALE);
-}
-
-/* The predecessor's routes stay until ours are all there to take their places. */
-static void sweep_when_converged(void *context)
-{
-    struct daemon *daemon = context;
-    usec_t elapsed = daemon_now(daemon) - daemon->restart_began;
-    bool converged = elapsed >= SWEEP_HOLD && !router_is_restarting(daemon->router) &&
-                     router_is_settled(daemon->router);
-    if (!converged && elapsed < daemon->config->restart_grace + SWEEP_HOLD) {
-        timer_start(&daemon->stale_sweep, SWEEP_POLL);
-        return;
-    }
-    rib_withdraw_all(daemon->rib, AF_INET, SOURCE_STALE);
-    rib_withdraw_all(daemon->rib, AF_INET6, SOURCE_STALE);
-    log_info("the restart is complete");
 }
 
 bool restart_resume(struct daemon *daemon, struct error *error)
@@ -69,9 +49,6 @@ bool restart_resume(struct daemon *daemon, struct error *error)
     if (daemon->succeeding) {
         log_info("taking over %zu routes from the daemon before", stale);
         router_begin_restart(daemon->router, left > 0 ? MIN(left, grace) : grace, left > 0);
-        daemon->restart_began = daemon_now(daemon);
-        timer_init(&daemon->stale_sweep, daemon->host.timers, sweep_when_converged, daemon);
-        timer_start(&daemon->stale_sweep, SWEEP_POLL);
     }
     daemon->state.restart_deadline = 0;
     return state_save(daemon->options->state_dir, &daemon->state, error);

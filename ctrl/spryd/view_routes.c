@@ -40,7 +40,7 @@ static void add_rows(struct reply *reply, const struct prefix *prefix, const str
     const struct route *best = rib_choose(routes).best;
     bool asked_for = reply->request.command.argument.addr.family != AF_UNSPEC;
     for (const struct route *route = routes; route; route = route_next(route)) {
-        if (route->source == SOURCE_LOCAL && !asked_for)
+        if (routes->source == SOURCE_LOCAL && !asked_for)
             continue;
         json_t *row = describe_route(reply->context, prefix, route);
         json_object_set_new(row, "active", json_boolean(route == best));

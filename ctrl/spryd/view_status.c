@@ -95,7 +95,7 @@ void show_status(struct daemon *daemon, struct reply *reply)
     report_field(report, "config", json_text(daemon->options->config_path));
     report_field(report, "ready", json_boolean(daemon->ready));
     report_field(report, "settled", json_boolean(daemon_is_settled(daemon)));
-    report_field(report, "restarting", json_boolean(timer_is_running(&daemon->stale_sweep)));
+    report_field(report, "restarting", json_boolean(router_has_stale_routes(daemon->router)));
     report_field(report, "drained", json_boolean(daemon->config->ospf.drained));
     report_field(report, "interfaces", json_count(daemon->interfaces.count));
     report_field(report, "neighbors", json_count(neighbors));

@@ -41,6 +41,8 @@ def test_help_version_and_wrong_usage(program):
     ("show route", "did you mean 'routes'"),
     ("relaod", "did you mean 'reload'"),
     ("neighbors", "did you mean 'show neighbors'"),
+    ("--jsn show status", "did you mean '--json'"),
+    ("show status -s", "-s needs a value"),
     ("lookup", "lookup ADDRESS"),
     ("lookup 198.18.0", "not an IPv4 or IPv6 address"),
 ])
@@ -55,6 +57,7 @@ def test_check_needs_no_root_and_names_the_line(network):
     path.write_text("[interface eth1]\ncost = 5\n")
     assert as_nobody("spryd", "--check", "-c", path).returncode == 0
     path.write_text("[interface eth1]\ncots = 5\n")
+    assert as_nobody("spryd", "--check", path).returncode == 2
     done = as_nobody("spryd", "--check", "-c", path)
     assert (done.returncode, done.stderr) == (
         1, f"{path}:2: unknown key 'cots'; did you mean 'cost'?\n")
@@ -158,6 +161,18 @@ def test_restart_is_refused_when_the_successor_could_not_start(network):
     done = spryd.ctl("restart", check=False)
     assert done.returncode == 1 and "spry.conf:1: " in done.stderr
     assert spryd.json("show", "status")["ready"]
+
+
+def test_a_rip_route_outlasts_a_restart_whose_request_is_lost(network):
+    rip = "[interface eth0]\nprotocols = rip\n[rip]\nupdate = 4s\ntimeout = 60s\n"
+    neighbor = network.spryd(network.host, rip + "redistribute = static\n"
+                             "[route 198.19.0.0/24]\nvia = blackhole")
+    spryd = network.spryd(network.router, rip)
+    wait_until(lambda: network.router.ip_json("route show 198.19.0.0/24"))
+    neighbor.process.send_signal(signal.SIGSTOP)
+    spryd.ctl("restart")
+    wait_until(lambda: not network.router.ip_json("route show 198.19.0.0/24"))
+    assert spryd.json("show", "status")["uptime_seconds"] > 4
 
 
 def test_show_routes_and_lookup(network):

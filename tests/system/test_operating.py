@@ -90,17 +90,19 @@ def test_reload_applies_only_what_changed_and_loses_nothing(pair):
     ("hello = soon", "spry.conf:9: hello: "),
     ("[router]\nid = 1", "the router id cannot change"),
     ("[router]\nmetrics = 127.0.0.1:9470", "Address already in use"),
-    ("protocols = ospf2, ospf3, rip", "UDP port 520 is taken"),
+    ("protocols = rip", "UDP port 520 is taken"),
+    (f"protocols = none\n[interface '{ODD_NAME}']\nxdp = native", ODD_NAME),
 ])
 def test_a_refused_reload_keeps_the_old_configuration(pair, addition, cause):
     spryd = pair.daemon
+    changes = spryd.log().count("neighbour")
     with pair.near.socket() as tcp, pair.near.socket(socket.AF_INET, socket.SOCK_DGRAM) as udp:
         tcp.bind(("127.0.0.1", 9470))
         udp.bind(("", 520))
         spryd.config_path.write_text(f"{CONFIG}[interface eth1]\ncost = 99\n{addition}\n")
         done = spryd.ctl("reload", check=False)
     assert done.returncode == 1 and cause in done.stderr
-    assert spryd.interface("eth1")["cost"] == 10
+    assert spryd.interface("eth1")["cost"] == 10 and spryd.log().count("neighbour") == changes
     assert any(cause in warning for warning in spryd.json("show", "status")["warnings"])
     assert "\nspry_last_reload_successful 0\n" in scrape(pair.near)[1]
     spryd.reload(CONFIG)

@@ -72,12 +72,13 @@ TEST(other_spellings_give_the_same_settings)
 
 TEST(the_other_sections_are_read)
 {
-    struct config *config = parse("[router]\nid = 198.19.0.1\nmetrics = [::1]:9469\n"
-                                  "[area 1]\ntype = stub\nrange = 198.18.16.0/20 cost 0\n[area "
-                                  "0.0.0.1]\nrange = 2001:2::/56 hide\n"
-                                  "[route 0.0.0.0/0]\nvia = 198.18.0.1 weight 3, fe80::1 dev eth1\n"
-                                  "[ospf]\nredistribute = static, rip\nfilter = deny 198.18.0.0/15 "
-                                  "ge 24\n[rip]\nupdate = 5s\n");
+    struct config *config = parse(
+        "[router]\nid = 198.19.0.1\nmetrics = [::1]:9469\n"
+        "[area 1]\ntype = stub\nrange = 198.18.16.0/20 cost 0\n[area "
+        "0.0.0.1]\nrange = 2001:2::/56 hide\n"
+        "[route 0.0.0.0/0]\nvia = 198.18.0.1 weight 3, fe80::1 dev eth1\n"
+        "[ospf]\nredistribute = static\n[ospf]\nredistribute = rip\nfilter = deny 198.18.0.0/15 "
+        "ge 24\n[rip]\nupdate = 5s\n");
     assert_int_equal(config->router_id, 0xc6130001);
     assert_int_equal(config->metrics.port, 9469);
     const struct ospf_area_params *area = config->ospf.areas.items;
@@ -119,6 +120,9 @@ TEST(errors_name_the_line_and_the_cause)
         {"[route ::/0]\nvia = fe80::1", "needs 'dev NAME'"},
         {"[route ::/0]\nvia = 2001:2::1\nvia = blackhole", "f:3: via: a route that discards"},
         {"[rip]\nredistribute = rip", "into itself"},
+        {"[rip]\nsummary = 198.18.0.0/16 cost 16", "f:1: the cost of the summary"},
+        {"[interface eth1,eth2]", "give one name or glob"},
+        {"[interface e]\nauth = md5 1 \\\nc2VjcmV0==", "f:2: auth: a line cannot be continued"},
         {"[router]\nmetrics = 9469", "not an address and port"},
     };
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {

@@ -1,0 +1,102 @@
+#include "router/stale.h"
+
+#include "base/prefix_table.h"
+
+#define POLL (100 * MSEC)
+/* A router that has not yet heard its neighbours is settled too, so that counts only after this. */
+#define FIRST_ANSWERS (2 * SEC)
+
+struct stale_sweep {
+    const struct router *router;
+    struct rib *rib;
+    struct timer timer;
+    usec_t began;
+    usec_t grace;
+    usec_t rip_wait;
+    bool converged;
+    struct prefix_table left; /* once converged */
+};
+
+static bool has_converged(const struct stale_sweep *sweep, usec_t elapsed)
+{
+    return elapsed >= FIRST_ANSWERS + sweep->grace ||
+           (elapsed >= FIRST_ANSWERS && !router_is_restarting(sweep->router) &&
+            router_is_settled(sweep->router));
+}
+
+static void list_stale_routes(struct stale_sweep *sweep)
+{
+    size_t count = rib_route_count(sweep->rib, AF_INET, SOURCE_STALE) +
+                   rib_route_count(sweep->rib, AF_INET6, SOURCE_STALE);
+    struct prefix prefix = {0};
+    for (const struct route *route;
+         sweep->left.count < count && (route = rib_next(sweep->rib, &prefix));) {
+        for (; route; route = route_next(route)) {
+            if (route->source == SOURCE_STALE)
+                prefix_table_set(&sweep->left, &prefix, sweep);
+        }
+    }
+}
+
+/*
+ * RIP has no word for "that is all", and a request may be lost or ignored. So where it runs, a
+ * route that nothing has replaced stays until each neighbour's periodic update is overdue.
+ */
+static void drop_stale_routes(struct stale_sweep *sweep, usec_t elapsed)
+{
+    bool runs_rip =
+        router_engine(sweep->router, PROTOCOL_RIP) || router_engine(sweep->router, PROTOCOL_RIPNG);
+    for (struct prefix prefix = {0}; prefix_table_next(&sweep->left, &prefix);) {
+        const struct route *own = rib_choose(rib_routes(sweep->rib, &prefix)).own;
+        if (runs_rip && elapsed < sweep->rip_wait && own && own->source == SOURCE_STALE)
+            continue;
+        rib_withdraw(sweep->rib, &prefix, SOURCE_STALE, 0);
+        prefix_table_remove(&sweep->left, &prefix);
+    }
+}
+
+static void poll_sweep(void *context)
+{
+    struct stale_sweep *sweep = context;
+    usec_t elapsed = sweep->timer.queue->now - sweep->began;
+    if (!sweep->converged && has_converged(sweep, elapsed)) {
+        sweep->converged = true;
+        list_stale_routes(sweep);
+    }
+    drop_stale_routes(sweep, elapsed);
+    if (!sweep->converged || sweep->left.count > 0) {
+        timer_start(&sweep->timer, POLL);
+        return;
+    }
+    prefix_table_free(&sweep->left, NULL);
+    log_info("the restart is complete");
+}
+
+struct stale_sweep *stale_sweep_start(const struct router *router, const struct engine_host *host,
+                                      usec_t grace, usec_t rip_update)
+{
+    struct stale_sweep *sweep = NEW(struct stale_sweep);
+    /* Updates are jittered: by a sixth in RFC 2453 (3.8), and by half in RFC 2080 (2.3). */
+    *sweep = (struct stale_sweep){.router = router,
+                                  .rib = host->rib,
+                                  .began = host->timers->now,
+                                  .grace = grace,
+                                  .rip_wait = rip_update * 3 / 2 + FIRST_ANSWERS};
+    timer_init(&sweep->timer, host->timers, poll_sweep, sweep);
+    timer_start(&sweep->timer, POLL);
+    return sweep;
+}
+
+void stale_sweep_free(struct stale_sweep *sweep)
+{
+    if (!sweep)
+        return;
+    timer_stop(&sweep->timer);
+    prefix_table_free(&sweep->left, NULL);
+    free(sweep);
+}
+
+bool stale_sweep_is_running(const struct stale_sweep *sweep)
+{
+    return sweep && timer_is_running(&sweep->timer);
+}
