@@ -23,9 +23,12 @@ _spry() {
     --xdp:*) words="auto native generic off" ;;
     --on:*) words="netns qemu" ;;
     -c:* | -s:* | --config:* | --socket:* | --state-dir:* | --kernel:*) return ;;
-    *:-*) words=$("$program" --help 2> /dev/null | grep -o -e '--[a-z][a-z-]*' | sort -u) ;;
+    *:-*) words=$({ "$program" --help && "$program" "${given[@]:0:1}" --help; } 2> /dev/null |
+        grep -o -e '--[a-z][a-z-]*' | sort -u) ;;
     *) if [[ $program == *spryd ]]; then
         words=$(ls /sys/class/net)
+    elif [[ ${given[0]:-} == link && ${#given[@]} == 3 ]]; then
+        words="down up cost delay jitter loss reorder"
     else
         words=$(_spry_next_words "$program" "${given[@]}")
     fi ;;

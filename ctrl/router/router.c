@@ -259,8 +259,7 @@ void router_begin_restart(struct router *router, usec_t grace, bool announced)
     router->restart_began = router->host->timers->now;
     router->restart_grace = grace;
     router->restart_announced = announced;
-    router->stale_sweep =
-        stale_sweep_start(router, router->host, grace, router->config->rip.update);
+    router->stale_sweep = stale_sweep_start(router, router->host, grace);
 }
 
 bool router_has_stale_routes(const struct router *router)

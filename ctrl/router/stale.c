@@ -1,6 +1,7 @@
 #include "router/stale.h"
 
 #include "base/prefix_table.h"
+#include "rip/rip.h"
 
 #define POLL (100 * MSEC)
 /* A router that has not yet heard its neighbours is settled too, so that counts only after this. */
@@ -12,7 +13,6 @@ struct stale_sweep {
     struct timer timer;
     usec_t began;
     usec_t grace;
-    usec_t rip_wait;
     bool converged;
     struct prefix_table left; /* once converged */
 };
@@ -38,17 +38,22 @@ static void list_stale_routes(struct stale_sweep *sweep)
     }
 }
 
+static bool is_learning(const struct stale_sweep *sweep, enum protocol protocol)
+{
+    const struct engine *engine = router_engine(sweep->router, protocol);
+    return engine && rip_is_learning(engine);
+}
+
 /*
  * RIP has no word for "that is all", and a request may be lost or ignored. So where it runs, a
  * route that nothing has replaced stays until each neighbour's periodic update is overdue.
  */
-static void drop_stale_routes(struct stale_sweep *sweep, usec_t elapsed)
+static void drop_stale_routes(struct stale_sweep *sweep)
 {
-    bool runs_rip =
-        router_engine(sweep->router, PROTOCOL_RIP) || router_engine(sweep->router, PROTOCOL_RIPNG);
+    bool waits = is_learning(sweep, PROTOCOL_RIP) || is_learning(sweep, PROTOCOL_RIPNG);
     for (struct prefix prefix = {0}; prefix_table_next(&sweep->left, &prefix);) {
         const struct route *own = rib_choose(rib_routes(sweep->rib, &prefix)).own;
-        if (runs_rip && elapsed < sweep->rip_wait && own && own->source == SOURCE_STALE)
+        if (waits && own && own->source == SOURCE_STALE)
             continue;
         rib_withdraw(sweep->rib, &prefix, SOURCE_STALE, 0);
         prefix_table_remove(&sweep->left, &prefix);
@@ -63,7 +68,7 @@ static void poll_sweep(void *context)
         sweep->converged = true;
         list_stale_routes(sweep);
     }
-    drop_stale_routes(sweep, elapsed);
+    drop_stale_routes(sweep);
     if (!sweep->converged || sweep->left.count > 0) {
         timer_start(&sweep->timer, POLL);
         return;
@@ -73,15 +78,11 @@ static void poll_sweep(void *context)
 }
 
 struct stale_sweep *stale_sweep_start(const struct router *router, const struct engine_host *host,
-                                      usec_t grace, usec_t rip_update)
+                                      usec_t grace)
 {
     struct stale_sweep *sweep = NEW(struct stale_sweep);
-    /* Updates are jittered: by a sixth in RFC 2453 (3.8), and by half in RFC 2080 (2.3). */
-    *sweep = (struct stale_sweep){.router = router,
-                                  .rib = host->rib,
-                                  .began = host->timers->now,
-                                  .grace = grace,
-                                  .rip_wait = rip_update * 3 / 2 + FIRST_ANSWERS};
+    *sweep = (struct stale_sweep){
+        .router = router, .rib = host->rib, .began = host->timers->now, .grace = grace};
     timer_init(&sweep->timer, host->timers, poll_sweep, sweep);
     timer_start(&sweep->timer, POLL);
     return sweep;

@@ -4,7 +4,7 @@
 #include "router/router.h"
 
 struct stale_sweep *stale_sweep_start(const struct router *router, const struct engine_host *host,
-                                      usec_t grace, usec_t rip_update);
+                                      usec_t grace);
 /* NULL is allowed for both. */
 void stale_sweep_free(struct stale_sweep *sweep);
 bool stale_sweep_is_running(const struct stale_sweep *sweep);

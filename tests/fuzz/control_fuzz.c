@@ -1,14 +1,23 @@
-/* Bytes from a client, through a real control socket into the server. */
+/* Bytes from a client, through the control socket, to a real daemon in a namespace of its own. */
 #include "tests/support/fuzz.h"
 
+#include <sched.h>
+#include <stdio.h>
 #include <unistd.h>
 
-#include "spryd/server.h"
+#include "base/files.h"
+#include "control/protocol.h"
+#include "spryd/daemon.h"
 
-static struct loop *loop;
-static struct server *server;
+#define CONFIG \
+    "[router]\nlog = off\n[interface lo]\nprotocols = ospf2, ospf3, rip\n[ospf]\nredistribute = " \
+    "static\n" \
+    "[route 198.18.0.0/15]\nvia = blackhole\n[route 198.18.0.0/24]\nvia = unreachable\n[route " \
+    "2001:2::/48]\nvia = blackhole\n"
+
 static char folder[] = "/tmp/spry-fuzz-XXXXXX";
-static struct sockaddr_un address;
+static struct options options = {.state_dir = folder};
+static struct daemon spryd = {.options = &options};
 
 static void make_seeds(void)
 {
@@ -24,50 +33,57 @@ static void make_seeds(void)
 
 FUZZ_SEEDS(make_seeds)
 
-static void echo_request(struct reply *reply)
+static void stop_daemon(void)
 {
-    const struct command *command = &reply->request.command;
-    report_field(reply_report(reply), commands[command->id].name, json_prefix(&command->argument));
-    reply_end(reply, EXIT_SUCCESS, NULL);
-}
-
-static void close_server(void)
-{
-    server_free(server);
+    AUTO_FREE char *state = xasprintf("%s/state.json", folder);
+    daemon_finish(&spryd);
+    unlink(state);
+    unlink(options.config_path);
     rmdir(folder);
 }
 
-static void open_server(void)
+/* Its program does not exist, so it refuses to restart. */
+static void start_daemon(void)
 {
     struct error error;
-    AUTO_FREE char *path = xasprintf("%s/socket", mkdtemp(folder));
-    loop = loop_new();
-    server = server_new(loop, path, echo_request, NULL, &error);
-    if (!server || !control_address(path, &address, &error))
+    if (unshare(CLONE_NEWNET) != 0) {
+        perror("skipped: the daemon needs a network namespace");
+        _exit(EXIT_SUCCESS);
+    }
+    options.config_path = xasprintf("%s/spry.conf", mkdtemp(folder));
+    options.socket_path = xasprintf("%s/socket", folder);
+    spryd.program = xasprintf("%s/missing", folder);
+    if (!replace_file(options.config_path, CONFIG, &error) ||
+        !(spryd.config = options_read_config(&options, &error)) || !daemon_start(&spryd, &error)) {
+        fprintf(stderr, "%s\n", error.text);
         abort();
-    atexit(close_server);
+    }
+    atexit(stop_daemon);
 }
 
-static void read_until_closed(void *context, uint32_t events)
+/* `monitor` never ends, so its first line is enough. */
+static void read_reply(void *context, uint32_t events)
 {
     char reply[4096];
-    if (read(*(int *)context, reply, sizeof(reply)) <= 0)
-        loop_stop(loop);
+    if (read(*(int *)context, reply, sizeof(reply)) <= 0 || !list_is_empty(&spryd.monitors))
+        loop_stop(spryd.loop);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    if (!server)
-        open_server();
+    if (!spryd.loop)
+        start_daemon();
+    struct sockaddr_un address;
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0);
-    if (connect(fd, (struct sockaddr *)&address, sizeof(address)) != 0)
+    if (!control_address(options.socket_path, &address, &(struct error){0}) ||
+        connect(fd, (struct sockaddr *)&address, sizeof(address)) != 0)
         abort();
     send(fd, data, size, MSG_NOSIGNAL);
     shutdown(fd, SHUT_WR);
-    struct watch watch = {fd, read_until_closed, &fd};
-    loop_watch(loop, &watch, EPOLLIN);
-    loop_run(loop);
-    loop_unwatch(loop, &watch);
+    struct watch watch = {fd, read_reply, &fd};
+    loop_watch(spryd.loop, &watch, EPOLLIN);
+    loop_run(spryd.loop);
+    loop_unwatch(spryd.loop, &watch);
     close(fd);
     return 0;
 }

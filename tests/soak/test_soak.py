@@ -22,6 +22,7 @@ LINKS = [(f"r{n}", f"r{n + step}") for n in range(len(ROUTERS)) for step in (1, 
          if n + step < len(ROUTERS) and (step > 1 or (n + 1) % COLUMNS)]
 # A restart would hide growth, so these run from start to end.
 WATCHED = ROUTERS[::2]
+EXTERNAL = "\n[route 198.19.255.0/24]\nvia = blackhole\n[ospf]\nredistribute = static\n"
 EVENTS_PER_ROUND = 12
 # The heap moves by a few pages as the database's LSAs come and go.
 MEMORY_SLACK_KIB = 128
@@ -31,6 +32,13 @@ def topology(rng):
     return "\n".join([f"default protocols={','.join(PROTOCOLS)} dead=10s bfd=500ms", "host h1 h2",
                       f"h1 {ROUTERS[0]}", f"h2 {ROUTERS[-1]}",
                       *(f"{a} {b} cost={rng.randint(1, 3)}" for a, b in LINKS)])
+
+
+def toggle_external_route(router):
+    path = router.folder / "spryd.conf"
+    text = path.read_text()
+    path.write_text(text.replace(EXTERNAL, "") if EXTERNAL in text else text + EXTERNAL)
+    router.run("spryctl reload")
 
 
 def disturb(lab, rng, cut):
@@ -44,7 +52,7 @@ def disturb(lab, rng, cut):
     elif event == "cost":
         lab.link(*link, f"cost {rng.randint(1, 3)}")
     elif event == "reload":
-        lab[rng.choice(ROUTERS)].run("spryctl reload")
+        toggle_external_route(lab[rng.choice(ROUTERS)])
     else:
         lab[rng.choice([name for name in ROUTERS if name not in WATCHED])].run("spryctl restart")
     lab[rng.choice(WATCHED)].json("show", rng.choice(["routes", "database", "neighbors"]))

@@ -236,4 +236,5 @@ def test_completion_follows_the_help():
     assert offered("spryctl", "re") == ["reload", "restart"]
     assert offered("spryctl", "-s", "/x", "--json", "show", "n") == ["neighbors"]
     assert offered("spryd", "--st") == ["--state-dir"]
+    assert offered("sprylab", "sim", "a.topo", "--wh") == ["--what-if"]
     assert offered("sprylab", "ex") == ["exec", "explain"]
