@@ -115,7 +115,9 @@ static char *judge_exactly(const struct view *view, const struct topo_node *node
     AUTO_FREE char *seen_names = NULL;
     size_t expected = list_expected(view, node, &expected_names);
     size_t right = list_seen(view, node, &seen_names), seen = view->hops[node->index].count;
-    if (right == seen && right >= MIN(expected, ENOUGH_PATHS))
+    /* FRR 8.4's OSPFv3 at times keeps only one of several equal paths. */
+    bool may_drop_paths = node->daemon == DAEMON_FRR && view->family == TOPO_IPV6;
+    if (right == seen && right >= MIN(expected, may_drop_paths ? 1 : ENOUGH_PATHS))
         return NULL;
     if (seen == 0)
         return xasprintf("no route; the shortest path is via %s", expected_names);
