@@ -13,13 +13,14 @@ ROUTERS = 315
 
 
 def measure(path):
-    """Seconds and peak megabytes, with both versions of OSPF running, as by default."""
+    """Seconds, CPU seconds and peak megabytes, with both versions of OSPF running, as by default."""
     start = time.monotonic()
     with subprocess.Popen([BUILD / "sprylab", "--json", "sim", path],
                           stdout=subprocess.PIPE) as process:
         output = process.stdout.read()
         usage = os.wait4(process.pid, 0)[2]
-    return time.monotonic() - start, usage.ru_maxrss / 1024, output
+    seconds = time.monotonic() - start
+    return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output
 
 
 def shortest_costs(path):
@@ -41,13 +42,14 @@ def main():
         print(json.dumps({"work": work, "skipped": "SPRY_CORPUS does not name the maps' folder"}))
         return
     path = pathlib.Path(os.environ["SPRY_CORPUS"], "topologies/as1239.graph")
-    seconds, megabytes, outputs = zip(*(measure(path) for _ in range(ROUNDS)))
+    seconds, cpu, megabytes, outputs = zip(*(measure(path) for _ in range(ROUNDS)))
     result = json.loads(outputs[0])
     costs = {router: {to: way["cost"] for to, way in ways.items()}
              for router, ways in result["tables"].items()}
     if not result["converged"] or costs != shortest_costs(path):
         sys.exit("the simulator's tables are wrong")
     print(json.dumps({"work": work, "unit": "s", "spry": seconds, "limit": 20}))
+    print(json.dumps({"work": f"{work}, CPU time", "unit": "s", "spry": cpu}))
     print(json.dumps({"work": f"{work}, memory", "unit": "MB", "spry": megabytes, "limit": 1000}))
 
 

@@ -93,6 +93,13 @@ def test_a_restart_loses_nothing(protocol):
     assert {row["source"] for row in result["routes"]} == {protocol.rstrip("23")}
 
 
+def test_a_restart_under_rip_survives_the_loss_of_every_request():
+    result = sim("line:3", "--protocols=rip", lines=[
+        "at 100s link r2 r3 loss 100%", "at 100.01s router r2 restart",
+        "at 105s link r2 r3 loss 0%"])
+    assert result["converged"] and result["faults"] == []
+
+
 def test_static_beats_ospf_beats_rip_and_the_loser_takes_over(tmp_path):
     (tmp_path / "three.topo").write_text(
         "router a t protocols=ospf2,rip\n"

@@ -12,7 +12,6 @@
 #define RESTART_POLL (10 * MSEC)
 #define RESTART_NOTICE (6 * SEC) /* the longest wait for the neighbours to agree to help */
 #define RESTART_DOWNTIME (100 * MSEC)
-#define RESTART_RELEARN (2 * SEC) /* the least time for which old routes are kept */
 #define ROUND_TIMERS (24 * 3600 * SEC)
 
 static bool same_way(const struct route *a, const struct route *b)
@@ -108,12 +107,12 @@ void sim_node_update_port(struct sim_node *node, const struct topo_port *port)
     set_link(node, &link);
 }
 
-static void launch(struct sim_node *node, usec_t grace)
+static void launch(struct sim_node *node, bool succeeds)
 {
     node->host.boot_count++;
     node->router = router_new(&node->host, node->config, node->topo->router_id);
-    if (grace > 0)
-        router_begin_restart(node->router, grace, true);
+    if (succeeds)
+        router_begin_restart(node->router, node->config->restart_grace, true);
     update_loopback(node);
     VEC_FOR_EACH (port, &node->topo->ports)
         sim_node_update_port(node, *port);
@@ -164,20 +163,9 @@ static void after(struct sim_node *node, usec_t delay, void (*step)(void *node))
     timer_start(&node->restart, delay);
 }
 
-static void drop_stale_routes(void *context)
+static void come_back(void *node)
 {
-    struct sim_node *node = context;
-    if (router_is_restarting(node->router) || !router_is_settled(node->router))
-        after(node, RESTART_POLL, drop_stale_routes);
-    else
-        withdraw_source(node->host.rib, SOURCE_STALE);
-}
-
-static void come_back(void *context)
-{
-    struct sim_node *node = context;
-    launch(node, node->config->restart_grace);
-    after(node, RESTART_RELEARN, drop_stale_routes);
+    launch(node, true);
 }
 
 static void leave(void *context)
@@ -208,7 +196,7 @@ void sim_node_restart(struct sim_node *node)
 void sim_node_start(struct sim_node *node)
 {
     if (!node->router && !timer_is_running(&node->restart))
-        launch(node, 0);
+        launch(node, false);
 }
 
 void sim_node_stop(struct sim_node *node)

@@ -156,7 +156,10 @@ void sim_set_carrier(struct sim *sim, struct topo_port *port, bool up)
 bool sim_is_settled(const struct sim *sim)
 {
     SIM_FOR_EACH_ROUTER (node, sim) {
-        if (timer_is_running(&node->restart) || (node->router && !router_is_settled(node->router)))
+        if (timer_is_running(&node->restart))
+            return false;
+        if (node->router &&
+            (!router_is_settled(node->router) || router_has_stale_routes(node->router)))
             return false;
     }
     return true;
