@@ -26,7 +26,7 @@ area 2 type=stub range=auto
 west stub area=2 cost=8
 area 3 type=stub summaries=no
 far remote area=3 cost=9
-area 4 type=nssa
+area 4 type=nssa summaries={nssa_summaries}
 lan west east nssa area=4 cost=10
 
 config far [route 198.19.1.0/24] via=blackhole metric-type=1 tag=11
@@ -52,8 +52,8 @@ def next_hops(node):
         for route in node.ip_json(f"{family} route"):
             prefix = ipaddress.ip_network(route["dst"].replace("default", default))
             if prefix not in own and "type" not in route:  # BIRD gives a range no discard route
-                table[str(prefix)] = sorted((hop["dev"], owners[hop["gateway"]])
-                                            for hop in route.get("nexthops", [route]))
+                table[str(prefix)] = {(hop["dev"], owners[hop["gateway"]])
+                                      for hop in route.get("nexthops", [route])}
     return table
 
 
@@ -71,7 +71,7 @@ def frr_costs(node):
 
 
 class Replacement:
-    daemon, costs, beyond = None, None, ""
+    daemon, costs, network = None, None, None
 
     def tables(self, lab, replaced):
         """The other routers also tell their costs, which shows what this one advertises."""
@@ -86,8 +86,7 @@ class Replacement:
         return {key: route for key, route in tables.items() if key[1] not in own}
 
     def replace(self, router):
-        with Lab(NETWORK.format(beyond=self.beyond), f"default daemon={self.daemon}",
-                 wait=False) as lab:
+        with Lab(self.network, f"default daemon={self.daemon}", wait=False) as lab:
             lab.run("wait")  # until nothing moves; beside FRR, IPv6 has gaps
             before = self.tables(lab, router)
             lab.router(router, "daemon spry")
@@ -112,8 +111,10 @@ class Replacement:
 
 class TestBird(Replacement):
     daemon, costs = "bird", staticmethod(bird_costs)
+    network = NETWORK.format(beyond="", nssa_summaries="yes")
 
 
 class TestFrr(Replacement):
     daemon, costs = "frr", staticmethod(frr_costs)
-    beyond = "protocols=ospf2"  # its OSPFv3 has no virtual links
+    # Its OSPFv3 has no virtual links, and it never gives an NSSA the type-7 default of RFC 3101.
+    network = NETWORK.format(beyond="protocols=ospf2", nssa_summaries="no")
