@@ -56,11 +56,32 @@ struct bfd_session *bfd_open(struct bfd *bfd, const struct bfd_peer *peer, usec_
     return session;
 }
 
-void bfd_close(struct bfd_session *session)
+void bfd_hand_over(struct bfd_session *session, usec_t absence)
 {
-    bfd_session_stop(session);
+    bfd_session_stop(session, absence);
     hash_remove(&session->bfd->sessions, &session->node);
     free(session);
+}
+
+void bfd_close(struct bfd_session *session)
+{
+    bfd_hand_over(session, 0);
+}
+
+/* RFC 5882, 3.3: a peer that is still up with our predecessor tells us its discriminator. */
+static struct bfd_session *inherit(struct bfd *bfd, const struct bfd_peer *from,
+                                   const struct bfd_packet *packet)
+{
+    struct bfd_session *session = find_by_peer(bfd, from);
+
+    if (!session || !session->listening || packet->state != BFD_UP ||
+        packet->flags & BFD_AUTHENTICATED)
+        return NULL;
+    hash_remove(&bfd->sessions, &session->node);
+    session->id = packet->your_id;
+    hash_insert(&bfd->sessions, &session->node, session->id);
+    session->state = BFD_INIT;
+    return session;
 }
 
 /* RFC 5880, 6.8.6, up to the choice of a session, and RFC 5881, 3 and 5. */
@@ -74,7 +95,8 @@ static enum bfd_counter deliver(struct bfd *bfd, const struct bfd_peer *from, ui
     if (!bfd_packet_decode(data, size, &packet))
         return BFD_MALFORMED;
     struct bfd_session *session =
-        packet.your_id ? find_by_id(bfd, packet.your_id) : find_by_peer(bfd, from);
+        packet.your_id ? find_by_id(bfd, packet.your_id) ?: inherit(bfd, from, &packet)
+                       : find_by_peer(bfd, from);
     if (!session || session->peer.ifindex != from->ifindex)
         return BFD_NO_SESSION;
     if (packet.flags & BFD_AUTHENTICATED)

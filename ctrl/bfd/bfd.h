@@ -54,6 +54,8 @@ struct bfd_session *bfd_open(struct bfd *bfd, const struct bfd_peer *peer, usec_
 void bfd_set_interval(struct bfd_session *session, usec_t interval);
 /* Tells the peer that this is no failure, and frees the session. */
 void bfd_close(struct bfd_session *session);
+/* The same, but asks the peer to stay up for `absence`, until a successor's bfd_open(). */
+void bfd_hand_over(struct bfd_session *session, usec_t absence);
 
 void bfd_receive(struct bfd *bfd, const struct bfd_peer *from, uint8_t ttl, const uint8_t *data,
                  size_t size);

@@ -109,7 +109,7 @@ static void report(struct bfd_session *session, bool failed)
     if (status.state == last->state && status.interval == last->interval &&
         status.detection == last->detection)
         return;
-    if (status.interval != last->interval)
+    if (status.interval != last->interval && !session->listening)
         schedule_transmit(session);
     *last = status;
     session->bfd->counters[BFD_FAILURES] += failed;
@@ -146,6 +146,10 @@ static void on_transmit(void *context)
 {
     struct bfd_session *session = context;
 
+    /* A slow peer that is still up with our predecessor would take Down for a failure. */
+    if (session->listening)
+        send_packet(session, BFD_ADMIN_DOWN, 0);
+    session->listening = false;
     allow_for_pause(session, &session->transmit);
     transmit(session);
 }
@@ -171,6 +175,7 @@ void bfd_session_receive(struct bfd_session *session, const struct bfd_packet *p
     enum bfd_state state = next_state[session->state][packet->state];
 
     session->remote = *packet;
+    session->listening = false;
     if (session->polling && packet->flags & BFD_FINAL) {
         session->polling = false;
         session->agreed = session->announced;
@@ -203,18 +208,26 @@ void bfd_session_start(struct bfd_session *session)
     timer_init(&session->detect, timers, on_silence, session);
     session->remote = (struct bfd_packet){.state = BFD_DOWN, .required_rx = 1};
     announce_intervals(session);
-    /* A peer still up with our predecessor would take Down for a failure (RFC 5882, 3.3). */
-    send_packet(session, BFD_ADMIN_DOWN, 0);
-    enter(session, BFD_DOWN, BFD_DIAG_NONE);
+    session->state = BFD_DOWN;
+    session->listening = true;
+    report(session, false);
+    timer_start(&session->transmit, SLOW_INTERVAL + session->configured);
 }
 
-void bfd_session_stop(struct bfd_session *session)
+/*
+ * BIRD takes even AdminDown for a failure, so before a restart we stay up, and announce a pace at
+ * which the whole absence is no silence (RFC 5882, 4.3.2.2).
+ */
+void bfd_session_stop(struct bfd_session *session, usec_t absence)
 {
+    bool stays_up = absence > 0 && session->state == BFD_UP;
+
     timer_stop(&session->transmit);
     timer_stop(&session->detect);
     if (session->state == BFD_DOWN)
         return; /* the peer is not up, or is about to learn of a real failure */
-    session->announced.tx = MAX(session->announced.tx, SLOW_INTERVAL);
+    session->announced.tx =
+        MAX(session->announced.tx, MAX(absence / BFD_MULTIPLIER, SLOW_INTERVAL));
     for (int i = 0; i < FAREWELLS; i++)
-        send_packet(session, BFD_ADMIN_DOWN, 0);
+        send_packet(session, stays_up ? BFD_UP : BFD_ADMIN_DOWN, stays_up ? BFD_POLL : 0);
 }

@@ -33,6 +33,7 @@ struct bfd_session {
     struct bfd_intervals announced; /* in our packets */
     struct bfd_intervals agreed;    /* the peer is known to have seen these */
     bool polling;
+    bool listening; /* it is new, and has neither sent nor received */
 
     usec_t last_sent;
     struct timer transmit;
@@ -41,5 +42,5 @@ struct bfd_session {
 };
 
 void bfd_session_start(struct bfd_session *session);
-void bfd_session_stop(struct bfd_session *session);
+void bfd_session_stop(struct bfd_session *session, usec_t absence);
 void bfd_session_receive(struct bfd_session *session, const struct bfd_packet *packet);

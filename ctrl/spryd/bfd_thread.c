@@ -109,9 +109,9 @@ static void open_channel(struct bfd_thread *thread, const struct bfd_order *orde
     channel->session = bfd_open(thread->bfd, &order->peer, order->interval, channel);
 }
 
-static void close_channel(struct channel *channel)
+static void close_channel(struct channel *channel, usec_t absence)
 {
-    bfd_close(channel->session);
+    bfd_hand_over(channel->session, absence);
     close(channel->fd);
     list_remove(&channel->node);
     free(channel);
@@ -125,7 +125,7 @@ static struct channel *find_channel(struct bfd_thread *thread, const struct bfd_
     return NULL;
 }
 
-/* An order that names no interface ends the thread. */
+/* An order that names no interface ends the thread, and its interval is our absence. */
 static void obey(void *context, const void *message)
 {
     struct bfd_thread *thread = context;
@@ -133,12 +133,14 @@ static void obey(void *context, const void *message)
     struct channel *channel = find_channel(thread, &order->peer);
 
     if (order->peer.ifindex == 0) {
+        LIST_FOR_EACH (each, &thread->channels, struct channel, node)
+            close_channel(each, order->interval);
         loop_stop(thread->loop);
     } else if (channel && order->interval) {
         channel->order = *order;
         bfd_set_interval(channel->session, order->interval);
     } else if (channel) {
-        close_channel(channel);
+        close_channel(channel, 0);
     } else if (order->interval) {
         open_channel(thread, order);
     }
@@ -162,8 +164,6 @@ static void *run(void *context)
 
     settle_in();
     loop_run(thread->loop);
-    LIST_FOR_EACH (channel, &thread->channels, struct channel, node)
-        close_channel(channel);
     return NULL;
 }
 
@@ -241,9 +241,9 @@ struct bfd_thread *bfd_thread_start(struct loop *main_loop, struct dataplane *da
     return NULL;
 }
 
-void bfd_thread_stop(struct bfd_thread *thread)
+void bfd_thread_stop(struct bfd_thread *thread, usec_t absence)
 {
-    bfd_thread_order(thread, &(struct bfd_order){0});
+    bfd_thread_order(thread, &(struct bfd_order){.interval = absence});
     pthread_join(thread->id, NULL);
     release(thread);
 }

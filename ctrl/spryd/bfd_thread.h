@@ -23,8 +23,8 @@ typedef void bfd_news_reader(void *context, const void *news);
 
 struct bfd_thread *bfd_thread_start(struct loop *main_loop, struct dataplane *dataplane,
                                     bfd_news_reader *reader, void *context, struct error *error);
-/* Closes every session and waits for the thread to end. */
-void bfd_thread_stop(struct bfd_thread *thread);
+/* Closes every session, as bfd_hand_over() does, and waits for the thread to end. */
+void bfd_thread_stop(struct bfd_thread *thread, usec_t absence);
 
 void bfd_thread_order(struct bfd_thread *thread, const struct bfd_order *order);
 uint64_t bfd_thread_counter(const struct bfd_thread *thread, enum bfd_counter counter);

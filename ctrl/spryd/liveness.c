@@ -32,6 +32,7 @@ struct liveness {
     struct bfd_thread *thread;
     VEC(struct link_interval) links;
     struct list neighbors;
+    usec_t absence;
 };
 
 static struct link_interval *find_link(struct liveness *liveness, uint32_t ifindex)
@@ -197,10 +198,15 @@ struct liveness *liveness_new(struct loop *loop, struct dataplane *dataplane,
     return liveness;
 }
 
+void liveness_expect_successor(struct liveness *liveness, usec_t absence)
+{
+    liveness->absence = absence;
+}
+
 void liveness_free(struct liveness *liveness)
 {
     if (liveness->thread)
-        bfd_thread_stop(liveness->thread);
+        bfd_thread_stop(liveness->thread, liveness->absence);
     LIST_FOR_EACH (neighbor, &liveness->neighbors, struct neighbor, node)
         free_neighbor(neighbor);
     VEC_FREE(&liveness->links);

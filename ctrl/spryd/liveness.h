@@ -23,10 +23,9 @@ struct liveness_status {
 /* Starts no thread and opens no socket until an interface asks for BFD. */
 struct liveness *liveness_new(struct loop *loop, struct dataplane *dataplane,
                               liveness_listener *lost, void *context);
-/*
- * Tells the neighbours that BFD is switched off, which is no failure (RFC 5882, 3.2), so a graceful
- * restart goes on. Call it before the dataplane is freed.
- */
+/* Makes liveness_free() ask the neighbours to wait this long for a successor. */
+void liveness_expect_successor(struct liveness *liveness, usec_t absence);
+/* Otherwise it tells them that BFD is switched off. Call it before the dataplane is freed. */
 void liveness_free(struct liveness *liveness);
 
 /* Sets an interface's interval; 0 for no BFD, or when it is gone. Fails if the port is taken. */

@@ -42,7 +42,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             bfd_set_interval(session, (10 + wait) * MSEC);
         bfd_receive(bfd, &peer, BFD_TTL, packet.at, packet.left);
     }
-    bfd_close(session);
+    bfd_hand_over(session, size % 2 * SEC);
     bfd_free(bfd);
     timer_queue_free(&timers);
     return 0;

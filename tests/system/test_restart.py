@@ -70,7 +70,8 @@ class TestBesideBird(Restarts):
 
 
 def test_bfd_does_not_break_a_planned_restart(start_lab):
-    lab = start_lab(LINE, "default bfd=100ms", "router left daemon=bird")
+    lab = start_lab(LINE, "default bfd=100ms", "router left daemon=bird",
+                    "router right daemon=frr")
     await_neighbors(lab["middle"], 4, bfd="up")
     assert_lossless(lab, restart_by_signal)
     await_neighbors(lab["middle"], 4, bfd="up")

@@ -111,7 +111,7 @@ static int bring_up(__attribute__((unused)) void **state)
 {
     make_end(&a, &b, "198.18.0.2");
     make_end(&b, &a, "198.18.0.1");
-    run(50 * MSEC);
+    run(2 * SEC);
     assert_up(0);
     return 0;
 }
@@ -192,6 +192,22 @@ TEST(a_quick_restart_is_no_failure)
     open_session(&b, FAST);
     run(2 * SEC);
     assert_up(0);
+}
+
+TEST(a_successor_carries_the_session_on_within_the_announced_absence)
+{
+    bfd_hand_over(b.session, 60 * SEC);
+    run(59 * SEC);
+    assert_int_equal(a.status.state, BFD_UP);
+    open_session(&b, FAST);
+    run(3 * FAST);
+    assert_up(0);
+    assert_int_equal(a.status.detection, 3 * FAST);
+
+    bfd_hand_over(b.session, 60 * SEC);
+    b.session = NULL;
+    run(61 * SEC);
+    assert_int_equal(a.failures, 1);
 }
 
 TEST(the_slower_end_sets_the_pace_and_changes_fail_nothing)
@@ -315,6 +331,7 @@ int main(void)
         WHEN_UP(two_lost_packets_in_a_row_are_no_failure),
         WHEN_UP(a_peer_without_bfd_never_fails_and_gets_one_packet_a_second),
         WHEN_UP(a_quick_restart_is_no_failure),
+        WHEN_UP(a_successor_carries_the_session_on_within_the_announced_absence),
         WHEN_UP(the_slower_end_sets_the_pace_and_changes_fail_nothing),
         WHEN_UP(a_pause_of_the_machine_is_forgiven_once),
         WHEN_UP(a_peer_may_ask_for_no_packets_but_polls_are_answered),
