@@ -13,7 +13,7 @@ ROUTERS = 315
 
 
 def measure(path):
-    """Seconds, CPU seconds and peak megabytes, with both versions of OSPF running, as by default."""
+    """Seconds, CPU seconds and peak megabytes. Both versions of OSPF run, as by default."""
     start = time.monotonic()
     with subprocess.Popen([BUILD / "sprylab", "--json", "sim", path],
                           stdout=subprocess.PIPE) as process:
