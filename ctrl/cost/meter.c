@@ -178,6 +178,12 @@ void cost_meter_free(struct cost_meter *meter)
     free(meter);
 }
 
+void cost_meter_resume(struct cost_meter *meter, uint32_t cost)
+{
+    meter->cost = CLAMP(cost, meter->params.min, meter->params.max);
+    meter->calibrated = true;
+}
+
 uint32_t cost_meter_cost(const struct cost_meter *meter)
 {
     return meter->cost;

@@ -15,6 +15,8 @@ typedef void cost_listener(void *context, uint32_t cost);
 struct cost_meter *cost_meter_new(const struct cost_params *params, struct timer_queue *timers,
                                   struct rng *rng, cost_listener *changed, void *context);
 void cost_meter_free(struct cost_meter *meter);
+/* Starts from a cost that was measured earlier, in place of a guess. */
+void cost_meter_resume(struct cost_meter *meter, uint32_t cost);
 
 /*
  * One measurement, about once an interval: half a round trip in microseconds, the share of the

@@ -7,6 +7,7 @@
 #include "cost/meter.h"
 #include "dataplane/dataplane.h"
 #include "linux/echo.h"
+#include "spryd/cost_memory.h"
 
 #define ASSUMED_MBPS 1000
 #define MAX_ROUND_TRIP (10 * SEC)
@@ -28,6 +29,7 @@ struct gauges {
     struct rng rng;
     uint64_t mask; /* an echo carries its time under this, which sets ours apart from others' */
     struct list all;
+    struct cost_memory memory;
     VEC(struct target) targets;
 };
 
@@ -41,6 +43,7 @@ struct gauge {
     struct gauges *gauges;
     uint32_t ifindex;
     enum route_source user;
+    char *name; /* in the memory */
     struct cost_params params;
     struct cost_meter *meter;
     struct timer tick;
@@ -143,6 +146,7 @@ static void on_cost(void *context, uint32_t cost)
 {
     const struct gauge *gauge = context;
 
+    cost_memory_set(&gauge->gauges->memory, gauge->name, cost);
     gauge->gauges->changed(gauge->gauges->context, gauge->ifindex, gauge->user, cost);
 }
 
@@ -154,6 +158,10 @@ static struct gauge *new_gauge(struct gauges *gauges, uint32_t ifindex, enum rou
 
     *gauge = (struct gauge){.gauges = gauges, .ifindex = ifindex, .user = user, .params = *params};
     gauge->meter = cost_meter_new(params, timers, &gauges->rng, on_cost, gauge);
+    gauge->name =
+        xasprintf("%u %s %s", ifindex, route_source_name(user), cost_source_names[params->source]);
+    if (cost_memory_get(&gauges->memory, gauge->name))
+        cost_meter_resume(gauge->meter, cost_memory_get(&gauges->memory, gauge->name));
     timer_init(&gauge->tick, timers, on_tick, gauge);
     list_append(&gauges->all, &gauge->node);
     on_tick(gauge);
@@ -172,6 +180,7 @@ static void free_gauge(struct gauge *gauge)
     timer_stop(&gauge->tick);
     cost_meter_free(gauge->meter);
     list_remove(&gauge->node);
+    free(gauge->name);
     free(gauge);
 }
 
@@ -192,6 +201,8 @@ uint32_t gauges_set_link(struct gauges *gauges, uint32_t ifindex, enum route_sou
 
     if (gauge && cost_params_equal(&gauge->params, &wanted))
         return cost_meter_cost(gauge->meter);
+    if (gauge && gauge->params.source != wanted.source)
+        cost_memory_set(&gauges->memory, gauge->name, 0);
     if (gauge)
         free_gauge(gauge);
     if (wanted.source == COST_FIXED)
@@ -264,13 +275,20 @@ struct gauges *gauges_new(struct loop *loop, struct kernel *kernel, struct datap
     arc4random_buf(&gauges->rng, sizeof(gauges->rng));
     gauges->mask = rng_next(&gauges->rng);
     list_init(&gauges->all);
+    cost_memory_init(&gauges->memory, loop_timers(loop));
     return gauges;
+}
+
+void gauges_remember(struct gauges *gauges, const char *folder, bool resume)
+{
+    cost_memory_open(&gauges->memory, folder, resume);
 }
 
 void gauges_free(struct gauges *gauges)
 {
     LIST_FOR_EACH (gauge, &gauges->all, struct gauge, node)
         free_gauge(gauge);
+    cost_memory_close(&gauges->memory);
     VEC_FREE(&gauges->targets);
     free(gauges);
 }

@@ -15,6 +15,8 @@ typedef void gauge_listener(void *context, uint32_t ifindex, enum route_source u
 
 struct gauges *gauges_new(struct loop *loop, struct kernel *kernel, struct dataplane *dataplane,
                           gauge_listener *changed, void *context);
+/* Keeps the costs in the state folder. With `resume`, links start from a predecessor's. */
+void gauges_remember(struct gauges *gauges, const char *folder, bool resume);
 void gauges_free(struct gauges *gauges);
 
 /*

@@ -95,4 +95,5 @@ def main(stack):
             against="bird", ratio=1 / 1.5)
 
 
-run("10,000 routers", main)
+if __name__ == "__main__":
+    run("10,000 routers", main)

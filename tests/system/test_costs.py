@@ -4,6 +4,7 @@ import time
 import pytest
 
 from lab import Lab
+from neighbors import edit
 from netns import wait_until
 from stream import Stream
 
@@ -40,6 +41,17 @@ def test_traffic_leaves_a_link_whose_delay_rises_and_returns(start_lab, protocol
     wait_until(lambda: lab["a"].route("c", family) == {"b"})
     lab.link("a", "c", "delay 10ms")
     wait_until(lambda: lab["a"].route("c", family) == {"c"})
+
+
+def test_a_restart_and_a_reload_keep_the_measured_cost(start_lab):
+    """After the reload, no new measurement comes within the test."""
+    router = start_lab("a b cost=delay cost-interval=100ms delay=40ms")["a"]
+    await_value(router, "to-b", "cost", 40, 50)
+    edit(router, "spryd.conf", "100ms", "1h", "spryctl reload")
+    cost = interface(router, "to-b")["cost"]
+    router.run("spryctl restart")
+    wait_until(lambda: "restart is complete" in router.log())
+    assert 40 <= cost == interface(router, "to-b")["cost"]
 
 
 def test_jitter_moves_no_route(start_lab):
