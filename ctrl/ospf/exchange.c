@@ -105,6 +105,14 @@ static bool is_opening(const struct packet *packet)
     return (packet->description.flags & OPENING) == OPENING && packet->items.left == 0;
 }
 
+/* After our restart, a helper that was still Full spends our first opening on starting over. */
+static bool may_have_crossed(const struct neighbor *neighbor)
+{
+    return neighbor->iface->ospf->restart.phase != RESTART_LEARNING &&
+           timer_remaining(&neighbor->exchange.timer) + CROSSING_TIME >=
+               iface_retransmit_interval(neighbor->iface);
+}
+
 static void negotiate(struct neighbor *neighbor, const struct packet *packet)
 {
     struct exchange *exchange = &neighbor->exchange;
@@ -117,8 +125,7 @@ static void negotiate(struct neighbor *neighbor, const struct packet *packet)
         neighbor->options = packet->options;
         ospf_neighbor_event(neighbor, EVENT_NEGOTIATION_DONE);
         accept_next(neighbor, packet);
-    } else if (is_opening(packet) && timer_remaining(&exchange->timer) + CROSSING_TIME <
-                                         iface_retransmit_interval(neighbor->iface)) {
+    } else if (is_opening(packet) && !may_have_crossed(neighbor)) {
         send_and_wait(neighbor); /* it was not ready for ours, and is now */
     }
 }
