@@ -31,7 +31,7 @@ BPF_FLAGS := -target bpf -mcpu=v3 -std=gnu17 -O2 -g -iquote . -iquote include \
 	-fdebug-prefix-map=$(CURDIR)=. -idirafter /usr/include/$(shell uname -m)-linux-gnu
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pie -pthread -Wl,-z,relro,-z,now,--as-needed
 LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lm
-SANITIZERS := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
+SANITIZERS := -O1 -g1 -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 
 C_FILES := $(sort $(shell find $(wildcard bpf ctrl include tests vm) -name '*.[ch]'))
 BPF_SOURCES := $(filter %.bpf.c,$(C_FILES))

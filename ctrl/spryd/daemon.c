@@ -208,6 +208,7 @@ static void leave_kernel(struct daemon *daemon)
     }
     if (daemon->router) {
         kernel_unlisten(&daemon->kernel_listener);
+        liveness_expect_successor(daemon->liveness, withdraw ? 0 : daemon->config->restart_grace);
         liveness_free(daemon->liveness);
         daemon->liveness = NULL;
         router_free(daemon->router);

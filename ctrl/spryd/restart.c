@@ -1,5 +1,7 @@
 #include "spryd/restart.h"
 
+#include "spryd/gauges.h"
+
 #define DEPARTURE_POLL (5 * MSEC)
 /* Long enough to send the request a second time to a neighbour that missed it. */
 #define DEPARTURE_LIMIT (6 * SEC)
@@ -46,6 +48,7 @@ bool restart_resume(struct daemon *daemon, struct error *error)
     size_t stale = count_stale_routes(daemon->rib);
     /* RFC 3623, 2.1: only a router that has kept its forwarding table may ask for help. */
     daemon->succeeding = stale > 0;
+    gauges_remember(daemon->gauges, daemon->options->state_dir, daemon->succeeding);
     if (daemon->succeeding) {
         log_info("taking over %zu routes from the daemon before", stale);
         router_begin_restart(daemon->router, left > 0 ? MIN(left, grace) : grace, left > 0);
