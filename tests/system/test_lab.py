@@ -120,6 +120,16 @@ def test_mistakes_are_named_and_change_nothing(example, command, status, message
     assert {row["state"] for row in example.json("status")["nodes"]} == {"up", "converged"}
 
 
+def test_pktgen_runs_or_names_its_missing_module(example):
+    done = example.run("--json", "pktgen", "h1", "h2", "--size", "64", "--rate", "1k",
+                       "--duration", "200ms", check=False)
+    if os.path.exists("/proc/net/pktgen"):
+        [row] = json.loads(done.stdout)["results"]
+        assert 0 < row["sent"] == row["received"]
+    else:
+        assert done.returncode == 1 and "the module pktgen is not loaded" in done.stderr
+
+
 def test_costs_routers_and_events(start_lab):
     lab = start_lab("a b\nb c\nc d\nd a\nat 0s link a d down\nat 0.2s link b c cost 4")
     assert lab["a"].route("c") == {"b", "d"}
