@@ -152,7 +152,7 @@ static void step_alternates(void *context)
         timer_start(&topology->alternates_timer, ALTERNATES_DELAY);
         return;
     }
-    if (!topology->alternates.best)
+    if (topology->alternates.next_hop == 0)
         alternates_begin(&topology->alternates, &topology->paths);
     if (alternates_step(&topology->alternates, &topology->graph, &topology->paths)) {
         timer_start(&topology->alternates_timer, 0);
