@@ -118,4 +118,4 @@ def plot_curves(rows, directory):
                      for name in names)
     return [gnuplot(directory / "table-size.svg", 420,
                     f"set multiplot layout 1,{len(names)}; set logscale xy; set xlabel 'routes'\n"
-                    f"set key top left; set format x '%.0f'\n{panels}unset multiplot\n")]
+                    f"set key top left; set format x '%.0s%c'\n{panels}unset multiplot\n")]

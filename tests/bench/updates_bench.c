@@ -24,6 +24,11 @@ static void change_lpm(struct contest *contest, const struct prefix *prefix, uns
     baselines_set_lpm(contest->baselines, prefix, hop);
 }
 
+static unsigned other_hop(unsigned hop)
+{
+    return 2 + hop % WORKLOAD_HOPS;
+}
+
 /* Withdraws routes, announces them by another hop, and moves them back. Returns ns a change. */
 static double time_changes(struct contest *contest, change_function *change, int round)
 {
@@ -34,7 +39,7 @@ static double time_changes(struct contest *contest, change_function *change, int
         for (size_t i = 0; i < count; i++) {
             const struct workload_route *route =
                 &workload->routes.items[(round * count + i) % workload->used];
-            const unsigned hops[] = {0, 2 + route->hop % WORKLOAD_HOPS, route->hop};
+            const unsigned hops[] = {0, other_hop(route->hop), route->hop};
             change(contest, &route->prefix, hops[pass]);
         }
     }
@@ -53,6 +58,21 @@ static void load(struct contest *contest)
         change_lpm(contest, &route->prefix, route->hop);
 }
 
+/* The timed changes end where they began, so some more are made that stay. */
+static void check_changes(struct contest *contest)
+{
+    struct workload *workload = &contest->workload;
+    for (size_t i = 0; i < MIN(ROUTES_PER_ROUND, workload->used); i += 2) {
+        struct workload_route *route = &workload->routes.items[i];
+        route->hop = other_hop(route->hop);
+        change_spry(contest, &route->prefix, route->hop);
+        change_lpm(contest, &route->prefix, route->hop);
+    }
+    workload_use(workload, workload->used);
+    workload_check(workload, "Spry", fib_program_fd(contest->spry.fib));
+    workload_check(workload, "LPM_TRIE", bpf_program__fd(contest->baselines->progs.by_lpm_trie));
+}
+
 static void run(struct contest *contest)
 {
     struct workload *workload = &contest->workload;
@@ -63,8 +83,7 @@ static void run(struct contest *contest)
         VEC_PUSH(&spry, time_changes(contest, change_spry, round));
         VEC_PUSH(&lpm, time_changes(contest, change_lpm, round));
     }
-    workload_check(workload, "Spry", fib_program_fd(contest->spry.fib));
-    workload_check(workload, "LPM_TRIE", bpf_program__fd(contest->baselines->progs.by_lpm_trie));
+    check_changes(contest);
 
     AUTO_FREE char *work =
         xasprintf("%s, one route change, full table", family_name(workload->family));
