@@ -3,11 +3,11 @@ import os
 import pathlib
 import time
 
+from convergence_bench import GRID, SIDE, TOPOLOGY, Subject, grid_lsas
 from lab import Lab
 from neighbors import await_neighbors, counter
 from peers import emit, progress, run
 from speaker import serve_for
-from spf_bench import GRID, SIDE, TOPOLOGY, Subject, grid_lsas
 
 
 def main(stack):

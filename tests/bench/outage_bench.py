@@ -1,5 +1,6 @@
 """How long traffic stops when a link fails, with Spry, BIRD or FRR on every router."""
 import contextlib
+import random
 import time
 
 from peers import DAEMONS, ROUNDS, compare, lab_of, progress, run
@@ -18,7 +19,7 @@ def outage(lab, failure):
     with Stream(lab["h1"].name, lab["h2"].name, lab["h2"].ipv4, batch=1) as stream:
         lab.link("a", "c", failure)
         time.sleep(WATCH_SECONDS)
-    assert lab["a"].route("h2") == {"b"}
+    assert lab["a"].route("h2") == {"b"}, lab["a"].log()
     return max(stream.outage_ms, RESOLUTION_MS)
 
 
@@ -30,7 +31,7 @@ def measure(topology, failure, repair, *lines):
         for _ in range(ROUNDS):
             for lab in labs.values():
                 lab.wait()
-            time.sleep(QUIET_SECONDS)
+            time.sleep(QUIET_SECONDS + random.random())  # BIRD computes on a tick
             for daemon, lab in labs.items():
                 samples[daemon].append(outage(lab, failure))
             for lab in labs.values():

@@ -26,7 +26,9 @@ area 2 type=stub range=auto
 west stub area=2 cost=8
 area 3 type=stub summaries=no
 far remote area=3 cost=9
-area 4 type=nssa summaries={nssa_summaries}
+area 4 type=nssa
+config west [area 4] summaries={nssa_summaries}
+config east [area 4] summaries={nssa_summaries}
 lan west east nssa area=4 cost=10
 
 config far [route 198.19.1.0/24] via=blackhole metric-type=1 tag=11

@@ -74,8 +74,9 @@ def measure(subjects, parties, behind, count):
     for _ in range(2 * ROUNDS):
         for daemon, subject in subjects.items():
             samples[daemon].append(subject.move(behind, count))
-            serve_for(parties, random.uniform(0.4, 0.7))
+            serve_for(parties, 0.4)
             assert len(subject.watch.moved) == count, f"{daemon} has moved other routes"
+        serve_for(parties, random.random())
         progress(", ".join(f"{daemon} {taken[-1]:.1f} ms" for daemon, taken in samples.items()))
     return samples
 
