@@ -6,7 +6,7 @@ import time
 from lab import Lab
 from neighbors import counter, losses
 from observe import RTM_DELROUTE, RouteWatch, megabytes
-from peers import ROUNDS, emit, progress, run
+from peers import ROUNDS, STEADY_SECONDS, emit, progress, run
 from speaker import Speaker, external_lsa, flushed, number, router_lsa, serve, serve_for
 from stream import Stream
 
@@ -81,8 +81,9 @@ def load_triangle(stack, count):
 
 def failover(lab, addresses):
     lab.wait()
-    time.sleep(3)
+    time.sleep(1)
     with Stream(lab["h1"].name, lab["source"].name, *addresses, batch=1) as stream:
+        time.sleep(STEADY_SECONDS)
         lab.link("a", "c", "down")
         time.sleep(3)
     lab.link("a", "c", "up", wait=True)

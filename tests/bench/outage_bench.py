@@ -3,7 +3,7 @@ import contextlib
 import random
 import time
 
-from peers import DAEMONS, ROUNDS, compare, lab_of, progress, run
+from peers import DAEMONS, ROUNDS, STEADY_SECONDS, compare, lab_of, progress, run
 from stream import Stream
 
 # The traffic goes from a to c directly. Here b is a loop-free alternate,
@@ -17,6 +17,7 @@ WATCH_SECONDS = 3
 
 def outage(lab, failure):
     with Stream(lab["h1"].name, lab["h2"].name, lab["h2"].ipv4, batch=1) as stream:
+        time.sleep(STEADY_SECONDS)
         lab.link("a", "c", failure)
         time.sleep(WATCH_SECONDS)
     assert lab["a"].route("h2") == {"b"}, lab["a"].log()

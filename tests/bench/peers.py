@@ -9,6 +9,7 @@ from lab import Lab
 
 DAEMONS = {"spry": "Spry", "bird": "BIRD", "frr": "FRR"}
 ROUNDS = int(os.environ.get("SPRY_ROUNDS", "5"))
+STEADY_SECONDS = 2  # of traffic before a failure
 FRR_AT_ONCE = ["router ospf", "timers throttle spf 0 0 0", "timers throttle lsa all 0",
                "timers lsa min-arrival 0"]
 
