@@ -15,8 +15,12 @@ for mode in native off; do
     sprylab up --on qemu <(printf '%s\n' "default xdp=$mode" "host h1 h2" "h1 r" "r h2")
     sprylab pktgen h1 h2 --size 64,512,1518,imix --family ipv4,ipv6 --flows 1000 --duration 2s \
         --save $results/vm-xdp-$mode.json --plot $results/vm-xdp-$mode.svg "$@"
-    sprylab exec r spryctl show counters |
-        awk '$2 == "forwarded" { sum += $4 } END { print "XDP forwarded", sum + 0, "packets." }'
+    forwarded=$(sprylab exec r spryctl show counters |
+        awk '$2 == "forwarded" { sum += $4 } END { print sum + 0 }')
+    echo "XDP forwarded $forwarded packets."
+    case $mode,$forwarded in
+    native,0 | off,[1-9]*) echo "That cannot be, with xdp = $mode." >&2 && exit 1 ;;
+    esac
     sprylab down > /dev/null
 done
 printf '\nJSON and plots are in %s/vm-xdp-*.\n' $results

@@ -111,14 +111,14 @@ class TestPktgen:
             [row] = self.pktgen(lab, "--search --size 1518")["results"]
         finally:
             lab["r"].run("tc qdisc del dev to-h2 root")
-        assert (row["lost"], row["limit"]) == (0, "router") and row["trials"] > 1
+        assert (row["lost"], row["limit"]) == (0, "loss") and row["trials"] > 1
         assert row["received_pps"] < 600  # 6 Mbit/s is 495 of these frames a second
 
     def test_loss_and_a_slow_generator_are_told_apart(self, lab):
         lab.link("r", "h2", "loss 50%/0")
         [lossy] = self.pktgen(lab, "--rate 1k --size 64")["results"]
         lab.link("r", "h2", "loss 0")
-        assert lossy["limit"] == "router" and 25 < lossy["loss_percent"] < 75
+        assert lossy["limit"] == "loss" and 25 < lossy["loss_percent"] < 75
         [slow] = self.pktgen(lab, "--rate 100% --size 64")["results"]
         assert slow["sent_pps"] < slow["asked_pps"] == 14880952
         assert slow["generator_limited"]

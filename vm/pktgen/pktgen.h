@@ -104,7 +104,7 @@ struct outcome {
     uint64_t received;
     unsigned trials;
     bool generator_limited; /* it sent less than was asked, and less than the line takes */
-    const char *limit;      /* what kept the rate down: "router", "generator", "line" or NULL */
+    const char *limit;      /* what kept the rate down: "loss", "generator", "line" or NULL */
 };
 
 typedef VEC(struct outcome) outcome_list;

@@ -23,11 +23,12 @@ static json_t *outcome_row(const struct rig *rig, const struct outcome *outcome)
     double arriving = per_second(outcome->received, outcome);
     double share = arriving / line_packet_rate(rig, workload);
     uint64_t lost = outcome->sent - MIN(outcome->received, outcome->sent);
+    uint64_t extra = outcome->received - MIN(outcome->received, outcome->sent);
     json_t *size = workload->size == IMIX
                        ? json_string("imix")
                        : json_count(frame_size(workload->size, workload->family));
     return json_pack(
-        "{ss so si so so so so so so so so so ss? sb si sf}", "family",
+        "{ss so si so so so so so so so so so so ss? sb si sf}", "family",
         topo_family_names[workload->family], "size", size, "flows", workload->flows, "asked_pps",
         outcome->asked > 0 ? json_count(llround(outcome->asked)) : json_null(), "sent_pps",
         json_count(llround(per_second(outcome->sent, outcome))), "received_pps",
@@ -35,16 +36,30 @@ static json_t *outcome_row(const struct rig *rig, const struct outcome *outcome)
         "line_percent", rounded(100 * share, 0.01), "loss_percent",
         rounded(100.0 * (double)lost / (double)outcome->sent, 0.001), "sent",
         json_count(outcome->sent), "received", json_count(outcome->received), "lost",
-        json_count(lost), "limit", outcome->limit, "generator_limited", outcome->generator_limited,
-        "trials", outcome->trials, "seconds", outcome->seconds);
+        json_count(lost), "extra", extra ? json_count(extra) : json_null(), "limit", outcome->limit,
+        "generator_limited", outcome->generator_limited, "trials", outcome->trials, "seconds",
+        outcome->seconds);
 }
 
-static bool any_limited_by(const outcome_list *outcomes, const char *limit)
+static void report_caveats(struct report *report, const struct rig *rig,
+                           const outcome_list *outcomes)
 {
-    VEC_FOR_EACH (outcome, outcomes)
-        if (outcome->limit && strcmp(outcome->limit, limit) == 0)
-            return true;
-    return false;
+    bool lossy = false, fell_behind = false, limited = false;
+    VEC_FOR_EACH (outcome, outcomes) {
+        lossy |= outcome->received != outcome->sent;
+        fell_behind |= outcome->generator_limited && outcome->asked > 0;
+        limited |= outcome->limit && strcmp(outcome->limit, "generator") == 0;
+    }
+    if (limited)
+        report_note(report, "Where the generator is the limit, the router may be able to do more.");
+    if (fell_behind)
+        report_note(report, "The generator could not always send as fast as it was asked to.");
+    if (lossy && rig->pace == PACE_SEARCH)
+        report_note(report, "A row with loss is no throughput: no rate was free of loss there.");
+    if (lossy)
+        report_note(report, "Loss may be the router's, or that of a link or the receiving port.");
+    if (rig->emulated)
+        report_note(report, EMULATED_NOTE);
 }
 
 void report_outcomes(FILE *out, const struct rig *rig, const outcome_list *outcomes, bool json)
@@ -58,21 +73,10 @@ void report_outcomes(FILE *out, const struct rig *rig, const outcome_list *outco
     report_detail(report, "emulated", json_boolean(rig->emulated));
     report_table(
         report, "results",
-        "family size flows sent_pps received_pps gbps line_percent lost loss_percent limit");
+        "family size flows sent_pps received_pps gbps line_percent lost loss_percent ?extra limit");
     VEC_FOR_EACH (outcome, outcomes)
         report_row(report, outcome_row(rig, outcome));
-    if (any_limited_by(outcomes, "generator"))
-        report_note(report, "Where the generator is the limit, the router may be able to do more.");
-    VEC_FOR_EACH (outcome, outcomes) {
-        if (outcome->generator_limited && outcome->asked > 0) {
-            report_note(report, "The generator could not always send as fast as it was asked to.");
-            break;
-        }
-    }
-    if (mode && strcmp(mode, "generic") == 0 && any_limited_by(outcomes, "router"))
-        report_note(report, "The receiving port has no native XDP, so some loss may be its own.");
-    if (rig->emulated)
-        report_note(report, EMULATED_NOTE);
+    report_caveats(report, rig, outcomes);
     report_close(report);
 }
 

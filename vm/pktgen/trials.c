@@ -140,9 +140,10 @@ static double sent_rate(const struct outcome *outcome)
     return outcome->seconds > 0 ? (double)outcome->sent / outcome->seconds : 0;
 }
 
+/* A packet too many fails as well, since it may hide a lost one. */
 static bool is_lossless(const struct outcome *outcome)
 {
-    return outcome->received >= outcome->sent;
+    return outcome->received == outcome->sent;
 }
 
 static void find_limit(const struct rig *rig, struct outcome *outcome)
@@ -151,7 +152,7 @@ static void find_limit(const struct rig *rig, struct outcome *outcome)
     bool fills_line = sent_rate(outcome) >= NEAR_ENOUGH * line_packet_rate(rig, &outcome->workload);
     outcome->generator_limited = !as_asked && !fills_line;
     if (!is_lossless(outcome))
-        outcome->limit = "router";
+        outcome->limit = "loss";
     else if (!as_asked)
         outcome->limit = fills_line ? "line" : "generator";
 }
@@ -161,6 +162,9 @@ static bool run_and_tell(struct rig *rig, const struct workload *workload, doubl
 {
     if (!run_trial(rig, workload, rate, rig->duration, outcome, error))
         return false;
+    /* pktgen's clock leaves out the pauses before the first packets and after the last. */
+    if (rate > 0)
+        outcome->seconds = MAX(outcome->seconds, (double)outcome->sent / rate);
     find_limit(rig, outcome);
     put_workload(workload);
     fprintf(stderr, "%.0f packets/s sent, %lu of %lu lost\n", sent_rate(outcome),
@@ -188,7 +192,7 @@ static bool search(struct rig *rig, struct outcome *best, struct error *error)
             *best = trial;
     }
     best->trials = trials;
-    best->limit = "router";
+    best->limit = "loss";
     return true;
 }
 
