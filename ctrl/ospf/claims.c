@@ -138,6 +138,17 @@ static void tie(struct lsa *lsa)
     add_claims(lsa, content);
 }
 
+static bool names_present_gateway(const struct lsa *lsa)
+{
+    struct lsa_content *content = &lsa->scope->ospf->linked;
+    lsa_content_of(lsa, content);
+    VEC_FOR_EACH (group, &lsa->scope->area->topology.hop_groups)
+        if ((*group)->hops[0].ifindex == lsa->scope->iface->link.ifindex &&
+            ip_equal(&(*group)->hops[0].gateway, &content->address))
+            return true;
+    return false;
+}
+
 /* A neighbour's link-LSA gives its address on a LAN, and its prefixes there. */
 static void follow_link_lsa(struct lsa *lsa)
 {
@@ -145,7 +156,8 @@ static void follow_link_lsa(struct lsa *lsa)
     if (lsa_is_own(lsa) || !iface_has_dr(lsa->scope->iface))
         return;
     ospf_describe_soon(lsa->scope->ospf);
-    ospf_schedule_spf(lsa->scope->area);
+    if (lsa_is_flushed(lsa) || !names_present_gateway(lsa))
+        ospf_schedule_spf(lsa->scope->area);
 }
 
 void ospf_update_claims(struct lsa *lsa)
@@ -164,9 +176,8 @@ void ospf_update_claims(struct lsa *lsa)
     struct vertex *vertex = lsa->vertex ?: former;
     if (vertex && is_describer(lsa))
         ospf_rebuild_vertex(area, vertex);
-    if (vertex && lsa->kind == LSA_PREFIX &&
-        ospf_find_virtual_link(area->ospf, area->id, lsa->header.key.router))
-        ospf_schedule_spf(area); /* the far end's address may have changed */
+    if (vertex && lsa_kind_is_topology(lsa->kind) && !lsa_is_own(lsa))
+        ospf_review_virtual_ends(area, lsa->header.key.router);
     if (former)
         ospf_release_vertex(area, former);
 }

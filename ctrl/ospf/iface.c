@@ -180,6 +180,17 @@ static void follow_mtu(struct iface *iface)
             ospf_neighbor_event(*neighbor, EVENT_EXCHANGE_FAILED);
 }
 
+/* A next hop says whether its gateway lies outside the interface's subnets. */
+static bool changes_next_hops(const struct iface *iface, const struct link_info *link)
+{
+    VEC_FOR_EACH (neighbor, &iface->neighbors) {
+        const struct ip_addr *gateway = &(*neighbor)->address;
+        if (!link_address_facing(link, gateway) != !link_address_facing(&iface->link, gateway))
+            return true;
+    }
+    return false;
+}
+
 void ospf_update_iface(struct iface *iface, const struct link_info *link,
                        const struct ospf_link_params *params)
 {
@@ -191,6 +202,8 @@ void ospf_update_iface(struct iface *iface, const struct link_info *link,
         ospf_leave_area(iface);
         ospf_join_area(iface, area);
     }
+    if (changes_next_hops(iface, link))
+        ospf_schedule_spf(iface->area);
     link_info_copy(&iface->link, link);
     take_params(iface, params);
     iface->found_point_to_point &= link->up;
@@ -199,8 +212,8 @@ void ospf_update_iface(struct iface *iface, const struct link_info *link,
     if (has_new_mtu)
         follow_mtu(iface);
     if (has_new_addresses) {
-        ospf_schedule_spf(iface->area); /* whether a gateway is on the link may have changed */
         note_change(iface);
+        ospf_review_virtual_ends(iface->area, 0);
     }
     ospf_describe_soon(iface->ospf);
 }

@@ -156,5 +156,7 @@ void ospf_configure_virtual_links(struct ospf *ospf, const struct ospf_params *p
 struct iface *ospf_find_virtual_link(const struct ospf *ospf, uint32_t transit, uint32_t peer);
 /* Follows the paths that have just been computed in the area. */
 void ospf_update_virtual_links(struct ospf *ospf, uint32_t transit);
+/* The addresses of this router in the area have changed; 0 stands for ours. */
+void ospf_review_virtual_ends(struct area *transit, uint32_t router_id);
 /* The far end in the transit area, if it can be reached there. */
 const struct vertex *ospf_virtual_peer(const struct iface *iface);

@@ -45,6 +45,16 @@ void ospf_update_virtual_links(struct ospf *ospf, uint32_t transit)
             follow_path(*iface);
 }
 
+void ospf_review_virtual_ends(struct area *transit, uint32_t router_id)
+{
+    VEC_FOR_EACH (entry, &transit->ospf->ifaces) {
+        const struct iface *iface = *entry;
+        if (iface->virtual_peer && iface->params.area == transit->id &&
+            (router_id == 0 || router_id == iface->virtual_peer))
+            ospf_schedule_spf(transit);
+    }
+}
+
 static void configure(struct ospf *ospf, const struct ospf_virtual_link_params *params)
 {
     struct iface *iface =

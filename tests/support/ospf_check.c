@@ -113,6 +113,11 @@ uint64_t counter_at(struct ospf_domain *net, unsigned router, const char *name)
     return query.value;
 }
 
+uint64_t spf_runs_at(struct ospf_domain *net, unsigned router)
+{
+    return ospf_status(net->routers[router]->engine).spf_runs;
+}
+
 struct ospf_link_status link_at(struct ospf_domain *net, unsigned router, unsigned subnet)
 {
     struct ospf_link_status status;
@@ -143,5 +148,13 @@ void build_line(struct ospf_domain *net, unsigned count)
         domain_stub(net, router, 100 + router, 1, 0);
         if (router < count)
             domain_join(net, router, router + 1, router, 1, 0);
+    }
+}
+
+void build_lan(struct ospf_domain *net, unsigned count, enum ospf_network network)
+{
+    for (unsigned router = 1; router <= count; router++) {
+        domain_port(net, router, 1)->params.network = network;
+        domain_stub(net, router, 100 + router, 1, 0);
     }
 }

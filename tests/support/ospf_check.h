@@ -55,6 +55,7 @@ struct answer neighbor_at(struct ospf_domain *net, unsigned router, unsigned nei
 const struct route *ospf_route_at(struct ospf_domain *net, unsigned router, struct prefix prefix);
 size_t route_count_at(struct ospf_domain *net, unsigned router);
 uint64_t counter_at(struct ospf_domain *net, unsigned router, const char *name);
+uint64_t spf_runs_at(struct ospf_domain *net, unsigned router);
 struct ospf_link_status link_at(struct ospf_domain *net, unsigned router, unsigned subnet);
 /* How many LSAs of this kind it holds from `origin`. `last` may be NULL. */
 size_t lsas_at(struct ospf_domain *net, unsigned router, enum lsa_kind kind, unsigned origin,
@@ -63,3 +64,5 @@ size_t lsas_at(struct ospf_domain *net, unsigned router, enum lsa_kind kind, uns
 /* Routers 1 to `count` in a line, with the subnet R after router R, and the stub 100 + R on each.
  */
 void build_line(struct ospf_domain *net, unsigned count);
+/* Routers 1 to `count` on subnet 1, with the same stubs. */
+void build_lan(struct ospf_domain *net, unsigned count, enum ospf_network network);

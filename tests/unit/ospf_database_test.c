@@ -30,11 +30,11 @@ OSPF_TEST(lsas_are_refreshed_without_disturbing_a_route)
     converge(net);
     struct lsa_header before = router_lsa_at(net, 1, 2);
     size_t changes = net->routers[1]->route_changes;
-    uint64_t runs = ospf_status(net->routers[1]->engine).spf_runs;
+    uint64_t runs = spf_runs_at(net, 1);
     domain_run(net, 3700 * SEC);
     assert_int_equal(router_lsa_at(net, 1, 2).sequence, before.sequence + 2);
     assert_int_equal(net->routers[1]->route_changes, changes);
-    assert_int_equal(ospf_status(net->routers[1]->engine).spf_runs, runs);
+    assert_int_equal(spf_runs_at(net, 1), runs);
 }
 
 OSPF_TEST(an_lsa_that_is_not_refreshed_ages_out)

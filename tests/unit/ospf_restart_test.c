@@ -1,0 +1,181 @@
+/* Graceful restart, as the router that restarts and as its helper. */
+#include "tests/support/ospf_check.h"
+
+#define GRACE (60 * SEC)
+
+/* Router 2 is the designated router of a LAN, a border router, an end of a virtual link, and
+ * exports. */
+static void build_around_restarter(struct ospf_domain *net)
+{
+    build_line(net, 2);
+    for (unsigned router = 2; router <= 5; router++) {
+        domain_port(net, router, 5)->params.area = 1;
+        domain_stub(net, router, 110 + router, 1, 1);
+    }
+    domain_port(net, 2, 5)->params.priority = 2;
+    domain_join(net, 5, 6, 6, 1, 2);
+    domain_virtual_link(net, 2, 5, 1);
+    domain_commit_all(net);
+    domain_export(net, 2, domain_host(net, 1), &(struct exported_route){0});
+    assert_settles(net);
+}
+
+static size_t all_route_changes(const struct ospf_domain *net)
+{
+    size_t changes = 0;
+    for (size_t i = 0; i < DOMAIN_MAX_ROUTERS; i++)
+        changes += net->routers[i] ? net->routers[i]->route_changes : 0;
+    return changes;
+}
+
+static void stop_for_restart(struct ospf_domain *net, unsigned router, bool announced)
+{
+    if (announced) {
+        ospf_announce_restart(net->routers[router]->engine, GRACE);
+        assert_settles(net);
+    }
+    domain_kill(net, router);
+}
+
+static void come_back(struct ospf_domain *net, unsigned router, bool announced)
+{
+    domain_boot(net, router);
+    ospf_begin_restart(net->routers[router]->engine, GRACE, announced);
+    domain_commit(net, router);
+    rib_mark(net->routers[router]->host.rib, net->family, SOURCE_OSPF);
+}
+
+static void assert_restart_changes_nothing(struct ospf_domain *net, unsigned router, bool announced)
+{
+    size_t changes = all_route_changes(net);
+    uint32_t backup_dr = link_at(net, 3, 5).backup_dr;
+    stop_for_restart(net, router, announced);
+    domain_run(net, announced ? 20 * SEC : SEC);
+    come_back(net, router, announced);
+    if (router == 2)
+        domain_export(net, 2, domain_host(net, 1), &(struct exported_route){0});
+    domain_run(net, 2 * SEC);
+    assert_false(ospf_is_restarting(net->routers[router]->engine));
+    rib_sweep(net->routers[router]->host.rib, net->family, SOURCE_OSPF);
+    assert_settles(net);
+    assert_int_equal(all_route_changes(net), changes);
+    assert_int_equal(link_at(net, 3, 5).dr, domain_router_id(2));
+    assert_int_equal(link_at(net, 3, 5).backup_dr, backup_dr);
+    assert_int_equal(lsas_at(net, 4, LSA_GRACE, router, NULL), 0);
+}
+
+OSPF_TEST(an_announced_restart_changes_no_route_anywhere)
+{
+    build_around_restarter(net);
+    for (unsigned router = 1; router <= 6; router++)
+        assert_restart_changes_nothing(net, router, true);
+}
+
+OSPF_TEST(a_crash_and_a_prompt_start_change_no_route_anywhere)
+{
+    build_around_restarter(net);
+    for (unsigned router = 1; router <= 6; router++)
+        assert_restart_changes_nothing(net, router, false);
+}
+
+OSPF_TEST(a_dr_that_restarts_beside_only_its_backup_stays_dr)
+{
+    domain_port(net, 1, 5);
+    domain_port(net, 2, 5);
+    converge(net);
+    struct lsa_header before;
+    struct lsa_header after;
+    assert_int_equal(lsas_at(net, 1, LSA_NETWORK, 2, &before), 1);
+    stop_for_restart(net, 2, true);
+    come_back(net, 2, true);
+    assert_settles(net);
+    assert_string_equal(link_at(net, 2, 5).state, "dr");
+    assert_int_equal(lsas_at(net, 1, LSA_NETWORK, 2, &after), 1);
+    assert_int_equal(after.sequence, before.sequence);
+}
+
+static bool forbid_empty_hellos(struct ospf_router *sender, const struct datagram *datagram)
+{
+    struct packet packet;
+    assert_true(ospf_read_packet(sender->domain->format, datagram, &packet));
+    assert_true(packet.type != PACKET_HELLO || packet.items.left > 0);
+    return true;
+}
+
+OSPF_TEST(crashes_in_quick_succession_are_helped_and_send_no_empty_hello)
+{
+    build_line(net, 2);
+    converge(net);
+    size_t changes = all_route_changes(net);
+    net->tap = forbid_empty_hellos;
+    for (int crash = 0; crash < 5; crash++) {
+        come_back(net, 2, false);
+        domain_run(net, 300 * MSEC);
+        assert_false(ospf_is_restarting(net->routers[2]->engine));
+    }
+    assert_int_equal(all_route_changes(net), changes);
+}
+
+OSPF_TEST(help_outlasts_bfd_but_not_the_grace_period)
+{
+    build_line(net, 2);
+    converge(net);
+    stop_for_restart(net, 2, true);
+    struct engine *helper = net->routers[1]->engine;
+    struct datagram restarter = domain_envelope(domain_port(net, 2, 1));
+    helper->ops->lose_neighbor(helper, 1, &restarter.source);
+    domain_run(net, GRACE - 5 * SEC);
+    assert_neighbor(net, 1, 2, "full, restarting");
+    assert_subnet(net, 1, 102, "2 via 2");
+    domain_run(net, 5 * SEC);
+    assert_neighbor(net, 1, 2, "none");
+    assert_subnet(net, 1, 102, "none");
+}
+
+OSPF_TEST(a_change_in_the_network_ends_the_help_and_the_restart)
+{
+    build_line(net, 3);
+    converge(net);
+    stop_for_restart(net, 3, true);
+    domain_run(net, 5 * SEC);
+    domain_set_carrier(net, 101, false);
+    domain_run(net, 100 * MSEC);
+    assert_subnet(net, 1, 103, "none");
+
+    come_back(net, 3, true);
+    domain_run(net, SEC);
+    assert_false(ospf_is_restarting(net->routers[3]->engine));
+    assert_subnet(net, 1, 103, "3 via 2");
+}
+
+OSPF_TEST(a_restart_ends_soon_without_help_or_without_neighbors)
+{
+    build_line(net, 2);
+    net->routers[1]->params.restart_helper = false;
+    converge(net);
+    stop_for_restart(net, 2, true);
+    assert_neighbor(net, 1, 2, "full");
+    come_back(net, 2, true);
+    domain_run(net, SEC);
+    assert_false(ospf_is_restarting(net->routers[2]->engine));
+    assert_subnet(net, 1, 102, "2 via 2");
+
+    domain_kill(net, 1);
+    come_back(net, 2, false);
+    domain_run(net, 3 * SEC);
+    assert_false(ospf_is_restarting(net->routers[2]->engine));
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        IN_BOTH(an_announced_restart_changes_no_route_anywhere),
+        IN_BOTH(a_crash_and_a_prompt_start_change_no_route_anywhere),
+        IN_BOTH(a_dr_that_restarts_beside_only_its_backup_stays_dr),
+        IN_BOTH(crashes_in_quick_succession_are_helped_and_send_no_empty_hello),
+        IN_BOTH(help_outlasts_bfd_but_not_the_grace_period),
+        IN_BOTH(a_change_in_the_network_ends_the_help_and_the_restart),
+        IN_BOTH(a_restart_ends_soon_without_help_or_without_neighbors),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
