@@ -19,9 +19,14 @@
 #define HTTP_CALLS(X) \
     X(start_daemon) \
     X(stop_daemon) \
-    X(get_daemon_info) X(get_timeout) X(run) X(lookup_connection_value) \
-        X(create_response_from_buffer) X(add_response_header) X(queue_response) \
-            X(destroy_response)
+    X(get_daemon_info) \
+    X(get_timeout) \
+    X(run) \
+    X(lookup_connection_value) \
+    X(create_response_from_buffer) \
+    X(add_response_header) \
+    X(queue_response) \
+    X(destroy_response)
 
 static struct {
 #define X(name) __typeof__(MHD_##name) *name;

@@ -177,7 +177,7 @@ static unsigned long long start_time_of(pid_t pid)
 }
 
 bool background_start(child_main *run, const void *context, const char *log, const char *pid_file,
-                  struct error *error)
+                      struct error *error)
 {
     int output = open(log, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600);
     if (output < 0)

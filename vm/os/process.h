@@ -41,7 +41,7 @@ bool run_program(const char *const *argv, const char *input, char **output, stru
  * no later process with the same id is taken for it.
  */
 bool background_start(child_main *run, const void *context, const char *log, const char *pid_file,
-                  struct error *error);
+                      struct error *error);
 /* 0 if it is not running. */
 pid_t background_pid(const char *pid_file);
 /* Signals the processes, waits until they are gone, and kills those that take too long. */

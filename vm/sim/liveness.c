@@ -27,14 +27,14 @@ static void send_control(void *handle, const uint8_t *data, size_t size)
     const struct topo_port *port = sim_port(session->node, session->peer.ifindex);
     bool ipv4 = session->peer.address.family == AF_INET;
     sim_send(session->node,
-              &(struct datagram){.protocol = WIRE_BFD,
-                                 .ifindex = session->peer.ifindex,
-                                 .source = ipv4 ? port->address[TOPO_IPV4] : port->link_local,
-                                 .destination = session->peer.address,
-                                 .peer_port = CONTROL_PORT,
-                                 .ttl = 255,
-                                 .data = data,
-                                 .size = size});
+             &(struct datagram){.protocol = WIRE_BFD,
+                                .ifindex = session->peer.ifindex,
+                                .source = ipv4 ? port->address[TOPO_IPV4] : port->link_local,
+                                .destination = session->peer.address,
+                                .peer_port = CONTROL_PORT,
+                                .ttl = 255,
+                                .data = data,
+                                .size = size});
 }
 
 /* By a timer, because losing the neighbour closes the session that is calling. */
