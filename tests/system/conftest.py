@@ -2,10 +2,14 @@
 import contextlib
 import os
 import pathlib
+import signal
 
 import pytest
 
 from lab import Lab
+
+# In a background job SIGINT is ignored, and the programs that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
