@@ -239,6 +239,7 @@ def test_a_live_database_becomes_a_topology(start_lab, tmp_path):
     ("sim ring:3 --pcap /dev/full", 1, "No space left"),
     (f"sim {EXAMPLES}/bellman-ford.topo --with 'at 9s link a b cost 16'", 1, "below infinity"),
     ("sim fattree:4", 1, "fat-tree:K"),
+    ("sim grid:120x120", 1, "would need at least"),
     ("sim no-such.topo", 1, "no-such.topo"),
     (f"explain {EXAMPLES}/dijkstra.topo h1", 1, "h1 is a host"),
     ("explain ring:3 r1 --toward", 1, "runs no RIP"),

@@ -3,6 +3,7 @@
 #include "base/parse.h"
 #include "vm/load.h"
 #include "vm/sim/infinity.h"
+#include "vm/sim/memory.h"
 #include "vm/sim/progress.h"
 #include "vm/topology/settings.h"
 
@@ -84,6 +85,8 @@ bool scenario_load(struct scenario *scenario, struct error *error)
 
 bool scenario_start(struct scenario *scenario, struct error *error)
 {
+    if (!memory_prepare(scenario->topology, error))
+        return false;
     scenario->sim = sim_new(scenario->topology, &scenario->options, error);
     return scenario->sim != NULL;
 }
@@ -101,7 +104,6 @@ void scenario_unload(struct scenario *scenario)
 int scenario_exit(struct scenario *scenario, bool ok, const struct error *error)
 {
     progress_end();
-    scenario_unload(scenario);
     VEC_FREE(&scenario->lines);
     if (ok && (fflush(stdout) != 0 || ferror(stdout))) {
         struct error unwritten;

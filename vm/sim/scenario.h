@@ -42,7 +42,10 @@ bool scenario_load(struct scenario *scenario, struct error *error);
 bool scenario_start(struct scenario *scenario, struct error *error);
 /* After this it may be loaded again. */
 void scenario_unload(struct scenario *scenario);
-/* Frees it all, prints the error unless `ok`, and returns the exit status. */
+/*
+ * Prints the error unless `ok`, and returns the exit status. The network is left to the process's
+ * end, since taking a large one apart costs a tenth of its run.
+ */
 int scenario_exit(struct scenario *scenario, bool ok, const struct error *error);
 int scenario_misuse(struct scenario *scenario, const char *command, const char *complaint);
 

@@ -77,8 +77,6 @@ static bool run_once(struct request *request, struct error *error)
     if (request->pcap && !(scenario->options.pcap = pcap_create(request->pcap, error)))
         return false;
     bool ok = scenario_start(scenario, error) && run_and_report(request, error);
-    if (scenario->sim)
-        scenario->sim->options.pcap = NULL;
     struct error ignored;
     return (!request->pcap ||
             pcap_finish(scenario->options.pcap, request->pcap, ok ? error : &ignored)) &&
