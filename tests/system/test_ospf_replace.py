@@ -27,9 +27,8 @@ west stub area=2 cost=8
 area 3 type=stub summaries=no
 far remote area=3 cost=9
 area 4 type=nssa
-config west [area 4] summaries={nssa_summaries}
 config east [area 4] summaries={nssa_summaries}
-lan west east nssa area=4 cost=10
+lan {nssa_borders} nssa area=4 cost=10
 
 config far [route 198.19.1.0/24] via=blackhole metric-type=1 tag=11
 config far [route 2001:2:0:f001::/64] via=blackhole metric-type=1 tag=11
@@ -113,10 +112,11 @@ class Replacement:
 
 class TestBird(Replacement):
     daemon, costs = "bird", staticmethod(bird_costs)
-    network = NETWORK.format(beyond="", nssa_summaries="yes")
+    network = NETWORK.format(beyond="", nssa_borders="west east", nssa_summaries="yes")
 
 
 class TestFrr(Replacement):
     daemon, costs = "frr", staticmethod(frr_costs)
-    # Its OSPFv3 has no virtual links, and it never gives an NSSA the type-7 default of RFC 3101.
-    network = NETWORK.format(beyond="protocols=ospf2", nssa_summaries="no")
+    # Its OSPFv3 has no virtual links and keeps only one of two borders' default routes, and it
+    # never gives an NSSA the type-7 default of RFC 3101.
+    network = NETWORK.format(beyond="protocols=ospf2", nssa_borders="east", nssa_summaries="no")
