@@ -3,12 +3,17 @@ import concurrent.futures
 import ipaddress
 import json
 import re
+import time
 
 import pytest
 
 from lab import Lab
 
 ROUTERS = ["west", "east", "transit", "far", "stub", "remote", "nssa"]
+# Routes that come last, and show that the network is whole.
+LANDMARKS = {("east", "198.19.3.0/24"), ("far", "198.19.2.0/24"), ("west", "198.19.1.0/24"),
+             ("remote", "0.0.0.0/0"), ("east", "2001:2:0:f003::/64")}
+TRANSLATED = "198.19.3.0/24"
 # BIRD finds the far end of an OSPFv2 virtual link only across LANs.
 NETWORK = """
 router west east area=0
@@ -86,13 +91,27 @@ class Replacement:
                if port["node"] == replaced}
         return {key: route for key, route in tables.items() if key[1] not in own}
 
+    def settled_tables(self, lab, router, are_ready):
+        """Beside FRR, `wait` may return before its slow timers, or time out on gaps in IPv6."""
+        lab.run("wait", "--timeout", "40s", check=False)
+        deadline = time.monotonic() + 30
+        while not are_ready(tables := self.tables(lab, router)) and time.monotonic() < deadline:
+            time.sleep(2)
+        return tables
+
+    def changes(self, before, after):
+        return [f"{key}: {before.get(key)} -> {after.get(key)}" for key in sorted(before | after)
+                if before.get(key) != after.get(key) and not self.is_excused(key, before, after)]
+
+    def is_excused(self, key, before, after):
+        return False
+
     def replace(self, router):
         with Lab(self.network, f"default daemon={self.daemon}", wait=False) as lab:
-            lab.run("wait")  # until nothing moves; beside FRR, IPv6 has gaps
-            before = self.tables(lab, router)
+            before = self.settled_tables(lab, router, lambda tables: LANDMARKS <= tables.keys())
             lab.router(router, "daemon spry")
-            lab.run("wait")
-            return before, self.tables(lab, router)
+            after = self.settled_tables(lab, router, lambda now: not self.changes(before, now))
+            return before, after
 
     @pytest.fixture(scope="class")
     def outcomes(self):
@@ -103,10 +122,9 @@ class Replacement:
     @pytest.mark.parametrize("router", ROUTERS)
     def test_no_table_changes(self, outcomes, router):
         before, after = outcomes[router].result()
-        assert ("far", "198.19.3.0/24") in before and ("remote", "0.0.0.0/0") in before
-        assert ("east", "2001:2:0:f003::/64") in before
-        changes = [f"{key}: {before.get(key)} -> {after.get(key)}"
-                   for key in sorted(before | after) if before.get(key) != after.get(key)]
+        assert LANDMARKS <= before.keys()
+        assert router != "east" or ("far", TRANSLATED) in after
+        changes = self.changes(before, after)
         assert not changes, "\n".join(changes)
 
 
@@ -120,3 +138,8 @@ class TestFrr(Replacement):
     # Its OSPFv3 has no virtual links and keeps only one of two borders' default routes, and it
     # never gives an NSSA the type-7 default of RFC 3101.
     network = NETWORK.format(beyond="protocols=ospf2", nssa_borders="east", nssa_summaries="no")
+
+    def is_excused(self, key, before, after):
+        """FRR leaves what it has translated out of a database exchange, so a router whose
+        adjacency comes up later lacks that route until the refresh, whatever it runs."""
+        return key[1] == TRANSLATED and not (key in before and key in after)
