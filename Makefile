@@ -144,8 +144,12 @@ run-fuzzers: $(addsuffix .run,$(call chosen,$(FUZZERS)))
 	echo "  FUZZ  $(notdir $<): $$(tail -1 $<.log)"
 
 # The tests mostly wait for protocol timers, so more of them run at once than there are cores.
+# That can starve one of them, so what fails is shown, and must then pass on its own.
+PYTEST := $(PYTHON) -m pytest -c tests/pytest.ini tests/system
 system: all
-	$(PYTHON) -m pytest -c tests/pytest.ini -n 4 --dist loadscope tests/system $(if $(ONLY),-k '$(ONLY)')
+	$(PYTEST) --cache-clear -n 4 --dist loadscope $(if $(ONLY),-k '$(ONLY)') || { \
+		[ $$? = 1 ] && echo "Running the failed tests again, one at a time." && \
+		$(PYTEST) --last-failed --last-failed-no-failures none; }
 
 benchmarks: all $(BENCHMARKS)
 

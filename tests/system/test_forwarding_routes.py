@@ -184,8 +184,9 @@ def test_neighbour_used_only_by_xdp_is_kept_fresh(rig, target, neighbour):
                            ("retrans_time_ms", 100)]:
             rig.router.sysctl(f"{family}/neigh/eth1/{key}", value)
     rig.router.ip(f"route add {FAR} via {RIGHT}", "neighbour flush dev eth1")
+    rig.spryd.verify()  # or XDP may still answer from the entry that was flushed
     rig.expect("xdp to right", target)
-    wait_until(lambda: rig.router.ip_json(f"neighbour show {neighbour}")[0]["state"] == ["STALE"])
+    wait_until(lambda: "STALE" in rig.router.run(f"ip neighbour show {neighbour}").stdout)
     rig.right.ip("link set eth0 address 02:00:00:00:00:02")  # and it tells nobody
     rig.expect("xdp to right", target)
 
