@@ -8,7 +8,6 @@
 #include "config/section.h"
 
 #define GLOB_CHARACTERS "*?["
-#define RIPNG_INFINITY 254
 #define MAX_PATTERN_SIZE 100
 
 struct interface_section {
@@ -185,8 +184,8 @@ static bool check_draft(struct parser *parser, struct draft *draft, struct error
 {
     struct interface_config *config = &draft->config;
     warn_of_open_protocols(parser, draft);
-    if (interface_runs(config, PROTOCOL_RIPNG) && config->rip.cost >= RIPNG_INFINITY)
-        return fail(error, "RIPng needs a rip-cost below %d", RIPNG_INFINITY);
+    if (interface_runs(config, PROTOCOL_RIPNG) && config->rip.cost >= RIPNG_MAX_INFINITY)
+        return fail(error, "RIPng needs a rip-cost below %d", RIPNG_MAX_INFINITY);
     if (config->cost.max != 0 && config->cost.min > config->cost.max)
         return fail(error, "cost-min (%u) is above cost-max (%u)", config->cost.min,
                     config->cost.max);
