@@ -54,6 +54,7 @@ static bool read_area_type(const struct value *value, void *field, struct error 
 }
 
 static const char *const area_types[] = {"normal", "stub", "nssa", NULL};
+static const char *const nssa_defaults[] = {"type-2", "type-1", "summary", "none", NULL};
 
 static const struct key area_keys[] = {
     {"type", read_area_type, .choices = area_types},
@@ -61,6 +62,11 @@ static const struct key area_keys[] = {
     {"default-cost", read_number, AREA_FIELD(default_cost), .high = MAX_METRIC},
     {"range", read_range, .offset = 0},
     {"external-range", read_range, .low = true},
+    {"nssa-default", read_choice, AREA_FIELD(nssa.default_route), .choices = nssa_defaults},
+    {"ospf3-nssa-default", read_choice, AREA_FIELD(nssa.ospf3_default_route),
+     .choices = nssa_defaults},
+    {"nssa-redistribute", read_flag, AREA_FIELD(nssa.redistributes)},
+    {"nssa-always-translate", read_flag, AREA_FIELD(nssa.always_translates)},
     {0},
 };
 

@@ -68,7 +68,7 @@ static uint32_t summary_metric(const struct area *area, const struct destination
     const struct path *path = &destination->path;
     if (!ospf->is_border || !area->is_active)
         return LSA_INFINITY;
-    if (prefix->len == 0 && (area->type == OSPF_AREA_STUB || !area->takes_summaries))
+    if (prefix->len == 0 && area->default_kind == NSSA_DEFAULT_SUMMARY)
         return ospf_default_cost(area, destination);
     if (!area->takes_summaries || (prefix->len == 0 && area->type == OSPF_AREA_NSSA))
         return LSA_INFINITY;
@@ -132,16 +132,23 @@ static struct advert advert_of_export(const struct ospf *ospf, const struct area
     return advert;
 }
 
+static struct advert nssa_default_advert(const struct area *area,
+                                         const struct destination *destination)
+{
+    if (area->default_kind != NSSA_DEFAULT_TYPE_1 && area->default_kind != NSSA_DEFAULT_TYPE_2)
+        return no_advert;
+    return (struct advert){.metric = ospf_default_cost(area, destination),
+                           .type_2 = area->default_kind == NSSA_DEFAULT_TYPE_2};
+}
+
 static struct advert nssa_advert(const struct area *area, const struct destination *destination)
 {
     const struct ospf *ospf = area->ospf;
     bool is_border_default = ospf->is_border && destination->prefix.len == 0;
     if (!area->is_active)
         return no_advert;
-    if (!destination->exported)
-        return is_border_default && area->takes_summaries
-                   ? (struct advert){.metric = ospf_default_cost(area, destination), .type_2 = true}
-                   : no_advert;
+    if (!destination->exported || (ospf->is_border && !area->takes_our_externals))
+        return is_border_default ? nssa_default_advert(area, destination) : no_advert;
 
     struct advert advert = advert_of_export(ospf, area, destination->exported);
     if (is_border_default || ospf_has_normal_area(ospf))

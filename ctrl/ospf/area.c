@@ -39,7 +39,10 @@ static void take_params(struct area *area, const struct ospf_area_params *params
 {
     area->type = params->type;
     area->takes_summaries = params->summaries || params->type == OSPF_AREA_NORMAL;
+    area->default_kind = ospf_default_kind(params, area->ospf->version->protocol);
     area->default_cost = MIN(params->default_cost, LSA_INFINITY - 1);
+    area->takes_our_externals = params->nssa.redistributes;
+    area->always_translates = params->type == OSPF_AREA_NSSA && params->nssa.always_translates;
     ospf_configure_ranges(area, params);
 }
 

@@ -59,7 +59,7 @@ static void review_area(struct area *area)
         const struct vertex *vertex = area->topology.vertices.items[i];
         if (vertex && vertex->group && vertex->router_flags & ROUTER_BORDER) {
             has_other_border = true;
-            is_elected &= !outranks_us(ospf, vertex);
+            is_elected &= area->always_translates || !outranks_us(ospf, vertex);
         }
     }
     if (has_other_border != area->has_other_border)

@@ -156,6 +156,8 @@ static uint8_t router_flags(const struct area *area)
     uint8_t flags = ospf->is_border ? ROUTER_BORDER : 0;
     if (area->type != OSPF_AREA_STUB && ospf_is_boundary_router(ospf))
         flags |= ROUTER_EXTERNAL;
+    if (ospf->is_border && area->always_translates)
+        flags |= ROUTER_TRANSLATOR;
     VEC_FOR_EACH (iface, &ospf->ifaces)
         if ((*iface)->virtual_peer && (*iface)->params.area == area->id && has_adjacency(*iface))
             flags |= ROUTER_VIRTUAL;

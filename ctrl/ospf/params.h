@@ -3,6 +3,7 @@
 
 #include "base/addr.h"
 #include "base/timer.h"
+#include "engine/engine.h"
 #include "engine/keychain.h"
 
 enum ospf_network {
@@ -30,6 +31,23 @@ struct ospf_link_params {
 
 enum ospf_area_type { OSPF_AREA_NORMAL, OSPF_AREA_STUB, OSPF_AREA_NSSA };
 
+/* RFC 3101 asks for an external one, but other makes send a summary, or nothing. */
+enum nssa_default {
+    NSSA_DEFAULT_TYPE_2,
+    NSSA_DEFAULT_TYPE_1,
+    NSSA_DEFAULT_SUMMARY,
+    NSSA_DEFAULT_NONE,
+    NSSA_DEFAULT_UNSET,
+};
+
+/* How a border router behaves in an NSSA. */
+struct ospf_nssa_params {
+    enum nssa_default default_route;
+    enum nssa_default ospf3_default_route; /* unless it is unset */
+    bool redistributes;                    /* our own external routes go there too */
+    bool always_translates;
+};
+
 struct ospf_range {
     struct prefix prefix; /* of either family */
     bool external;        /* of an NSSA: it gathers the external routes that are translated */
@@ -43,8 +61,22 @@ struct ospf_area_params {
     enum ospf_area_type type;
     bool summaries; /* false makes a stub area or NSSA "totally stubby" */
     uint32_t default_cost;
+    struct ospf_nssa_params nssa;
     VEC(struct ospf_range) ranges;
 };
+
+/* The kind of default route that a border router sends into the area (RFC 3101 section 2.7). */
+static inline enum nssa_default ospf_default_kind(const struct ospf_area_params *area,
+                                                  enum protocol protocol)
+{
+    if (area->type == OSPF_AREA_NORMAL)
+        return NSSA_DEFAULT_NONE;
+    if (area->type == OSPF_AREA_STUB || !area->summaries)
+        return NSSA_DEFAULT_SUMMARY;
+    bool differs =
+        protocol == PROTOCOL_OSPF3 && area->nssa.ospf3_default_route != NSSA_DEFAULT_UNSET;
+    return differs ? area->nssa.ospf3_default_route : area->nssa.default_route;
+}
 
 struct ospf_virtual_link_params {
     uint32_t peer_id;
@@ -63,6 +95,10 @@ struct ospf_params {
 
 #define OSPF_LINK_DEFAULTS \
     ((struct ospf_link_params){.cost = 10, .hello = 10, .dead = 40, .retransmit = 5, .priority = 1})
-#define OSPF_AREA_DEFAULTS ((struct ospf_area_params){.summaries = true, .default_cost = 1})
+#define OSPF_AREA_DEFAULTS \
+    ((struct ospf_area_params){ \
+        .summaries = true, \
+        .default_cost = 1, \
+        .nssa = {.ospf3_default_route = NSSA_DEFAULT_UNSET, .redistributes = true}})
 #define OSPF_DEFAULTS \
     ((struct ospf_params){.alternates = true, .restart_helper = true, .max_lsas = 1000000})

@@ -76,7 +76,10 @@ struct area {
     uint32_t id;
     enum ospf_area_type type;
     bool takes_summaries;
+    enum nssa_default default_kind; /* these four count only while we are a border router */
     uint32_t default_cost;
+    bool takes_our_externals;
+    bool always_translates;
     VEC(struct range) ranges;
 
     VEC(struct iface *) ifaces;

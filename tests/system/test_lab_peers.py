@@ -1,5 +1,6 @@
 """Spry, BIRD and FRR in one network, each configured from the same topology."""
 import contextlib
+import re
 
 import pytest
 
@@ -37,12 +38,30 @@ config b [rip] redistribute=ospf metric=4
 """
 
 
+# `rival` has the highest id, so only `border`'s own setting makes that the translator.
+NSSA = """
+core border
+border inner area=1
+router rival daemon=bird
+core rival cost=50
+rival inner area=1 cost=50
+area 1 type=nssa
+config inner [route 198.19.1.0/25] via=blackhole tag=5
+config inner [route 2001:2:0:f001::/64] via=blackhole tag=5
+config inner [ospf] redistribute=static
+config border [area 1] nssa-default=type-1 ospf3-nssa-default=none default-cost=7
+config border [area 1] nssa-always-translate=yes external-range=198.19.0.0/16
+config rival [area 1] nssa-default=none
+config rival [router] id=198.19.255.255
+"""
+
+
 @contextlib.contextmanager
-def one_lab_for_each(topology, line):
+def one_lab_for_each(topology, line, daemons=DAEMONS):
     """They start together, since they mostly wait."""
     with contextlib.ExitStack() as stack:
         yield {daemon: stack.enter_context(Lab(topology, line.format(daemon), wait=False))
-               for daemon in DAEMONS}
+               for daemon in daemons}
 
 
 @pytest.fixture(scope="module")
@@ -113,6 +132,30 @@ def test_the_same_settings_give_the_same_routes(redistributing, daemon):
     wait_until(in_rip, timeout=60, interval=0.3)
     wait_until(lambda: [row["bfd"] for row in a.json("show", "neighbors")["neighbors"]]
                == ["up", "up"])
+
+
+@pytest.fixture(scope="module")
+def nssa():
+    with one_lab_for_each(NSSA, "router border daemon={}", ("spry", "bird")) as labs:
+        yield labs
+
+
+@pytest.mark.parametrize("daemon", ["spry", "bird"])
+def test_the_same_nssa_settings_give_the_same_routes(nssa, daemon):
+    lab = nssa[daemon]
+    expected = {("inner", "0.0.0.0/0"): ("external-1", 8, 0), ("inner", "::/0"): None,
+                ("core", "198.19.0.0/16"): ("external-2", 21, 0),
+                ("core", "2001:2:0:f001::/64"): ("external-2", 20, 5)}
+
+    def are_as_expected():
+        assert {(name, prefix): learnt(lab[name], "ospf").get(prefix)
+                for name, prefix in expected} == expected
+        for protocol in ("ospf2", "ospf3"):
+            assert re.search(r"NSSA translation:\s+(No|Yes \(run down\))",
+                             lab["rival"].run(f"birdc show ospf {protocol}").stdout)
+        return True
+
+    wait_until(are_as_expected, timeout=60, interval=0.3)
 
 
 def test_a_router_changes_its_daemon_while_the_lab_runs(start_lab):

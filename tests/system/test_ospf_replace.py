@@ -12,7 +12,8 @@ from lab import Lab
 ROUTERS = ["west", "east", "transit", "far", "stub", "remote", "nssa"]
 # Routes that come last, and show that the network is whole.
 LANDMARKS = {("east", "198.19.3.0/24"), ("far", "198.19.2.0/24"), ("west", "198.19.1.0/24"),
-             ("remote", "0.0.0.0/0"), ("east", "2001:2:0:f003::/64")}
+             ("far", "198.19.4.0/24"), ("remote", "0.0.0.0/0"), ("east", "2001:2:0:f003::/64"),
+             ("west", "2001:2:0:f004::/64")}
 TRANSLATED = "198.19.3.0/24"
 # BIRD finds the far end of an OSPFv2 virtual link only across LANs.
 NETWORK = """
@@ -32,8 +33,8 @@ west stub area=2 cost=8
 area 3 type=stub summaries=no
 far remote area=3 cost=9
 area 4 type=nssa
-config east [area 4] summaries={nssa_summaries}
-lan {nssa_borders} nssa area=4 cost=10
+config * [area 4] {nssa_habits}
+lan west east nssa area=4 cost=10
 
 config far [route 198.19.1.0/24] via=blackhole metric-type=1 tag=11
 config far [route 2001:2:0:f001::/64] via=blackhole metric-type=1 tag=11
@@ -41,6 +42,9 @@ config transit [route 198.19.2.0/24] via=blackhole metric=50 tag=22
 config transit [route 2001:2:0:f002::/64] via=blackhole metric=50 tag=22
 config nssa [route 198.19.3.0/24] via=blackhole metric-type=1 tag=33
 config nssa [route 2001:2:0:f003::/64] via=blackhole tag=33
+config east [route 198.19.4.0/24] via=blackhole
+config east [route 2001:2:0:f004::/64] via=blackhole
+config east [ospf] redistribute=static
 config far [ospf] redistribute=static
 config transit [ospf] redistribute=static
 config nssa [ospf] redistribute=static
@@ -122,7 +126,7 @@ class Replacement:
     @pytest.mark.parametrize("router", ROUTERS)
     def test_no_table_changes(self, outcomes, router):
         before, after = outcomes[router].result()
-        assert LANDMARKS <= before.keys()
+        assert not LANDMARKS - before.keys()
         assert router != "east" or ("far", TRANSLATED) in after
         changes = self.changes(before, after)
         assert not changes, "\n".join(changes)
@@ -130,14 +134,16 @@ class Replacement:
 
 class TestBird(Replacement):
     daemon, costs = "bird", staticmethod(bird_costs)
-    network = NETWORK.format(beyond="", nssa_borders="west east", nssa_summaries="yes")
+    network = NETWORK.format(beyond="", nssa_habits="nssa-redistribute=no")
 
 
 class TestFrr(Replacement):
     daemon, costs = "frr", staticmethod(frr_costs)
-    # Its OSPFv3 has no virtual links and keeps only one of two borders' default routes, and it
-    # never gives an NSSA the type-7 default of RFC 3101.
-    network = NETWORK.format(beyond="protocols=ospf2", nssa_borders="east", nssa_summaries="no")
+    # Its OSPFv3 has no virtual links, and two of its borders on one NSSA misroute a range, each
+    # time differently. So the second border, and all beyond the virtual link, run only OSPFv2.
+    network = NETWORK.format(beyond="protocols=ospf2",
+                             nssa_habits="nssa-default=summary ospf3-nssa-default=none")
+    network += "config west [interface lan1] protocols=ospf2"
 
     def is_excused(self, key, before, after):
         """FRR leaves what it has translated out of a database exchange, so a router whose

@@ -166,6 +166,55 @@ OSPF_TEST(only_the_border_router_with_the_highest_id_translates)
     assert_subnet(net, 1, OUTSIDE, "external-2 10 via 2");
 }
 
+OSPF_TEST(a_border_router_that_always_translates_takes_the_role_from_a_higher_id)
+{
+    build_two_areas(net, OSPF_AREA_NSSA);
+    domain_area(net, 2, 1)->nssa.always_translates = true;
+    domain_join(net, 1, 5, 5, 1, 0);
+    domain_join(net, 5, 4, 6, 9, 1);
+    domain_area(net, 5, 1)->type = OSPF_AREA_NSSA;
+    converge(net);
+    export(net, 4, OUTSIDE, (struct exported_route){.metric = 10});
+    domain_run(net, 45 * SEC);
+    assert_int_equal(lsas_at(net, 1, LSA_EXTERNAL, 2, NULL), 1);
+    assert_int_equal(lsas_at(net, 1, LSA_EXTERNAL, 5, NULL), 0);
+
+    domain_area(net, 2, 1)->nssa.always_translates = false;
+    converge(net);
+    domain_run(net, 45 * SEC);
+    assert_int_equal(lsas_at(net, 1, LSA_EXTERNAL, 2, NULL), 0);
+    assert_int_equal(lsas_at(net, 1, LSA_EXTERNAL, 5, NULL), 1);
+}
+
+OSPF_TEST(an_nssa_gets_the_kind_of_default_route_that_is_set)
+{
+    static const char *const expected[] = {
+        [NSSA_DEFAULT_TYPE_2] = "external-2 1 via 3",
+        [NSSA_DEFAULT_TYPE_1] = "external-1 3 via 3",
+        [NSSA_DEFAULT_SUMMARY] = "inter-area 3 via 3",
+        [NSSA_DEFAULT_NONE] = "none",
+    };
+    build_two_areas(net, OSPF_AREA_NSSA);
+    for (enum nssa_default kind = 0; kind < ARRAY_SIZE(expected); kind++) {
+        domain_area(net, 2, 1)->nssa.default_route = kind;
+        converge(net);
+        assert_route(net, 4, domain_default(net), expected[kind]);
+        assert_subnet(net, 4, 101, "inter-area 4 via 3");
+    }
+}
+
+OSPF_TEST(a_border_router_can_keep_its_own_external_routes_out_of_an_nssa)
+{
+    build_two_areas(net, OSPF_AREA_NSSA);
+    export(net, 2, OUTSIDE, (struct exported_route){.metric = 10});
+    assert_subnet(net, 4, OUTSIDE, "external-2 10 via 3");
+
+    domain_area(net, 2, 1)->nssa.redistributes = false;
+    converge(net);
+    assert_subnet(net, 4, OUTSIDE, "none");
+    assert_subnet(net, 1, OUTSIDE, "external-2 10 via 2");
+}
+
 /* The example of RFC 3101 section 3.2. */
 OSPF_TEST(an_external_range_gathers_what_is_translated)
 {
@@ -312,6 +361,9 @@ int main(void)
         IN_BOTH(a_stub_area_gets_a_default_route_in_place_of_external_ones),
         IN_BOTH(an_nssa_exports_through_its_border_and_gets_a_default_route),
         IN_BOTH(only_the_border_router_with_the_highest_id_translates),
+        IN_BOTH(a_border_router_that_always_translates_takes_the_role_from_a_higher_id),
+        IN_BOTH(an_nssa_gets_the_kind_of_default_route_that_is_set),
+        IN_BOTH(a_border_router_can_keep_its_own_external_routes_out_of_an_nssa),
         IN_BOTH(an_external_range_gathers_what_is_translated),
         IN_BOTH(external_routes_rank_by_type_then_metric_then_distance),
         IN_BOTH(a_forwarding_address_is_followed_wherever_its_route_goes),

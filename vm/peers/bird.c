@@ -82,20 +82,32 @@ static void write_ospf_interface(struct peer *peer, const struct peer_interface 
     say(peer, "    };");
 }
 
-static void write_area_settings(struct peer *peer, const struct ospf_area_params *area, int family)
+static void write_area_type(struct peer *peer, const struct ospf_area_params *area,
+                            enum protocol protocol)
 {
-    if (area->type != OSPF_AREA_NORMAL)
-        say(peer, "    %s; summary %s; default cost%s %u;",
-            area->type == OSPF_AREA_STUB ? "stub" : "nssa", yes_no(area->summaries),
-            area->type == OSPF_AREA_NSSA && area->summaries ? "2" : "", area->default_cost);
-    if (area->type == OSPF_AREA_NSSA && area->summaries)
-        say(peer, "    default nssa yes;");
+    enum nssa_default kind = ospf_default_kind(area, protocol);
+    if (area->type == OSPF_AREA_NORMAL)
+        return;
+    say(peer, "    %s; summary %s; default cost%s %u;",
+        area->type == OSPF_AREA_STUB ? "stub" : "nssa", yes_no(area->summaries),
+        kind == NSSA_DEFAULT_TYPE_2 ? "2" : "", area->default_cost);
+    if (area->type == OSPF_AREA_STUB)
+        return;
+    if (area->summaries && kind == NSSA_DEFAULT_SUMMARY)
+        refuse(peer, "default route as a summary in an NSSA that takes other summaries");
+    say(peer, "    default nssa %s; translator %s;",
+        yes_no(kind == NSSA_DEFAULT_TYPE_1 || kind == NSSA_DEFAULT_TYPE_2),
+        yes_no(area->nssa.always_translates));
+}
+
+static void write_ranges(struct peer *peer, const struct ospf_area_params *area, int family)
+{
     VEC_FOR_EACH (range, &area->ranges) {
         if (range->has_cost)
             refuse(peer, "cost for an area's range");
         if (range->prefix.addr.family == family)
-            say(peer, "    networks { %s%s; };", prefix_text(&range->prefix).s,
-                range->hidden ? " hidden" : "");
+            say(peer, "    %s { %s%s; };", range->external ? "external" : "networks",
+                prefix_text(&range->prefix).s, range->hidden ? " hidden" : "");
     }
 }
 
@@ -122,7 +134,8 @@ static void write_ospf(struct peer *peer, enum protocol protocol)
     for (int64_t id = -1; peer_next_area(peer, protocol, &id);) {
         struct ospf_area_params area = peer_area(peer, id);
         say(peer, "  area %s {", quad_text(id).s);
-        write_area_settings(peer, &area, protocols[protocol].family);
+        write_area_type(peer, &area, protocol);
+        write_ranges(peer, &area, protocols[protocol].family);
         VEC_FOR_EACH (interface, &peer->interfaces)
             if (interface_runs(interface->config, protocol) && interface->config->ospf.area == id)
                 write_ospf_interface(peer, interface, protocol);

@@ -124,25 +124,57 @@ static void write_interface(struct peer *peer, const struct peer_interface *inte
     say(peer, "exit");
 }
 
-static void write_area(struct peer *peer, const struct ospf_area_params *area,
+/* Its OSPFv2 always sends a summary, which stands in for an external default route. */
+static void write_nssa(struct peer *peer, const struct ospf_area_params *area,
                        enum protocol protocol)
 {
     struct addr_text id = quad_text(area->id);
-    if (area->type != OSPF_AREA_NORMAL)
-        say(peer, " area %s %s%s", id.s, area->type == OSPF_AREA_STUB ? "stub" : "nssa",
-            area->summaries ? "" : " no-summary");
-    if (area->type != OSPF_AREA_NORMAL && area->default_cost != 1) {
+    enum nssa_default kind = ospf_default_kind(area, protocol);
+    bool is_v2 = protocol == PROTOCOL_OSPF2;
+    if (!area->nssa.redistributes)
+        refuse(peer, "nssa-redistribute=no");
+    if (area->summaries && kind == (is_v2 ? NSSA_DEFAULT_NONE : NSSA_DEFAULT_SUMMARY))
+        refuse(peer, "nssa-default=%s", is_v2 ? "none in OSPFv2" : "summary in OSPFv3");
+    if (area->nssa.always_translates && !is_v2)
+        refuse(peer, "nssa-always-translate in OSPFv3; set protocols=ospf2");
+
+    if (!is_v2 && (kind == NSSA_DEFAULT_TYPE_1 || kind == NSSA_DEFAULT_TYPE_2))
+        say(peer, " area %s nssa default-information-originate metric %u metric-type %d", id.s,
+            area->default_cost, kind == NSSA_DEFAULT_TYPE_1 ? 1 : 2);
+    else
+        say(peer, " area %s nssa%s", id.s, area->summaries ? "" : " no-summary");
+    if (area->nssa.always_translates)
+        say(peer, " area %s nssa translate-always", id.s);
+}
+
+static void write_area_type(struct peer *peer, const struct ospf_area_params *area,
+                            enum protocol protocol)
+{
+    struct addr_text id = quad_text(area->id);
+    if (area->type == OSPF_AREA_NORMAL)
+        return;
+    if (area->type == OSPF_AREA_NSSA)
+        write_nssa(peer, area, protocol);
+    else
+        say(peer, " area %s stub%s", id.s, area->summaries ? "" : " no-summary");
+    if (area->default_cost == 1)
+        return;
+    if (protocol == PROTOCOL_OSPF2)
         say(peer, " area %s default-cost %u", id.s, area->default_cost);
-        if (protocol == PROTOCOL_OSPF3)
-            refuse(peer, "default-cost in OSPFv3; set protocols=ospf2");
-    }
+    else if (ospf_default_kind(area, protocol) == NSSA_DEFAULT_SUMMARY)
+        refuse(peer, "default-cost in OSPFv3; set protocols=ospf2");
+}
+
+static void write_ranges(struct peer *peer, const struct ospf_area_params *area, int family)
+{
     VEC_FOR_EACH (range, &area->ranges) {
-        AUTO_FREE char *cost = xasprintf(" cost %u", range->cost);
-        if (range->prefix.addr.family == protocols[protocol].family)
-            say(peer, " area %s range %s%s", id.s, prefix_text(&range->prefix).s,
-                range->hidden     ? " not-advertise"
-                : range->has_cost ? cost
-                                  : "");
+        AUTO_FREE char *cost = range->has_cost ? xasprintf(" cost %u", range->cost) : xstrdup("");
+        if (range->prefix.addr.family != family)
+            continue;
+        if (range->external && family == AF_INET)
+            refuse(peer, "external-range in OSPFv2");
+        say(peer, " area %s%s range %s%s", quad_text(area->id).s, range->external ? " nssa" : "",
+            prefix_text(&range->prefix).s, range->hidden ? " not-advertise" : cost);
     }
 }
 
@@ -170,7 +202,8 @@ static void write_ospf(struct peer *peer, enum protocol protocol)
         say(peer, "%s graceful-restart helper enable", is_v2 ? " capability opaque\n" : "");
     for (int64_t id = -1; peer_next_area(peer, protocol, &id);) {
         struct ospf_area_params area = peer_area(peer, id);
-        write_area(peer, &area, protocol);
+        write_area_type(peer, &area, protocol);
+        write_ranges(peer, &area, protocols[protocol].family);
     }
     VEC_FOR_EACH (virtual, &ospf->virtual_links)
         if (peer_is_in_area(peer, protocol, virtual->link.area))
