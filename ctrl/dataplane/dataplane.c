@@ -53,7 +53,9 @@ const struct nexthop_group *group_for_maps(const struct dataplane *dataplane,
 static void set_route(struct dataplane *dataplane, const struct prefix *prefix,
                       const struct route *best)
 {
-    fib_set_route(dataplane->fib, prefix, group_for_maps(dataplane, prefix, best));
+    const struct nexthop_group *group = group_for_maps(dataplane, prefix, best);
+    fib_set_route(dataplane->fib, prefix, group);
+    dataplane->neighbors_wanted |= group && group->hop_count > group->primary_count;
     commit_soon(dataplane);
 }
 

@@ -82,7 +82,7 @@ struct dataplane {
     struct timer tick;
     unsigned ticks;
     size_t next_polled_port;
-    bool traffic_seen;
+    bool neighbors_wanted; /* since the last refresh there was traffic, or a new backup */
     struct timer poll_carriers;
     usec_t carrier_interval;
     usec_t carrier_interval_until; /* then a longer one may take its place */

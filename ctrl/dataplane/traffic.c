@@ -26,7 +26,7 @@ void traffic_tick(struct dataplane *dataplane, struct port *port)
     fib_read_counters(dataplane->fib, port->ifindex, &counters);
     uint64_t received =
         counters.received[REASON_FORWARDED].packets + counters.received[REASON_NO_NEIGHBOR].packets;
-    dataplane->traffic_seen |= received != port->packets_received;
+    dataplane->neighbors_wanted |= received != port->packets_received;
     port->packets_received = received;
     port->busy = counters.sent.packets > port->packets_sent;
     if (port->busy)
@@ -75,8 +75,8 @@ static void refresh_neighbor(void *context, const struct fib_neighbor *wanted)
 /* Gateways are resolved even if unused: a backup must be ready, and so must each equal path. */
 void traffic_refresh_neighbors(struct dataplane *dataplane)
 {
-    if (dataplane->traffic_seen)
+    if (dataplane->neighbors_wanted)
         fib_each_wanted_neighbor(dataplane->fib, refresh_neighbor,
                                  &(struct refresh){.dataplane = dataplane});
-    dataplane->traffic_seen = false;
+    dataplane->neighbors_wanted = false;
 }
