@@ -36,10 +36,16 @@ static struct bfd_session *find_by_id(const struct bfd *bfd, uint32_t id)
 /* Only for a peer's first packets, which come once a second. */
 static struct bfd_session *find_by_peer(const struct bfd *bfd, const struct bfd_peer *peer)
 {
-    HASH_FOR_EACH (session, &bfd->sessions, struct bfd_session, node)
+    struct bfd_session *of_link = NULL;
+
+    HASH_FOR_EACH (session, &bfd->sessions, struct bfd_session, node) {
         if (bfd_peer_equal(&session->peer, peer))
             return session;
-    return NULL;
+        if (session->any_source && session->peer.ifindex == peer->ifindex &&
+            session->peer.address.family == peer->address.family)
+            of_link = session;
+    }
+    return of_link;
 }
 
 struct bfd_session *bfd_open(struct bfd *bfd, const struct bfd_peer *peer, usec_t interval,
@@ -54,6 +60,11 @@ struct bfd_session *bfd_open(struct bfd *bfd, const struct bfd_peer *peer, usec_
     hash_insert(&bfd->sessions, &session->node, session->id);
     bfd_session_start(session);
     return session;
+}
+
+void bfd_accept_any_source(struct bfd_session *session, bool accept)
+{
+    session->any_source = accept;
 }
 
 void bfd_hand_over(struct bfd_session *session, usec_t absence)

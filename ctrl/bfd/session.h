@@ -21,6 +21,7 @@ struct bfd_session {
     struct hash_node node;
     struct bfd *bfd;
     struct bfd_peer peer;
+    bool any_source;
     void *handle;
     uint32_t id;
 

@@ -42,6 +42,7 @@ struct neighbor_info {
     const char *state;   /* in lower case: "full", "2-way", "up", "down", "refused" */
     const char *role;    /* "dr", "backup", "other", or NULL */
     const char *problem; /* why it is not up, with both sides' values; or NULL */
+    bool point_to_point; /* the link can have no other neighbour */
     bool two_way;        /* each hears the other, so BFD and probes may run */
     bool settled;        /* in the state that it is meant to stay in */
     bool restarting;     /* we are helping it through a graceful restart */

@@ -78,9 +78,9 @@ void loop_unwatch(struct loop *loop, struct watch *watch)
     }
 }
 
-static void wait_for_events(struct loop *loop)
+static void wait_for_events(struct loop *loop, usec_t until)
 {
-    usec_t wait = CLAMP(timer_queue_next_deadline(&loop->timers) - clock_monotonic(), 0, 60 * SEC);
+    usec_t wait = CLAMP(until - clock_monotonic(), 0, 60 * SEC);
     struct timespec timeout = {.tv_sec = wait / SEC, .tv_nsec = wait % SEC * 1000};
     loop->event_count = epoll_pwait2(loop->epoll_fd, loop->events, MAX_EVENTS, &timeout, NULL);
     if (loop->event_count < 0 && errno != EINTR)
@@ -115,16 +115,31 @@ static void fire_timers(struct loop *loop, usec_t polled_at, uint64_t order_at_p
     }
 }
 
+static void run_round(struct loop *loop, usec_t wait_until)
+{
+    wait_for_events(loop, wait_until);
+    usec_t polled_at = clock_monotonic();
+    uint64_t order_at_poll = loop->timers.next_order;
+    serve_events(loop);
+    fire_timers(loop, polled_at, order_at_poll);
+}
+
 void loop_run(struct loop *loop)
 {
-    while (!loop->stopping) {
-        wait_for_events(loop);
-        usec_t polled_at = clock_monotonic();
-        uint64_t order_at_poll = loop->timers.next_order;
-        serve_events(loop);
-        fire_timers(loop, polled_at, order_at_poll);
-    }
+    while (!loop->stopping)
+        run_round(loop, timer_queue_next_deadline(&loop->timers));
     loop->stopping = false;
+}
+
+bool loop_turn(struct loop *loop)
+{
+    run_round(loop, 0);
+    return !loop->stopping;
+}
+
+int loop_fd(const struct loop *loop)
+{
+    return loop->epoll_fd;
 }
 
 void loop_stop(struct loop *loop)

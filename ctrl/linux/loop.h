@@ -31,6 +31,11 @@ void loop_unwatch(struct loop *loop, struct watch *watch);
 void loop_run(struct loop *loop);
 void loop_stop(struct loop *loop);
 
+/* For a caller that does the waiting: one round, at once. False from loop_stop() on. */
+bool loop_turn(struct loop *loop);
+/* Readable while a watched descriptor is ready. */
+int loop_fd(const struct loop *loop);
+
 usec_t clock_monotonic(void);
 /* Since 1970. */
 usec_t clock_wall(void);

@@ -69,6 +69,7 @@ struct neighbor_info ospf_neighbor_info(const struct neighbor *neighbor)
         .state = state_names[neighbor->state],
         .role = role_of(neighbor),
         .problem = neighbor->problem,
+        .point_to_point = iface->network == OSPF_NETWORK_POINT_TO_POINT,
         .two_way = neighbor->state >= NEIGHBOR_TWO_WAY,
         .settled = neighbor->state == goal && iface->state != IFACE_WAITING,
         .restarting = is_helped,

@@ -22,6 +22,7 @@ struct neighbor_info rip_describe_neighbor(const struct rip_neighbor *neighbor)
         .address = neighbor->address,
         .state = neighbor->problem ? "refused" : "up",
         .problem = neighbor->problem,
+        .point_to_point = neighbor->link->info.point_to_point,
         .two_way = !neighbor->problem,
         .settled = !neighbor->problem,
         .since = neighbor->since,

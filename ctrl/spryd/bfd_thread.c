@@ -1,22 +1,19 @@
 #include "spryd/bfd_thread.h"
 
 #include <errno.h>
-#include <pthread.h>
-#include <signal.h>
-#include <sys/capability.h>
 #include <unistd.h>
 
 #include "base/log.h"
 #include "dataplane/dataplane.h"
 #include "linux/ip_socket.h"
 #include "linux/mailbox.h"
+#include "linux/urgent.h"
 
 /* RFC 5881, 4 */
 #define FIRST_SOURCE_PORT 49152
 #define PORT_ATTEMPTS 64
 /* Packets read in one go, so that a flood cannot keep the timers waiting. */
 #define RECEIVE_BATCH 256
-#define STACK_SIZE ((size_t)256 << 10)
 
 struct listener {
     struct watch watch;
@@ -24,7 +21,7 @@ struct listener {
 };
 
 struct bfd_thread {
-    pthread_t id;
+    struct urgent *urgent;
     struct loop *loop;
     struct dataplane *dataplane;
     struct mailbox *orders;
@@ -107,6 +104,7 @@ static void open_channel(struct bfd_thread *thread, const struct bfd_order *orde
     *channel = (struct channel){.thread = thread, .order = *order, .fd = fd};
     list_append(&thread->channels, &channel->node);
     channel->session = bfd_open(thread->bfd, &order->peer, order->interval, channel);
+    bfd_accept_any_source(channel->session, order->point_to_point);
 }
 
 static void close_channel(struct channel *channel, usec_t absence)
@@ -146,27 +144,6 @@ static void obey(void *context, const void *message)
     }
 }
 
-/* The lowest real-time priority beats all ordinary work. After that it needs no privilege. */
-static void settle_in(void)
-{
-    pthread_setname_np(pthread_self(), "spryd-bfd");
-    if (pthread_setschedparam(pthread_self(), SCHED_FIFO, &(struct sched_param){1}) != 0)
-        log_warning("BFD runs without real-time priority, so a busy machine may cause false "
-                    "alarms; grant CAP_SYS_NICE");
-    cap_t none = cap_init();
-    cap_set_proc(none);
-    cap_free(none);
-}
-
-static void *run(void *context)
-{
-    struct bfd_thread *thread = context;
-
-    settle_in();
-    loop_run(thread->loop);
-    return NULL;
-}
-
 /* ---- On the main thread */
 
 static bool listen_on(struct bfd_thread *thread, struct listener *listener, int family,
@@ -189,16 +166,11 @@ static bool listen_on(struct bfd_thread *thread, struct listener *listener, int 
 
 static bool spawn(struct bfd_thread *thread, struct error *error)
 {
-    pthread_attr_t attributes;
-    sigset_t all;
-
-    sigfillset(&all);
-    pthread_attr_init(&attributes);
-    pthread_attr_setsigmask_np(&attributes, &all);
-    pthread_attr_setstacksize(&attributes, STACK_SIZE);
-    int status = pthread_create(&thread->id, &attributes, run, thread);
-    pthread_attr_destroy(&attributes);
-    return status == 0 || fail(error, "cannot start BFD's thread: %s", strerror(status));
+    thread->urgent = urgent_start(thread->loop, "spryd-bfd", error);
+    if (thread->urgent && !urgent_is_real_time(thread->urgent))
+        log_warning("BFD runs without real-time priority, so a busy machine may cause false "
+                    "alarms; grant CAP_SYS_NICE");
+    return thread->urgent != NULL;
 }
 
 static void release(struct bfd_thread *thread)
@@ -244,7 +216,7 @@ struct bfd_thread *bfd_thread_start(struct loop *main_loop, struct dataplane *da
 void bfd_thread_stop(struct bfd_thread *thread, usec_t absence)
 {
     bfd_thread_order(thread, &(struct bfd_order){.interval = absence});
-    pthread_join(thread->id, NULL);
+    urgent_join(thread->urgent);
     release(thread);
 }
 

@@ -10,7 +10,8 @@ struct dataplane;
 struct bfd_order {
     struct bfd_peer peer;
     usec_t interval; /* 0 closes the session */
-    bool excused;    /* it is restarting, so its silence is no failure (RFC 5882, 4.3.2) */
+    bool point_to_point;
+    bool excused; /* it is restarting, so its silence is no failure (RFC 5882, 4.3.2) */
 };
 
 struct bfd_news {

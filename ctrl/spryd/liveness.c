@@ -140,8 +140,10 @@ void liveness_neighbor_changed(struct liveness *liveness, const struct neighbor_
         obtain_neighbor(liveness, &(struct bfd_peer){info->ifindex, info->address});
     unsigned bit = 1U << info->protocol;
 
-    if (info->two_way && !(neighbor->users & bit))
+    if (info->two_way && !(neighbor->users & bit)) {
         end_quarantine(neighbor);
+        neighbor->order.point_to_point = info->point_to_point;
+    }
     neighbor->users = (neighbor->users & ~bit) | (info->two_way ? bit : 0);
     neighbor->restarting = (neighbor->restarting & ~bit) | (info->restarting ? bit : 0);
     reconcile(neighbor);

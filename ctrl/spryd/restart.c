@@ -1,6 +1,7 @@
 #include "spryd/restart.h"
 
 #include "spryd/gauges.h"
+#include "spryd/interfaces.h"
 
 #define DEPARTURE_POLL (5 * MSEC)
 /* Long enough to send the request a second time to a neighbour that missed it. */
@@ -18,12 +19,25 @@ static void check_departure(void *context)
     }
 }
 
+/* A BFD peer that waits for a session which the successor never opens would see a failure. */
+static void prepare_for_successor(struct daemon *daemon)
+{
+    struct error error;
+    struct config *next = options_read_config(daemon->options, &error);
+    if (next)
+        interfaces_end_bfd(daemon, next);
+    else
+        log_error("%s; the next spryd will not start until that is mended", error.text);
+    config_free(next);
+}
+
 void restart_depart(struct daemon *daemon)
 {
     usec_t grace = daemon->config->restart_grace;
     struct error error;
     if (timer_is_running(&daemon->departure))
         return;
+    prepare_for_successor(daemon);
     if (grace > 0) {
         router_announce_restart(daemon->router, grace);
         daemon->state.restart_deadline = clock_wall() + grace;

@@ -6,6 +6,8 @@ import contextlib
 import ctypes
 import json
 import os
+import pathlib
+import platform
 import time
 
 import pytest
@@ -32,6 +34,7 @@ hub plain protocols=ospf2,ospf3
 """
 TRIANGLE = "default bfd=100ms\nhost h1 h2\nh1 a\nc h2\na c\na b\nb c"
 PTRACE_DETACH, PTRACE_SEIZE, PTRACE_INTERRUPT, WAIT_FOR_ANY_KIND = 17, 0x4206, 0x4207, 0x40000000
+SYS_PPOLL = "271" if platform.machine() == "x86_64" else "73"
 
 
 @pytest.fixture(scope="module")
@@ -74,8 +77,8 @@ def test_bfd_on_one_side_leaves_ospf_up(star):
 
 
 @contextlib.contextmanager
-def main_thread_stopped(pid):
-    """As if it were in a job that never ends."""
+def thread_stopped(pid):
+    """As if it were in a job that never ends, or had lost its processor."""
     ptrace = ctypes.CDLL(None).ptrace
     assert ptrace(PTRACE_SEIZE, pid, None, None) == ptrace(PTRACE_INTERRUPT, pid, None, None) == 0
     os.waitpid(pid, WAIT_FOR_ANY_KIND)
@@ -100,16 +103,46 @@ def await_backups(lab):
             == [lab["b"].port("a")[gateway]])
 
 
+def test_a_backup_is_resolved_before_any_traffic(start_lab):
+    """Without BFD, nothing else is ever sent to a point-to-point neighbour's own address."""
+    lab = start_lab("a c\na b\nb c")
+    for gateway in ("ipv4", "link_local"):
+        wait_until(lambda: lab["b"].port("a")["mac"] in lab["a"].run(
+            ["ip", "neighbour", "show", lab["b"].port("a")[gateway]]).stdout)
+
+
 def test_a_long_job_causes_no_false_alarm(triangle):
     await_backups(triangle)
-    with main_thread_stopped(triangle["a"].pid()):
+    with thread_stopped(triangle["a"].pid()):
         time.sleep(1.5)
+    assert [counter(triangle[name], "bfd", "failures") for name in "abc"] == [0, 0, 0]
+
+
+def test_a_second_thread_stands_in_for_one_that_cannot_run(triangle):
+    if len(os.sched_getaffinity(0)) < 2:
+        pytest.skip("there is no second processor to stand in on")
+    await_backups(triangle)
+    tasks = [task for task in pathlib.Path(f"/proc/{triangle['a'].pid()}/task").iterdir()
+             if (task / "comm").read_text() == "spryd-bfd\n"]
+    first, second = (os.sched_getaffinity(int(task.name)) for task in tasks)
+    assert first.isdisjoint(second)
+
+    def outlasts(task):
+        """A thread that is stopped in its turn would block the other, so it has to be asleep."""
+        with thread_stopped(int(task.name)):
+            if (task / "syscall").read_text().split()[0] != SYS_PPOLL:
+                return False
+            time.sleep(1)
+        return True
+
+    for task in tasks:
+        wait_until(lambda: outlasts(task))
     assert [counter(triangle[name], "bfd", "failures") for name in "abc"] == [0, 0, 0]
 
 
 def test_traffic_takes_the_backup_without_the_main_thread(triangle):
     await_backups(triangle)
-    with main_thread_stopped(triangle["a"].pid()):
+    with thread_stopped(triangle["a"].pid()):
         triangle.link("a", "c", "loss 100%")
         for family in FAMILIES:
             with Stream(triangle["h1"].name, triangle["h2"].name,

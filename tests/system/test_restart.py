@@ -6,7 +6,7 @@ import time
 import pytest
 
 from lab import Lab
-from neighbors import await_neighbors, edit
+from neighbors import await_neighbors, counter, edit
 from netns import wait_until
 from stream import Stream
 
@@ -75,6 +75,14 @@ def test_bfd_does_not_break_a_planned_restart(start_lab):
     await_neighbors(lab["middle"], 4, bfd="up")
     assert_lossless(lab, restart_by_signal)
     await_neighbors(lab["middle"], 4, bfd="up")
+
+
+def test_a_restart_that_switches_bfd_off_leaves_no_peer_waiting(start_lab):
+    lab = start_lab("a b bfd=100ms")
+    await_neighbors(lab["b"], 2, bfd="up")
+    edit(lab["a"], "spryd.conf", "bfd = 100ms", "bfd = off", "spryctl restart")
+    await_neighbors(lab["b"], 2, state="full", bfd="down", restarting=False)
+    assert counter(lab["b"], "bfd", "failures") == 0
 
 
 def test_spry_helps_bird_to_restart(start_lab):

@@ -297,6 +297,28 @@ TEST(bad_packets_are_counted_and_change_nothing)
     }
 }
 
+/* RFC 5881, 6. */
+TEST(a_first_packet_from_another_address_counts_only_on_a_point_to_point_link)
+{
+    close_session(&a);
+    close_session(&b);
+    open_session(&a, FAST);
+    struct bfd_packet first = {.state = BFD_DOWN, .multiplier = 3, .my_id = 7, .required_rx = SEC};
+
+    a.peer.address = address_of("198.18.7.7");
+    inject(&a, &first);
+    assert_int_equal(a.status.state, BFD_DOWN);
+
+    bfd_accept_any_source(a.session, true);
+    a.peer.address = address_of("2001:2::7");
+    inject(&a, &first);
+    assert_int_equal(a.status.state, BFD_DOWN);
+
+    a.peer.address = address_of("198.18.7.7");
+    inject(&a, &first);
+    assert_int_equal(a.status.state, BFD_INIT);
+}
+
 /* The expected values are tshark's. */
 static void check_captured(void *context, const struct datagram *datagram)
 {
@@ -336,6 +358,7 @@ int main(void)
         WHEN_UP(a_pause_of_the_machine_is_forgiven_once),
         WHEN_UP(a_peer_may_ask_for_no_packets_but_polls_are_answered),
         WHEN_UP(bad_packets_are_counted_and_change_nothing),
+        WHEN_UP(a_first_packet_from_another_address_counts_only_on_a_point_to_point_link),
         cmocka_unit_test(other_vendors_packets_decode),
     };
     return cmocka_run_group_tests_name("bfd", tests, NULL, NULL);
