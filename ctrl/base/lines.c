@@ -59,8 +59,21 @@ static char *to_utf8(const uint8_t *data, size_t size, size_t *text_size)
 /* The start of the line after the one that ends at `end`. */
 static char *skip_line_end(char *end)
 {
-    size_t returns = strspn(end, "\r");
-    return end[returns] == '\n' ? end + returns + 1 : end + (returns > 0);
+    /* A file that was converted twice has CR CR LF. */
+    static const char *const ends[] = {"\r\r\n", "\r\n", "\r", "\n"};
+    for (size_t i = 0; i < ARRAY_SIZE(ends); i++) {
+        if (strncmp(end, ends[i], strlen(ends[i])) == 0)
+            return end + strlen(ends[i]);
+    }
+    return end;
+}
+
+/* Files that were joined have a mark at the start of each. */
+static char *skip_marks(char *text)
+{
+    while (strncmp(text, UTF8_MARK, strlen(UTF8_MARK)) == 0)
+        text += strlen(UTF8_MARK);
+    return text;
 }
 
 static bool check_text(struct lines *lines, size_t size, struct error *error)
@@ -72,7 +85,7 @@ static bool check_text(struct lines *lines, size_t size, struct error *error)
         if (*end == '\0' && end < text_end)
             return fail(error,
                         "a zero byte: this is not text in UTF-8 or UTF-16 (is it compressed?)");
-        if ((size_t)(end - line) > LINES_MAX_LINE_SIZE || strspn(end, "\r") > 1000)
+        if ((size_t)(end - line) > LINES_MAX_LINE_SIZE)
             return fail(error, "the line is longer than %zu bytes", LINES_MAX_LINE_SIZE);
         line = skip_line_end(end);
     }
@@ -87,7 +100,8 @@ bool lines_open_memory(struct lines *lines, const char *name, const void *data, 
     if (size > LINES_MAX_FILE_SIZE)
         return fail(error, "%s: the file is larger than %zu MiB", name, LINES_MAX_FILE_SIZE >> 20);
     lines->name = xstrdup(name);
-    lines->next = lines->text = to_utf8(data, size, &size);
+    lines->text = to_utf8(data, size, &size);
+    lines->next = skip_marks(lines->text);
     if (check_text(lines, size, error))
         return true;
     lines_blame(lines, error);
@@ -113,12 +127,18 @@ bool lines_open(struct lines *lines, const char *path, struct error *error)
     return opened;
 }
 
-/* The size of the blank that starts `text`, or 0. Text pasted from a page has no-break spaces. */
-static size_t blank_size(const char *text)
+size_t blank_size(const char *text)
 {
     if (strncmp(text, NO_BREAK_SPACE, 2) == 0)
         return 2;
     return isspace((unsigned char)*text) ? 1 : 0;
+}
+
+char *skip_blanks(const char *text)
+{
+    while (blank_size(text) > 0)
+        text += blank_size(text);
+    return (char *)text;
 }
 
 char *lines_next(struct lines *lines)
@@ -132,12 +152,7 @@ char *lines_next(struct lines *lines)
     while (end > line && isspace((unsigned char)end[-1]))
         end--;
     *end = '\0';
-    /* Files that were joined have a mark at the start of each. */
-    while (strncmp(line, UTF8_MARK, 3) == 0)
-        line += 3;
-    while (blank_size(line) > 0)
-        line += blank_size(line);
-    return line;
+    return skip_blanks(skip_marks(line));
 }
 
 bool lines_blame(const struct lines *lines, struct error *error)
@@ -218,16 +233,27 @@ bool split_words(char *line, const char *separators, word_list *words, struct er
     return true;
 }
 
-bool has_comment_within_word(const char *text)
+bool has_comment_within_word(const char *line)
 {
-    bool quoted = false;
-    for (const char *c = text; *c; c++) {
-        if (quoted && *c == '\\' && c[1])
-            c++;
-        else if (*c == '"')
-            quoted = !quoted;
-        else if (!quoted && (*c == '#' || *c == ';'))
-            return c > text && !isspace((unsigned char)c[-1]) && c[-1] != '"';
+    AUTO_FREE char *copy = xstrdup(line);
+    for (char *at = skip_blanks(copy); !ends_line(*at); at = skip_blanks(at)) {
+        const char *end = take_word(&at, "");
+        if (!end)
+            return false;
+        bool ends_in_quote = end != at && strchr("\"'", line[at - copy - 1]);
+        if (*at && ends_line(*at))
+            return !ends_in_quote;
     }
     return false;
+}
+
+char *join_words(char *const *words, size_t count)
+{
+    size_t size = 1;
+    for (size_t i = 0; i < count; i++)
+        size += strlen(words[i]) + 1;
+    char *text = xcalloc(size, 1), *end = text;
+    for (size_t i = 0; i < count; i++)
+        end = stpcpy(stpcpy(end, i > 0 ? " " : ""), words[i]);
+    return text;
 }

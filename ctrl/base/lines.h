@@ -26,6 +26,10 @@ char *lines_next(struct lines *lines);
 bool lines_blame(const struct lines *lines, struct error *error);
 void lines_close(struct lines *lines);
 
+/* The size of the blank that starts `text`, or 0. Text pasted from a page has no-break spaces. */
+size_t blank_size(const char *text);
+char *skip_blanks(const char *text);
+
 typedef VEC(char *) word_list;
 
 /*
@@ -36,4 +40,6 @@ typedef VEC(char *) word_list;
  */
 bool split_words(char *line, const char *separators, word_list *words, struct error *error);
 /* A comment begins in the middle of a word, which for a secret is more likely a missing quote. */
-bool has_comment_within_word(const char *text);
+bool has_comment_within_word(const char *line);
+/* With a space between each two. To be freed. */
+char *join_words(char *const *words, size_t count);

@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <strings.h>
 
+#include "base/lines.h"
+
 #define DIGITS "0123456789"
 #define MAX_DURATION (SEC * 3600 * 24 * 365)
 #define MAX_COMPARED 64
@@ -18,8 +20,7 @@ bool parse_number(const char *text, uint32_t low, uint32_t high, uint32_t *numbe
     return true;
 }
 
-/* 0 for a name that is no unit. */
-static usec_t unit_named(const char *name)
+usec_t time_unit_named(const char *name)
 {
     static const struct {
         const char *name;
@@ -33,13 +34,22 @@ static usec_t unit_named(const char *name)
     return 0;
 }
 
-bool parse_duration(const char *text, usec_t bare_unit, usec_t *duration, struct error *error)
+/* Digits and a point only, where strtod() would take signs, exponents and "nan". */
+static bool take_decimal(const char *text, double *number, const char **unit)
 {
     char *end;
-    double number = strtod(text, &end);
-    bool is_number = end > text && end == text + strspn(text, DIGITS ".");
-    const char *unit_name = end + strspn(end, " \t");
-    usec_t unit = *unit_name || number == 0 ? unit_named(*unit_name ? unit_name : "s") : bare_unit;
+    *number = strtod(text, &end);
+    *unit = skip_blanks(end);
+    return end > text && end == text + strspn(text, DIGITS ".");
+}
+
+bool parse_duration(const char *text, usec_t bare_unit, usec_t *duration, struct error *error)
+{
+    double number;
+    const char *unit_name;
+    bool is_number = take_decimal(text, &number, &unit_name);
+    usec_t unit =
+        *unit_name || number == 0 ? time_unit_named(*unit_name ? unit_name : "s") : bare_unit;
     if (is_number && *unit_name == '\0' && unit == 0)
         return fail(error, "'%.80s' needs a unit: write %.80sms or %.80ss", text, text, text);
     if (!is_number || unit == 0)
@@ -47,6 +57,17 @@ bool parse_duration(const char *text, usec_t bare_unit, usec_t *duration, struct
     if (number * (double)unit > MAX_DURATION)
         return fail(error, "'%.80s' is longer than a year", text);
     *duration = (usec_t)(number * (double)unit + 0.5); // NOLINT(bugprone-incorrect-roundings)
+    return true;
+}
+
+bool parse_percent(const char *text, double *share, struct error *error)
+{
+    double percent;
+    const char *unit;
+    if (!take_decimal(text, &percent, &unit) || percent > 100 ||
+        (strcmp(unit, "%") != 0 && (*unit || percent > 0)))
+        return fail(error, "'%.80s' is not a percentage from 0%% to 100%%, such as 5%%", text);
+    *share = percent / 100;
     return true;
 }
 

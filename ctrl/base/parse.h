@@ -9,6 +9,10 @@ bool parse_number(const char *text, uint32_t low, uint32_t high, uint32_t *numbe
                   struct error *error);
 /* "10ms", "10 ms", "1.5s", "2min"; also us and h. A bare number counts in `bare_unit`, unless 0. */
 bool parse_duration(const char *text, usec_t bare_unit, usec_t *duration, struct error *error);
+/* 0 for a name that is none of those units. */
+usec_t time_unit_named(const char *name);
+/* "5%" or "5 %" gives 0.05. The sign is required, except of 0: a bare number could be either. */
+bool parse_percent(const char *text, double *share, struct error *error);
 /* yes, on, true or 1; no, off, false or 0. */
 bool parse_bool(const char *text, bool *value, struct error *error);
 /* A router or area id: a dotted quad, or a number. */

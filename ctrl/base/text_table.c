@@ -108,7 +108,7 @@ static void print_row(const struct text_table *table, char **cells)
         if (column->hidden)
             continue;
         fprintf(table->out, "%*s%s", (int)padding, "", cell);
-        padding = column->width - MIN(column->width, utf8_length(cell)) + COLUMN_GAP;
+        padding = column->width - MIN(column->width, utf8_width(cell)) + COLUMN_GAP;
     }
     fputc('\n', table->out);
 }
@@ -124,7 +124,7 @@ void text_table_add(struct text_table *table, const json_t *row)
 {
     VEC_FOR_EACH (column, &table->columns) {
         char *cell = cell_text(json_object_get(row, column->key));
-        column->width = MAX(column->width, utf8_length(cell));
+        column->width = MAX(column->width, utf8_width(cell));
         column->hidden &= strcmp(cell, EMPTY_CELL) == 0;
         VEC_PUSH(&table->cells, cell);
     }

@@ -84,9 +84,7 @@ bool read_keys(const struct value *value, void *field, struct error *error)
     if (none)
         return true;
     if (value->cut_by_comment)
-        return fail(
-            error,
-            "a secret with # or ; goes in double quotes, and a comment after it needs a space");
+        return fail(error, SECRET_CUT_BY_COMMENT);
     bool read = value->words.count == 1
                     ? read_quoted_key(value->text, &key, error)
                     : read_key(value->words.items, value->words.count, &key, error);

@@ -107,9 +107,7 @@ static char *split_setting(char *line)
     char *end = line;
     while (isalnum((unsigned char)*end) || *end == '-' || *end == '_')
         end++;
-    char *equals = end;
-    while (isspace((unsigned char)*equals) || strncmp(equals, "\xc2\xa0", 2) == 0)
-        equals += isspace((unsigned char)*equals) ? 1 : 2;
+    char *equals = skip_blanks(end);
     if (end == line || *equals != '=')
         return NULL;
     *end = '\0';

@@ -6,13 +6,13 @@
 
 #define FIELD(member) .offset = offsetof(struct draft, config.member)
 
-static bool read_protocols(const struct value *value, void *field, struct error *error)
+bool parse_protocols(const char *text, unsigned *result, struct error *error)
 {
     const char *names[PROTOCOL_COUNT + 2] = {[PROTOCOL_COUNT] = "none"};
     for (int i = 0; i < PROTOCOL_COUNT; i++)
         names[i] = protocols[i].name;
     unsigned chosen = 0;
-    ITEMS(items, value);
+    ITEMS(items, &(struct value){.text = (char *)text});
     do {
         int index = parse_choice(items_take(&items), "protocol", names, error);
         if (index < 0)
@@ -21,8 +21,13 @@ static bool read_protocols(const struct value *value, void *field, struct error 
     } while (items.current);
     if (chosen > 1U << PROTOCOL_COUNT)
         return fail(error, "'none' cannot stand beside a protocol");
-    *(unsigned *)field = chosen & ~(1U << PROTOCOL_COUNT);
+    *result = chosen & ~(1U << PROTOCOL_COUNT);
     return true;
+}
+
+static bool read_protocols(const struct value *value, void *field, struct error *error)
+{
+    return parse_protocols(value->text, field, error);
 }
 
 static bool parse_cost(const char *text, uint32_t *cost, enum cost_source *source,

@@ -12,3 +12,6 @@ struct draft {
 };
 
 extern const struct key interface_keys[];
+
+/* A list such as "ospf2, rip", or "none", as bits by enum protocol. */
+bool parse_protocols(const char *text, unsigned *result, struct error *error);

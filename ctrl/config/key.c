@@ -24,33 +24,18 @@ bool key_apply(const struct value *value, void *object, struct error *error)
            fail_within(error, "%s", key->name);
 }
 
-static char *join_words(const word_list *words)
-{
-    size_t size = 0;
-    VEC_FOR_EACH (word, words)
-        size += strlen(*word) + 1;
-    char *text = xmalloc(size);
-    char *end = text;
-    VEC_FOR_EACH (word, words) {
-        end = stpcpy(end, *word);
-        *end++ = ' ';
-    }
-    end[-1] = '\0';
-    return text;
-}
-
 bool value_parse(struct value *value, const struct key *key, char *text, struct error *error)
 {
     *value = (struct value){.key = key, .cut_by_comment = has_comment_within_word(text)};
     if (!split_words(text, "", &value->words, error) || value->words.count == 0) {
-        if (value->words.count == 0 && strchr("#;", text[strspn(text, " \t")]))
+        if (value->words.count == 0 && strchr("#;", *skip_blanks(text)))
             fail(error, "the value is missing");
         VEC_FREE(&value->words);
         return fail_within(error, "%s", key->name);
     }
     VEC_FOR_EACH (word, &value->words)
         *word = xstrdup(*word);
-    value->text = join_words(&value->words);
+    value->text = join_words(value->words.items, value->words.count);
     return true;
 }
 

@@ -67,5 +67,8 @@ value_reader read_choice; /* an enum, by `choices` */
 value_reader read_quad;   /* uint32_t */
 value_reader read_keys;   /* struct keychain */
 
+#define SECRET_CUT_BY_COMMENT \
+    "a secret with # or ; goes in double quotes, and a comment after it needs a space"
+
 /* OSPFv2 and RIP have less room for ids and passwords than read_keys() allows. */
 bool check_ipv4_keys(const struct keychain *chain, enum protocol protocol, struct error *error);

@@ -70,6 +70,17 @@ TEST(other_spellings_give_the_same_settings)
     }
 }
 
+TEST(a_quoted_secret_may_hold_what_starts_a_comment)
+{
+    static const char *const values[] = {"md5 1 \"a#b;\"", "md5 1 'a#b;'", "'md5 1 a#b;'",
+                                         "md5 1 'a#b;'# x", "md5 1 \"a#b;\"\xc2\xa0; x"};
+    for (size_t i = 0; i < ARRAY_SIZE(values); i++) {
+        AUTO_FREE char *text = xasprintf("[interface eth1]\nauth = %s", values[i]);
+        struct interface_config eth1 = eth1_of(text);
+        assert_string_equal((char *)eth1.ospf.keys.keys[0].secret, "a#b;");
+    }
+}
+
 TEST(the_other_sections_are_read)
 {
     struct config *config = parse(
@@ -134,11 +145,12 @@ TEST(errors_name_the_line_and_the_cause)
 TEST(no_error_repeats_a_secret)
 {
     static const char *const lines[] = {
-        "auth = hunter2",         "auth = md5 hunter2",
-        "auth = md5 hunter2 1",   "auth = md5 1 hunter2 hunter2",
-        "auth = md5 1 hunter2#x", "auth md5 1 hunter2=",
-        "auth = md5 1 \"hunter2", "auth = simple hunter2hunter2",
-        "auth = md5 300 hunter2", "auht = md5 1 hunter2",
+        "auth = hunter2",          "auth = md5 hunter2",
+        "auth = md5 hunter2 1",    "auth = md5 1 hunter2 hunter2",
+        "auth = md5 1 hunter2#x",  "auth md5 1 hunter2=",
+        "auth = md5 1 \"hunter2",  "auth = simple hunter2hunter2",
+        "auth = md5 300 hunter2",  "auht = md5 1 hunter2",
+        "auth = md5 1 hunter2'#x",
     };
     for (size_t i = 0; i < ARRAY_SIZE(lines); i++) {
         AUTO_FREE char *text = xasprintf("[interface eth1]\n%s", lines[i]);
@@ -162,6 +174,7 @@ int main(void)
         cmocka_unit_test(defaults_match_those_of_other_routers),
         cmocka_unit_test(a_later_section_overrides_key_by_key),
         cmocka_unit_test(other_spellings_give_the_same_settings),
+        cmocka_unit_test(a_quoted_secret_may_hold_what_starts_a_comment),
         cmocka_unit_test(the_other_sections_are_read),
         cmocka_unit_test(errors_name_the_line_and_the_cause),
         cmocka_unit_test(no_error_repeats_a_secret),

@@ -49,6 +49,15 @@ static void assert_size(const char *source, size_t nodes, size_t links)
     topology_free(topology);
 }
 
+TEST(a_format_shows_in_its_first_words_however_they_are_saved)
+{
+    assert_links(load("map", "\xef\xbb\xbf graph [ node [ id 1 ] node [ id 2 ]\r\n"
+                             "edge [ source 1 target 2 ] ]"),
+                 "1-2 1/1");
+    assert_links(load("map", "\xef\xbb\xbfNODES\t2\na 0 0\nb 0 0\nEDGES\t1\ne 0 1 3 1 0"),
+                 "a-b 3/3");
+}
+
 TEST(gml_with_repeated_labels_parallel_links_and_gaps)
 {
     assert_links(load("zoo.gml", "Creator \"x\" graph [ label \"net\"\n"
@@ -164,6 +173,7 @@ TEST(generators_refuse_bad_sizes)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_format_shows_in_its_first_words_however_they_are_saved),
         cmocka_unit_test(gml_with_repeated_labels_parallel_links_and_gaps),
         cmocka_unit_test(gml_labels_may_be_utf8_latin1_or_entities),
         cmocka_unit_test(gml_positions_give_delays),

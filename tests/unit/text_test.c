@@ -31,6 +31,18 @@ TEST(every_encoding_and_line_end_gives_the_same_lines)
     assert_two_lines(BYTES("a\0\n\0\xe9\0"));
 }
 
+TEST(many_empty_lines_are_not_one_long_one)
+{
+    char returns[2000];
+    struct lines lines;
+    memset(returns, '\r', sizeof(returns));
+    assert_true(lines_open_memory(&lines, "f", returns, sizeof(returns), &error));
+    while (lines_next(&lines))
+        continue;
+    assert_int_equal(lines.number, sizeof(returns));
+    lines_close(&lines);
+}
+
 TEST(binary_files_and_endless_lines_are_refused)
 {
     struct lines lines;
@@ -128,15 +140,36 @@ TEST(one_report_gives_text_and_json)
     json_decref(parsed);
 }
 
+TEST(wide_and_combining_characters_keep_columns_straight)
+{
+    /* By Unicode's UAX 11, these take 4, 2 and 3 columns. */
+    static const char *const names[] = {"\u6771\u4eac", "e\u0301e\u0301", "\U0001f600x"};
+    AUTO_FREE char *text = NULL;
+    size_t size;
+    FILE *out = open_memstream(&text, &size);
+    struct report *report = report_open(out, false);
+    report_table(report, "rows", "a b");
+    for (size_t i = 0; i < ARRAY_SIZE(names); i++)
+        report_row(report, json_pack("{ss si}", "a", names[i], "b", 1));
+    report_close(report);
+    fclose(out);
+    assert_string_equal(text, "A     B\n"
+                              "\u6771\u4eac  1\n"
+                              "e\u0301e\u0301    1\n"
+                              "\U0001f600x   1\n");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_encoding_and_line_end_gives_the_same_lines),
+        cmocka_unit_test(many_empty_lines_are_not_one_long_one),
         cmocka_unit_test(binary_files_and_endless_lines_are_refused),
         cmocka_unit_test(words_follow_quotes_and_comments),
         cmocka_unit_test(times_take_units),
         cmocka_unit_test(a_mistyped_choice_gets_the_nearest_or_all),
         cmocka_unit_test(one_report_gives_text_and_json),
+        cmocka_unit_test(wide_and_combining_characters_keep_columns_straight),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -99,6 +99,7 @@ TEST(a_line_may_be_typed_in_many_ways)
         "\xef\xbb\xbf  u\tv  COST = 2 Delay= 10 ms # caf\xe9\r\n",
         "LINK \"u\" 'v' cost=\"2\" delay='10 ms';",
         "u v cost =2/2 delay=0.01s / 10ms",
+        "u v cost=2 delay=10ms\nauthor u#x\nat 30 sec link u v down\ntraffic u v 40 %",
     };
     for (size_t i = 0; i < ARRAY_SIZE(forms); i++) {
         struct topology *t = load(forms[i]);
@@ -117,6 +118,7 @@ TEST(a_secret_reaches_the_router_whole)
         {"u v auth=md5 1 YWI= cost=2", "YWI="},
         {"u v auth=md5 1 'q\"\\' cost=2", "q\"\\"},
         {"u v auth=simple a=b cost=2", "a=b"},
+        {"u v auth=md5 1 'a#b' cost=2# no part of it", "a#b"},
     };
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
         struct topology *t = load(cases[i][0]);
@@ -153,6 +155,7 @@ TEST(a_bad_file_gets_its_line_and_the_cause)
         {"u v protocols=rip\nat 1s link u v cost", "t:2: 'cost' needs a value"},
         {"u v protocols=rip cost=16", "t:1: for u: [interface to-v]: rip-cost (16)"},
         {"u v auth=md5 1 hu#sh", "t:1: a secret with # or ; goes in double quotes"},
+        {"u v name=\"#1\" auth=md5 1 hu#sh", "t:1: a secret with # or ; goes in double quotes"},
         {"u v auth=md5 1 two hu=sh", "t:1: "},
         {"u v auth=md5 hush", "t:1: "},
         {"defualt cost=2", "t:1: unknown statement 'defualt'; did you mean 'default'?"},

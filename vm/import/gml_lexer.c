@@ -93,7 +93,7 @@ static bool find_token(struct gml_lexer *lexer)
 {
     for (;;) {
         if (lexer->at)
-            lexer->at += strspn(lexer->at, " \t");
+            lexer->at = skip_blanks(lexer->at);
         if (lexer->at && *lexer->at && *lexer->at != '#')
             return true;
         lexer->at = lines_next(lexer->lines);

@@ -12,7 +12,7 @@ static bool ends_with(const char *name, const char *ending)
 static const char *skip_blanks_and_comments(const char *text)
 {
     for (;;) {
-        text += strspn(text, " \t\r\n");
+        text = skip_blanks(text);
         if (*text != '#')
             return text;
         text += strcspn(text, "\r\n");
@@ -48,7 +48,8 @@ topology_reader *import_reader_for(const struct lines *lines)
     if (after(start, "<?xml") || after(start, "<graphml") || ends_with(lines->name, ".dot") ||
         ends_with(lines->name, ".gv"))
         return refuse_format;
-    if (strncmp(start, "NODES ", 6) == 0 && isdigit((unsigned char)after(start, "NODES")))
+    if (strncmp(start, "NODES", 5) == 0 && blank_size(start + 5) > 0 &&
+        isdigit((unsigned char)after(start, "NODES")))
         return import_repetita;
     return topology_read;
 }

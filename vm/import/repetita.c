@@ -6,7 +6,6 @@
 #include "vm/import/import.h"
 
 #define MAX_DELAY_US 1e9
-#define NO_BREAK_SPACE "\xc2\xa0"
 
 enum { EDGE_LABEL, EDGE_FROM, EDGE_TO, EDGE_WEIGHT, EDGE_BANDWIDTH, EDGE_DELAY, EDGE_COLUMNS };
 
@@ -19,18 +18,23 @@ struct parser {
 };
 
 /* Not split_words(): the format has no quoting, and labels hold apostrophes. */
+static void split_row(char *line, word_list *row)
+{
+    while (*line && *line != '#') {
+        VEC_PUSH(row, line);
+        char *end = line;
+        while (*end && blank_size(end) == 0)
+            end++;
+        line = skip_blanks(end);
+        *end = '\0';
+    }
+}
+
 static void next_row(struct parser *parser)
 {
     parser->row.count = 0;
-    char *line;
-    while (parser->row.count == 0 && (line = lines_next(parser->lines))) {
-        for (char *nbsp = line; (nbsp = strstr(nbsp, NO_BREAK_SPACE));)
-            nbsp[0] = nbsp[1] = ' ';
-        for (char *word; (word = strsep(&line, " \t")) && *word != '#';) {
-            if (*word)
-                VEC_PUSH(&parser->row, word);
-        }
-    }
+    for (char *line; parser->row.count == 0 && (line = lines_next(parser->lines));)
+        split_row(line, &parser->row);
 }
 
 static bool row_starts_with(const struct parser *parser, const char *word)

@@ -98,11 +98,10 @@ static bool parse_pace(const struct options *options, struct rig *rig, struct er
         return true;
     if (options->search)
         return fail(error, "--search chooses its own rates; leave out --rate");
-    char *end;
-    rig->rate = strtod(options->rate, &end) / 100;
-    rig->pace = strcmp(end, "%") == 0 ? PACE_SHARE : PACE_FIXED;
-    return (rig->pace == PACE_SHARE ? rig->rate > 0 && rig->rate <= 1
-                                    : parse_amount(options->rate, &rig->rate)) ||
+    rig->pace = strchr(options->rate, '%') ? PACE_SHARE : PACE_FIXED;
+    return (rig->pace == PACE_SHARE
+                ? parse_percent(options->rate, &rig->rate, error) && rig->rate > 0
+                : parse_amount(options->rate, &rig->rate)) ||
            fail(error, "'%s' is not a rate such as 50k, 1.5M or 80%%", options->rate);
 }
 

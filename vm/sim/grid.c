@@ -22,14 +22,14 @@ void grid_flush(struct grid *grid, FILE *out)
     AUTO_FREE size_t *widths = xcalloc(grid->columns, sizeof(*widths));
     for (size_t i = 0; i < grid->cells.count; i++)
         widths[i % grid->columns] =
-            MAX(widths[i % grid->columns], utf8_length(grid->cells.items[i]));
+            MAX(widths[i % grid->columns], utf8_width(grid->cells.items[i]));
     for (size_t i = 0; i < grid->cells.count; i++) {
         AUTO_FREE char *cell = grid->cells.items[i];
         size_t column = i % grid->columns;
         if (column == grid->columns - 1)
             fprintf(out, "%s\n", cell);
         else
-            fprintf(out, "%s%*s", cell, (int)(widths[column] - utf8_length(cell) + COLUMN_GAP), "");
+            fprintf(out, "%s%*s", cell, (int)(widths[column] - utf8_width(cell) + COLUMN_GAP), "");
     }
     VEC_FREE(&grid->cells);
 }

@@ -1,11 +1,11 @@
 #include "vm/sim/scenario.h"
 
 #include "base/parse.h"
+#include "config/interface_keys.h"
 #include "vm/load.h"
 #include "vm/sim/infinity.h"
 #include "vm/sim/memory.h"
 #include "vm/sim/progress.h"
-#include "vm/topology/settings.h"
 
 #define IPV4_PROTOCOLS (TOPO_OSPF2 | TOPO_RIP)
 
@@ -25,7 +25,7 @@ static bool check_flags(struct scenario *scenario, struct error *error)
     if (scenario->seed && !parse_number(scenario->seed, 0, UINT32_MAX, &seed, error))
         return fail_within(error, "--seed");
     scenario->options.seed = seed;
-    return !scenario->protocols || protocols_parse(scenario->protocols, &chosen, error) ||
+    return !scenario->protocols || parse_protocols(scenario->protocols, &chosen, error) ||
            fail_within(error, "--protocols");
 }
 
@@ -74,7 +74,7 @@ bool scenario_load(struct scenario *scenario, struct error *error)
     if (!scenario->topology)
         return false;
     unsigned chosen;
-    if (scenario->protocols && protocols_parse(scenario->protocols, &chosen, error)) {
+    if (scenario->protocols && parse_protocols(scenario->protocols, &chosen, error)) {
         run_everywhere(scenario->topology, chosen);
         if (chosen & (TOPO_RIP | TOPO_RIPNG))
             scenario->infinity = infinity_fit(scenario->topology);

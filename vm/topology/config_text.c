@@ -38,10 +38,10 @@ static void put_protocols(struct draft *draft, unsigned chosen)
 {
     char text[64] = "none";
     int used = 0;
-    for (int bit = 0; topo_protocol_names[bit]; bit++)
+    for (int bit = 0; bit < PROTOCOL_COUNT; bit++)
         if (chosen & 1U << bit)
             used += snprintf(text + used, sizeof(text) - used, used ? ", %s" : "%s",
-                             topo_protocol_names[bit]);
+                             protocols[bit].name);
     put_line(draft, 0, "protocols = %s", text);
 }
 

@@ -21,7 +21,7 @@ static bool parse_change(char *const *words, size_t count, struct topo_event *ev
                          struct error *error)
 {
     const char *const *names = event->peer ? link_actions : router_actions;
-    AUTO_FREE char *text = words_join(words, count);
+    AUTO_FREE char *text = join_words(words, count);
     char *value = text;
     int index = parse_choice(strsep(&value, " ="), "change", names, error);
     if (index < 0)
@@ -67,7 +67,7 @@ bool topo_event_parse(const struct topology *topology, char *const *words, size_
     if (subject < 0 || !(subject == 0 ? parse_link_event : parse_router_event)(
                            topology, words + 1, count - 1, event, error))
         return false;
-    event->text = words_join(words, count);
+    event->text = join_words(words, count);
     return true;
 }
 

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "base/parse.h"
+#include "config/interface_keys.h"
 #include "vm/topology/settings.h"
 
 #define DEFAULT_PROTOCOLS (TOPO_OSPF2 | TOPO_OSPF3)
@@ -79,10 +80,10 @@ static void resolve_port_value(const struct topology *topology, struct topo_port
 
 static unsigned protocols_in(const char *text)
 {
-    unsigned protocols = DEFAULT_PROTOCOLS;
+    unsigned chosen = DEFAULT_PROTOCOLS;
     if (text)
-        protocols_parse(text, &protocols, &unused);
-    return protocols;
+        parse_protocols(text, &chosen, &unused);
+    return chosen;
 }
 
 static void resolve_link(const struct topology *topology, struct topo_link *link)

@@ -2,6 +2,7 @@
 #include <strings.h>
 
 #include "base/parse.h"
+#include "config/key.h"
 #include "vm/topology/settings.h"
 
 struct statement {
@@ -98,7 +99,7 @@ static bool read_link(struct statement *line)
 /* The text between the brackets of "[area 1]", which came as several words; or NULL. */
 static char *section_of(char *const *words, size_t count)
 {
-    AUTO_FREE char *text = words_join(words, count);
+    AUTO_FREE char *text = join_words(words, count);
     char *start = text + strspn(text, "[ "), *end = strchr(text, ']');
     if (text[0] != '[' || !end || end[1] || end == start)
         return NULL;
@@ -160,21 +161,14 @@ static bool read_verbatim(struct statement *line)
     return true;
 }
 
-static bool is_unit(const char *word)
-{
-    static const char *const units[] = {"us", "ms", "s", "min", "h", NULL};
-    struct error ignored;
-    return parse_choice(word, "unit", units, &ignored) >= 0;
-}
-
 static bool read_at(struct statement *line)
 {
     if (line->count < 2)
         return fail(line->error, "expected an event, such as: at 30s link u x down");
     if (line->topology->events.count == TOPOLOGY_MAX_EVENTS)
         return fail(line->error, "a topology may have at most %d events", TOPOLOGY_MAX_EVENTS);
-    size_t time_words = is_unit(line->words[1]) ? 2 : 1;
-    AUTO_FREE char *time = words_join(line->words, time_words);
+    size_t time_words = time_unit_named(line->words[1]) ? 2 : 1;
+    AUTO_FREE char *time = join_words(line->words, time_words);
     struct topo_event event;
     usec_t at;
     if (!parse_duration(time, SEC, &at, line->error) ||
@@ -187,19 +181,22 @@ static bool read_at(struct statement *line)
     return true;
 }
 
+static bool parse_load(const char *text, double *load, struct error *error)
+{
+    char *end;
+    *load = strtod(text, &end);
+    return ((!*end || parse_percent(text, load, error)) && *load > 0 && *load <= 1) ||
+           fail(error, "'%.80s' is not a share of a link's capacity, such as 0.4 or 40%%", text);
+}
+
 static bool read_traffic(struct statement *line)
 {
-    if (line->count != 3)
+    if (line->count < 3)
         return fail(line->error, "expected: traffic FROM TO LOAD");
-    char *end;
-    struct topo_traffic traffic = {.load = strtod(line->words[2], &end)};
-    if (strcmp(end, "%") == 0)
-        traffic.load /= 100;
-    else if (*end)
-        traffic.load = 0;
-    if (!(traffic.load > 0 && traffic.load <= 1))
-        return fail(line->error, "'%s' is not a share of a link's capacity, such as 0.4 or 40%%",
-                    line->words[2]);
+    AUTO_FREE char *load = join_words(line->words + 2, line->count - 2);
+    struct topo_traffic traffic;
+    if (!parse_load(load, &traffic.load, line->error))
+        return false;
     if (!(traffic.from = topology_find(line->topology, line->words[0], line->error)) ||
         !(traffic.to = topology_find(line->topology, line->words[1], line->error)))
         return false;
@@ -239,59 +236,72 @@ static bool is_mistyped_keyword(const struct statement *line)
            strstr(line->error->text, "did you mean");
 }
 
+struct split_line {
+    word_list words;
+    unsigned number;
+    bool cut_by_comment; /* one begins in the middle of the last word */
+};
+
+static bool ends_in_secret(const topo_settings *settings)
+{
+    return settings->count > 0 && setting_is_secret(&settings->items[settings->count - 1]);
+}
+
 /* A line without a keyword is a link. */
-static bool read_statement(struct topology *topology, const word_list *words, unsigned number,
+static bool read_statement(struct topology *topology, const struct split_line *split,
                            struct error *error)
 {
+    const word_list *words = &split->words;
+    if (words->count == 0)
+        return true;
     const struct keyword *keyword = keyword_named(words->items[0]);
     size_t skipped = keyword ? 1 : 0;
     keyword = keyword ? keyword : &keywords[0];
     struct statement line = {.topology = topology,
-                             .line = number,
+                             .line = split->number,
                              .words = words->items + skipped,
                              .count = words->count - skipped,
                              .error = error};
     line.name_count = keyword->has_settings ? settings_start(line.words, line.count) : line.count;
-    bool ok = settings_parse(line.words + line.name_count, line.count - line.name_count, number,
+    bool ok = settings_parse(line.words + line.name_count, line.count - line.name_count, line.line,
                              &line.settings, error) &&
+              (!split->cut_by_comment || !ends_in_secret(&line.settings) ||
+               fail(error, SECRET_CUT_BY_COMMENT)) &&
               keyword->read(&line);
     settings_free(&line.settings);
     return ok;
 }
 
-static bool split_line(char *text, word_list *words, struct error *error)
+static bool split_line(char *text, struct split_line *line, struct error *error)
 {
-    const char *secret = strcasestr(text, "auth");
-    if (secret && secret < text + strcspn(text, "#;") && has_comment_within_word(secret))
-        return fail(
-            error,
-            "a secret with # or ; goes in double quotes, and a comment after it needs a space");
-    return split_words(text, "", words, error);
+    line->cut_by_comment = has_comment_within_word(text);
+    return split_words(text, "", &line->words, error);
 }
 
-struct postponed {
-    word_list words;
-    unsigned number;
-};
+static bool is_read_last(const struct split_line *line)
+{
+    const struct keyword *keyword = line->words.count ? keyword_named(line->words.items[0]) : NULL;
+    return keyword && keyword->names_nodes;
+}
 
 bool topology_read(struct topology *topology, struct lines *lines, struct error *error)
 {
-    VEC(struct postponed) later = {0};
+    VEC(struct split_line) later = {0};
     bool ok = true;
     for (char *text; ok && (text = lines_next(lines));) {
-        word_list words = {0};
-        ok = split_line(text, &words, error);
-        const struct keyword *keyword = ok && words.count ? keyword_named(words.items[0]) : NULL;
-        if (keyword && keyword->names_nodes) {
-            VEC_PUSH(&later, (struct postponed){words, lines->number});
+        struct split_line line = {.number = lines->number};
+        ok = (line.number <= TOPOLOGY_MAX_LINES ||
+              fail(error, "more than %d lines", TOPOLOGY_MAX_LINES)) &&
+             split_line(text, &line, error);
+        if (ok && is_read_last(&line)) {
+            VEC_PUSH(&later, line);
             continue;
         }
-        ok = (ok && (!words.count || read_statement(topology, &words, lines->number, error))) ||
-             lines_blame(lines, error);
-        VEC_FREE(&words);
+        ok = (ok && read_statement(topology, &line, error)) || lines_blame(lines, error);
+        VEC_FREE(&line.words);
     }
     VEC_FOR_EACH (line, &later) {
-        ok = ok && (read_statement(topology, &line->words, line->number, error) ||
+        ok = ok && (read_statement(topology, line, error) ||
                     topology_blame(topology, line->number, error));
         VEC_FREE(&line->words);
     }
@@ -302,10 +312,9 @@ bool topology_read(struct topology *topology, struct lines *lines, struct error 
 bool topology_read_line(struct topology *topology, const char *line, struct error *error)
 {
     AUTO_FREE char *text = xstrdup(line);
-    word_list words = {0};
-    bool ok = split_line(text, &words, error) &&
-              (words.count == 0 || read_statement(topology, &words, 0, error));
-    VEC_FREE(&words);
+    struct split_line split = {0};
+    bool ok = split_line(text, &split, error) && read_statement(topology, &split, error);
+    VEC_FREE(&split.words);
     return ok;
 }
 

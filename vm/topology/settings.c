@@ -171,14 +171,3 @@ const topo_settings *settings_deciding(const struct topology *topology,
         return &port->node->settings;
     return &topology->defaults;
 }
-
-char *words_join(char *const *words, size_t count)
-{
-    char *text;
-    size_t size;
-    FILE *out = open_memstream(&text, &size);
-    for (size_t i = 0; i < count; i++)
-        fprintf(out, i ? " %s" : "%s", words[i]);
-    fclose(out);
-    return text;
-}

@@ -38,7 +38,3 @@ void port_value_set(struct topo_port *port, enum topo_action which, double value
 
 /* "delay", "load" or "bandwidth" if the text is one of those; else NULL. */
 const char *measured_cost_named(const char *text);
-bool protocols_parse(const char *text, unsigned *chosen, struct error *error);
-
-/* With a space between each two. To be freed. */
-char *words_join(char *const *words, size_t count);

@@ -7,7 +7,6 @@
 
 const char *const topo_family_names[] = {"ipv4", "ipv6", NULL};
 const char *const topo_daemon_names[] = {"spry", "bird", "frr", NULL};
-const char *const topo_protocol_names[] = {"ospf2", "ospf3", "rip", "ripng", NULL};
 
 /* Past this, a list of all the names is no help. */
 #define MAX_SUGGESTED_NODES 2000

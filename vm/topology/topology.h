@@ -8,7 +8,9 @@
 #include "base/lines.h"
 #include "base/link.h"
 #include "base/timer.h"
+#include "engine/engine.h"
 
+#define TOPOLOGY_MAX_LINES 2000000
 #define TOPOLOGY_MAX_NODES 30000
 #define TOPOLOGY_MAX_LINKS 30000
 #define TOPOLOGY_MAX_LAN 1000 /* nodes on one */
@@ -23,12 +25,16 @@ enum { TOPO_IPV4, TOPO_IPV6, TOPO_FAMILIES };
 
 enum topo_daemon { DAEMON_SPRY, DAEMON_BIRD, DAEMON_FRR };
 
-enum topo_protocol { TOPO_OSPF2 = 1, TOPO_OSPF3 = 2, TOPO_RIP = 4, TOPO_RIPNG = 8 };
+enum topo_protocol {
+    TOPO_OSPF2 = 1 << PROTOCOL_OSPF2,
+    TOPO_OSPF3 = 1 << PROTOCOL_OSPF3,
+    TOPO_RIP = 1 << PROTOCOL_RIP,
+    TOPO_RIPNG = 1 << PROTOCOL_RIPNG,
+};
 
-/* By family, by enum topo_daemon, and by the bits of enum topo_protocol; then NULL. */
+/* By family, and by enum topo_daemon; then NULL. */
 extern const char *const topo_family_names[];
 extern const char *const topo_daemon_names[];
-extern const char *const topo_protocol_names[];
 
 /* One key=value as it was written. */
 struct topo_setting {

@@ -24,19 +24,6 @@ static bool parse_delay(const char *text, double *value, struct error *error)
     return delay <= MAX_DELAY || fail(error, "'%s' is more than the limit of 60s", text);
 }
 
-/* A bare number other than 0 could be a share or a percentage, so the sign is required. */
-static bool parse_percent(const char *text, double *value, struct error *error)
-{
-    char *end;
-    double percent = strtod(text, &end);
-    bool is_decimal = end > text && (size_t)(end - text) == strspn(text, "0123456789.");
-    end += strspn(end, " ");
-    if (!is_decimal || percent > 100 || (strcmp(end, "%") != 0 && (*end || percent > 0)))
-        return fail(error, "'%s' is not a percentage from 0%% to 100%%, such as 5%%", text);
-    *value = percent / 100;
-    return true;
-}
-
 static const struct {
     const char *key;
     bool (*parse)(const char *text, double *value, struct error *error);
@@ -97,27 +84,10 @@ void port_value_set(struct topo_port *port, enum topo_action which, double value
 
 const char *measured_cost_named(const char *text)
 {
-    static const char *const names[] = {"delay", "load", "bandwidth"};
-    for (size_t i = 0; i < ARRAY_SIZE(names); i++)
-        if (strcasecmp(text, names[i]) == 0)
-            return names[i];
+    for (const char *const *name = &cost_source_names[COST_FIXED + 1]; *name; name++)
+        if (strcasecmp(text, *name) == 0)
+            return *name;
     return NULL;
-}
-
-bool protocols_parse(const char *text, unsigned *chosen, struct error *error)
-{
-    *chosen = 0;
-    if (strcasecmp(text, "none") == 0)
-        return true;
-    AUTO_FREE char *copy = xstrdup(text);
-    char *rest;
-    for (char *name = strtok_r(copy, ", ", &rest); name; name = strtok_r(NULL, ", ", &rest)) {
-        int bit = parse_choice(name, "protocol", topo_protocol_names, error);
-        if (bit < 0)
-            return false;
-        *chosen |= 1U << bit;
-    }
-    return *chosen || fail(error, "protocols is empty; write 'none' to run none");
 }
 
 static const char *const own_keys[] = {"cost", "delay",     "jitter", "loss", "reorder", "mtu",
@@ -169,7 +139,7 @@ bool setting_check(const struct topo_setting *setting, size_t ports, struct erro
     if (strcmp(key, "area") == 0)
         return parse_quad(value, &number, error) || fail_within(error, "area");
     if (strcmp(key, "protocols") == 0)
-        return protocols_parse(value, &number, error);
+        return parse_protocols(value, &number, error);
     if (strcmp(key, "daemon") == 0)
         return parse_choice(value, "daemon", topo_daemon_names, error) >= 0;
     return true;
