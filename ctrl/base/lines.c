@@ -1,8 +1,8 @@
 #include "base/lines.h"
 
 #include <ctype.h>
-#include <stdio.h>
 
+#include "base/files.h"
 #include "base/utf8.h"
 
 #define UTF8_MARK "\xef\xbb\xbf"
@@ -112,19 +112,9 @@ bool lines_open_memory(struct lines *lines, const char *name, const void *data, 
 bool lines_open(struct lines *lines, const char *path, struct error *error)
 {
     *lines = (struct lines){0};
-    FILE *file = fopen(path, "rbe");
-    if (!file)
-        return fail_errno(error, "%s", path);
-    VEC(char) data = {0};
-    while (data.count <= LINES_MAX_FILE_SIZE && !feof(file) && !ferror(file)) {
-        data.items = vec_reserve(data.items, &data.capacity, data.count + BUFSIZ, 1);
-        data.count += fread(data.items + data.count, 1, BUFSIZ, file);
-    }
-    bool opened = ferror(file) ? fail_errno(error, "%s", path)
-                               : lines_open_memory(lines, path, data.items, data.count, error);
-    fclose(file);
-    VEC_FREE(&data);
-    return opened;
+    size_t size;
+    AUTO_FREE char *data = read_file_start(path, LINES_MAX_FILE_SIZE, &size);
+    return data ? lines_open_memory(lines, path, data, size, error) : fail_errno(error, "%s", path);
 }
 
 size_t blank_size(const char *text)

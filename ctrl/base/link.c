@@ -17,6 +17,22 @@ const struct link_address *link_address_facing(const struct link_info *link,
     return NULL;
 }
 
+bool link_has_address(const struct link_info *link, const struct ip_addr *address)
+{
+    VEC_FOR_EACH (own, &link->addresses) {
+        if (ip_equal(&own->local, address))
+            return true;
+    }
+    return false;
+}
+
+bool link_same_addresses(const struct link_info *a, const struct link_info *b)
+{
+    size_t size = a->addresses.count * sizeof(*a->addresses.items);
+    return a->addresses.count == b->addresses.count &&
+           (size == 0 || memcmp(a->addresses.items, b->addresses.items, size) == 0);
+}
+
 void link_info_copy(struct link_info *copy, const struct link_info *link)
 {
     struct link_info fresh = *link;

@@ -29,6 +29,8 @@ struct prefix link_address_prefix(const struct link_address *address);
 /* The first address whose prefix holds `neighbor`, or NULL. */
 const struct link_address *link_address_facing(const struct link_info *link,
                                                const struct ip_addr *neighbor);
+bool link_has_address(const struct link_info *link, const struct ip_addr *address);
+bool link_same_addresses(const struct link_info *a, const struct link_info *b);
 /* `copy` is zeroed, or holds an earlier copy. */
 void link_info_copy(struct link_info *copy, const struct link_info *link);
 void link_info_free(struct link_info *link);

@@ -3,7 +3,6 @@
 #include "config/section.h"
 
 #define FIELD(member) .offset = offsetof(struct config, member)
-#define MAX_RIP_INFINITY 1000000
 #define FILTER_USAGE "write 'permit' or 'deny', then PREFIX [ge N] [le N] or 'tag N'"
 
 /* The key's `low` is the protocol's own source. */
@@ -96,9 +95,9 @@ static const struct key rip_keys[] = {
     {"filter", read_filter, FIELD(rip_export)},
     {"summary", read_summary, FIELD(rip_export)},
     {"default-route", read_choice, FIELD(rip_export.default_route), .choices = default_routes},
-    {"metric", read_number, FIELD(rip_export.metric), .low = 1, .high = MAX_RIP_INFINITY - 1},
+    {"metric", read_number, FIELD(rip_export.metric), .low = 1, .high = RIP_MAX_INFINITY - 1},
     {"tag", read_number, FIELD(rip_export.tag), .high = UINT16_MAX},
-    {"infinity", read_number, FIELD(rip.infinity), .low = 2, .high = MAX_RIP_INFINITY},
+    {"infinity", read_number, FIELD(rip.infinity), .low = 2, .high = RIP_MAX_INFINITY},
     {"update", read_time, FIELD(rip.update), .low = 100 * MSEC, .high = 3600 * SEC},
     {"timeout", read_time, FIELD(rip.timeout), .low = 100 * MSEC, .high = 86400 * SEC},
     {"garbage", read_time, FIELD(rip.garbage), .low = 100 * MSEC, .high = 86400 * SEC},

@@ -23,17 +23,9 @@ static void collect(void *context, struct nlmsghdr *message)
     VEC_PUSH(&entry->fresh.addresses, address);
 }
 
-static bool same_addresses(const struct link_info *a, const struct link_info *b)
-{
-    size_t count = a->addresses.count;
-    return count == b->addresses.count &&
-           (count == 0 || memcmp(a->addresses.items, b->addresses.items,
-                                 count * sizeof(struct link_address)) == 0);
-}
-
 static void adopt_fresh(struct link_entry *entry)
 {
-    if (same_addresses(&entry->link.info, &entry->fresh))
+    if (link_same_addresses(&entry->link.info, &entry->fresh))
         return;
     VEC_FREE(&entry->link.info.addresses);
     entry->link.info.addresses = entry->fresh.addresses;

@@ -5,7 +5,7 @@
 #define QUEUE_SIZE (256 << 10)
 #define MAX_DATAGRAMS_AT_ONCE 256
 
-static void read_messages(void *context, __attribute__((unused)) uint32_t events)
+static void read_messages(void *context, uint32_t events)
 {
     struct alarm *alarm = context;
     int result = 0;

@@ -31,15 +31,28 @@ static bool take_only_replies(int fd, int family)
     return setsockopt(fd, IPPROTO_ICMPV6, ICMP6_FILTER, &filter, sizeof(filter)) == 0;
 }
 
-int echo_open(int family, uint32_t ifindex)
+static int open_socket(int family)
 {
     int fd = ip_socket_open(family, SOCK_RAW, family == AF_INET ? IPPROTO_ICMP : IPPROTO_ICMPV6);
 
     if (fd < 0)
         return -1;
-    bool ready = ip_socket_confine(fd, family, ifindex) && take_only_replies(fd, family) &&
-                 ip_socket_set(fd, SOL_SOCKET, SO_TIMESTAMP, 1);
+    bool ready = take_only_replies(fd, family) && ip_socket_set(fd, SOL_SOCKET, SO_TIMESTAMP, 1);
     return ready ? fd : ip_socket_abandon(fd);
+}
+
+int echo_open(int family, uint32_t ifindex)
+{
+    int fd = open_socket(family);
+
+    return fd < 0 || ip_socket_confine(fd, family, ifindex) ? fd : ip_socket_abandon(fd);
+}
+
+int echo_open_from(const struct ip_addr *source)
+{
+    int fd = open_socket(source->family);
+
+    return fd < 0 || ip_socket_bind_to(fd, source, 0) ? fd : ip_socket_abandon(fd);
 }
 
 bool echo_send(int fd, uint32_t ifindex, const struct ip_addr *to, uint64_t token)
@@ -50,7 +63,9 @@ bool echo_send(int fd, uint32_t ifindex, const struct ip_addr *to, uint64_t toke
         echo.type = ICMP_ECHO;
         echo.checksum = htons(checksum_finish(checksum_add(0, &echo, sizeof(echo))));
     }
-    return ip_socket_send(fd, ifindex, to, 0, &echo, sizeof(echo));
+    return ip_socket_send(
+        fd, &(struct departure){
+                .ifindex = ifindex, .destination = *to, .data = &echo, .size = sizeof(echo)});
 }
 
 bool echo_receive(int fd, struct echo_reply *reply)

@@ -7,8 +7,8 @@
 #include <linux/netfilter_ipv4/ip_tables.h>
 #include <linux/netfilter_ipv6/ip6_tables.h>
 
+#include "base/files.h"
 #include "linux/findings.h"
-#include "linux/sysctl.h"
 
 /* A larger table that is known to have rules is not copied merely to read its policies. */
 #define MAX_COPIED_SIZE (256 << 10)
@@ -143,12 +143,12 @@ void find_legacy_iptables(finding_list *findings)
     for (const struct flavour *flavour = flavours; flavour < flavours + ARRAY_SIZE(flavours);
          flavour++) {
         /* Only the tables that are listed: asking for another would create it. */
-        char names[256], *rest;
-        if (!pseudo_file_read(flavour->names_path, names, sizeof(names)) && errno != ENOENT)
+        AUTO_FREE char *names = read_file(flavour->names_path, NULL);
+        if (!names && errno != ENOENT)
             findings_add(findings,
                          (struct finding){.kind = FINDING_FIREWALL, .family = flavour->family},
                          "%s cannot be read: %s", flavour->names_path, strerror(errno));
-        for (char *name = strtok_r(names, "\n", &rest); name; name = strtok_r(NULL, "\n", &rest))
+        for (char *rest = names, *name; (name = strsep(&rest, "\n")) && *name;)
             find_in_table(flavour, name, findings);
     }
 }
@@ -156,9 +156,8 @@ void find_legacy_iptables(finding_list *findings)
 /* IPVS rewrites the real servers' answers as they are forwarded, without any rule to show it. */
 void find_virtual_servers(finding_list *findings)
 {
-    char table[512];
-    pseudo_file_read("/proc/self/net/ip_vs", table, sizeof(table));
-    const char *heading_end = strstr(table, "InActConn\n");
+    AUTO_FREE char *table = read_file_start("/proc/self/net/ip_vs", 512, NULL);
+    const char *heading_end = table ? strstr(table, "InActConn\n") : NULL;
     if (heading_end && heading_end[strlen("InActConn\n")])
         findings_add(findings, (struct finding){.kind = FINDING_FIREWALL},
                      "IPVS has virtual services");

@@ -81,16 +81,10 @@ bool ip_socket_bind_to(int fd, const struct ip_addr *local, uint16_t port)
 {
     union socket_address address = socket_address(local, 0, port);
 
-    return (local->family == AF_INET || ip_socket_set(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1)) &&
+    /* Only a port can be shared with IPv4, and a raw socket refuses the option. */
+    return (local->family == AF_INET || port == 0 ||
+            ip_socket_set(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1)) &&
            bind(fd, &address.any, sizeof(address)) == 0;
-}
-
-bool ip_socket_send(int fd, uint32_t ifindex, const struct ip_addr *to, uint16_t port,
-                    const void *data, size_t size)
-{
-    union socket_address address = socket_address(to, ifindex, port);
-
-    return sendto(fd, data, size, 0, &address.any, sizeof(address)) >= 0;
 }
 
 static void add_control(struct msghdr *message, int level, int type, const void *data, size_t size)
@@ -102,7 +96,20 @@ static void add_control(struct msghdr *message, int level, int type, const void 
     message->msg_controllen += CMSG_SPACE(size);
 }
 
-bool ip_socket_send_from(int fd, const struct departure *departure)
+static void add_source(struct msghdr *message, const struct ip_addr *source, uint32_t ifindex)
+{
+    if (source->family == AF_INET) {
+        struct in_pktinfo info = {.ipi_ifindex = (int)ifindex};
+        memcpy(&info.ipi_spec_dst, source->bytes, sizeof(info.ipi_spec_dst));
+        add_control(message, IPPROTO_IP, IP_PKTINFO, &info, sizeof(info));
+    } else if (source->family == AF_INET6) {
+        struct in6_pktinfo info = {.ipi6_ifindex = ifindex};
+        memcpy(&info.ipi6_addr, source->bytes, sizeof(info.ipi6_addr));
+        add_control(message, IPPROTO_IPV6, IPV6_PKTINFO, &info, sizeof(info));
+    }
+}
+
+bool ip_socket_send(int fd, const struct departure *departure)
 {
     union socket_address to =
         socket_address(&departure->destination, departure->ifindex, departure->port);
@@ -114,19 +121,13 @@ bool ip_socket_send_from(int fd, const struct departure *departure)
         .msg_iovlen = 1,
         .msg_control = controls,
     };
-    int ttl = MAX(departure->ttl, 1);
+    int ttl = departure->ttl;
 
-    if (departure->destination.family == AF_INET) {
-        struct in_pktinfo info = {.ipi_ifindex = (int)departure->ifindex};
-        memcpy(&info.ipi_spec_dst, departure->source.bytes, sizeof(info.ipi_spec_dst));
-        add_control(&message, IPPROTO_IP, IP_PKTINFO, &info, sizeof(info));
+    add_source(&message, &departure->source, departure->ifindex);
+    if (ttl > 0 && departure->destination.family == AF_INET)
         add_control(&message, IPPROTO_IP, IP_TTL, &ttl, sizeof(ttl));
-    } else {
-        struct in6_pktinfo info = {.ipi6_ifindex = departure->ifindex};
-        memcpy(&info.ipi6_addr, departure->source.bytes, sizeof(info.ipi6_addr));
-        add_control(&message, IPPROTO_IPV6, IPV6_PKTINFO, &info, sizeof(info));
+    else if (ttl > 0)
         add_control(&message, IPPROTO_IPV6, IPV6_HOPLIMIT, &ttl, sizeof(ttl));
-    }
     return sendmsg(fd, &message, 0) >= 0;
 }
 

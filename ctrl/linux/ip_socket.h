@@ -20,7 +20,7 @@ struct departure {
     struct ip_addr source; /* AF_UNSPEC lets the kernel choose */
     struct ip_addr destination;
     uint16_t port;
-    uint8_t ttl;
+    uint8_t ttl; /* 0 keeps the socket's */
     const void *data;
     size_t size;
 };
@@ -33,9 +33,7 @@ bool ip_socket_confine(int fd, int family, uint32_t ifindex);
 bool ip_socket_bind(int fd, int family, uint16_t port);
 bool ip_socket_bind_to(int fd, const struct ip_addr *local, uint16_t port);
 
-bool ip_socket_send(int fd, uint32_t ifindex, const struct ip_addr *to, uint16_t port,
-                    const void *data, size_t size);
-bool ip_socket_send_from(int fd, const struct departure *departure);
+bool ip_socket_send(int fd, const struct departure *departure);
 /* False when nothing is waiting. A packet larger than the buffer is cut short. */
 bool ip_socket_receive(int fd, uint8_t *buffer, size_t capacity, struct arrival *arrival);
 

@@ -85,7 +85,7 @@ static void handle_event(void *context, struct nlmsghdr *message)
     }
 }
 
-static void read_events(void *context, __attribute__((unused)) uint32_t events)
+static void read_events(void *context, uint32_t events)
 {
     struct kernel *kernel = context;
     usec_t until = clock_monotonic() + KERNEL_SLICE;
@@ -180,7 +180,7 @@ bool kernel_enable_ipv4_forwarding(struct kernel *kernel, uint32_t ifindex, stru
            sysctl_enable(AF_INET, link->info.name, "forwarding", error);
 }
 
-bool kernel_forwards_ipv6(__attribute__((unused)) const struct kernel *kernel)
+bool kernel_forwards_ipv6(const struct kernel *kernel)
 {
     return sysctl_get(AF_INET6, "all", "forwarding") > 0;
 }

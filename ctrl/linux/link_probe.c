@@ -3,15 +3,15 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "base/files.h"
 #include "linux/driver.h"
 #include "linux/kernel_state.h"
-#include "linux/sysctl.h"
 
 static bool sysfs_says(const struct kernel_link *link, const char *file, const char *expected)
 {
     AUTO_FREE char *path = xasprintf("/sys/class/net/%s/%s", link->info.name, file);
-    char text[32];
-    return pseudo_file_read(path, text, sizeof(text)) && strcmp(text, expected) == 0;
+    AUTO_FREE char *text = read_file(path, NULL);
+    return text && strcmp(text, expected) == 0;
 }
 
 /* /sys may show another namespace, with a namesake of this link. */

@@ -17,7 +17,7 @@ struct mailbox {
     size_t capacity;
 };
 
-static void on_bell(void *context, __attribute__((unused)) uint32_t events)
+static void on_bell(void *context, uint32_t events)
 {
     struct mailbox *mailbox = context;
     eventfd_t rings;

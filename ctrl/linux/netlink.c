@@ -175,7 +175,7 @@ int netlink_ask(struct netlink *netlink, struct nl_msg *request, netlink_handler
     return result;
 }
 
-static void note_any(void *context, __attribute__((unused)) struct nlmsghdr *message)
+static void note_any(void *context, struct nlmsghdr *message)
 {
     *(bool *)context = true;
 }

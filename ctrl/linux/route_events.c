@@ -105,7 +105,7 @@ void route_events_read(struct route_reader *reader)
         route_reader_distrust(reader);
 }
 
-static void read_events(void *context, __attribute__((unused)) uint32_t events)
+static void read_events(void *context, uint32_t events)
 {
     route_events_read(context);
 }

@@ -141,7 +141,6 @@ void route_parser_reset(struct route_parser *parser)
         free(object);
     }
     hash_free(&parser->objects);
-    parser->objects = (struct hash_table){0};
     parser->missed_object = false;
 }
 

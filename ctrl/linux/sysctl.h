@@ -6,6 +6,3 @@
 /* -1 if there is no such setting, as on a kernel without IPv6. */
 int sysctl_get(int family, const char *scope, const char *name);
 bool sysctl_enable(int family, const char *scope, const char *name, struct error *error);
-
-/* Reads a small file of /proc or /sys into a string; on failure that is empty, and errno is set. */
-bool pseudo_file_read(const char *path, char *text, size_t size);

@@ -193,7 +193,7 @@ void wire_send(struct wire *wire, const struct datagram *datagram)
         .data = datagram->data,
         .size = datagram->size,
     };
-    if (channel && ip_socket_send_from(channel->watch.fd, &departure))
+    if (channel && ip_socket_send(channel->watch.fd, &departure))
         return;
     wire->send_errors++;
     /* The other causes are of a link or address that has just gone, which the engine hears next. */

@@ -146,13 +146,6 @@ void ospf_review_iface(struct iface *iface)
     note_change(iface);
 }
 
-static bool same_addresses(const struct link_info *a, const struct link_info *b)
-{
-    size_t size = a->addresses.count * sizeof(*a->addresses.items);
-    return a->addresses.count == b->addresses.count &&
-           (size == 0 || memcmp(a->addresses.items, b->addresses.items, size) == 0);
-}
-
 static void take_params(struct iface *iface, const struct ospf_link_params *params)
 {
     struct ospf_link_params before = iface->params;
@@ -196,7 +189,7 @@ void ospf_update_iface(struct iface *iface, const struct link_info *link,
 {
     uint32_t area = iface->virtual_peer ? BACKBONE : params->area;
     bool has_new_mtu = link->mtu != iface->link.mtu;
-    bool has_new_addresses = !same_addresses(link, &iface->link);
+    bool has_new_addresses = !link_same_addresses(link, &iface->link);
     if (!iface->area || iface->area->id != area) {
         ospf_close_iface(iface);
         ospf_leave_area(iface);

@@ -27,9 +27,9 @@ static bool has_valid_source(const struct rip_link *link, const struct datagram 
 static bool is_own_echo(const struct rip_link *link, const struct ip_addr *source)
 {
     if (ip_is_link_local(source))
-        return rip_link_owns(link, source);
+        return link_has_address(&link->info, source);
     LIST_FOR_EACH (other, &link->rip->links, struct rip_link, node) {
-        if (rip_link_owns(other, source))
+        if (link_has_address(&other->info, source))
             return true;
     }
     return false;

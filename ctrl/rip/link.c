@@ -30,15 +30,6 @@ bool rip_link_speaks(const struct rip_link *link)
     return link->info.up && !link->info.loopback && !link->params.passive && first_source(link);
 }
 
-bool rip_link_owns(const struct rip_link *link, const struct ip_addr *address)
-{
-    VEC_FOR_EACH (own, &link->info.addresses) {
-        if (ip_equal(&own->local, address))
-            return true;
-    }
-    return false;
-}
-
 const struct link_address *rip_link_facing(const struct rip_link *link,
                                            const struct ip_addr *neighbor)
 {
@@ -77,13 +68,6 @@ static struct rip_link *add_link(struct rip *rip)
     return link;
 }
 
-static bool same_addresses(const struct link_info *a, const struct link_info *b)
-{
-    size_t size = a->addresses.count * sizeof(*a->addresses.items);
-    return a->addresses.count == b->addresses.count &&
-           (size == 0 || memcmp(a->addresses.items, b->addresses.items, size) == 0);
-}
-
 static void drop_unreachable_neighbors(struct rip_link *link)
 {
     LIST_FOR_EACH (neighbor, &link->neighbors, struct rip_neighbor, node) {
@@ -100,7 +84,7 @@ void rip_set_link(struct engine *engine, const struct link_info *info,
     if (!link)
         link = add_link(rip);
     bool spoke = rip_link_speaks(link);
-    bool moved = !same_addresses(&link->info, info);
+    bool moved = !link_same_addresses(&link->info, info);
     bool cheaper = params->cost < link->params.cost;
     bool changed = moved || info->up != link->info.up || params->cost != link->params.cost;
     if (info->up && params->passive)

@@ -6,6 +6,7 @@
 
 #define RIP_MAX_ROUTES 1000000
 #define RIP_MAX_KEY_ID 255
+#define RIP_MAX_INFINITY 1000000
 /* RIPng's metric is one byte, and 255 marks a next hop. A larger infinity counts as this there. */
 #define RIPNG_MAX_INFINITY 254
 

@@ -104,7 +104,6 @@ struct rip_link *rip_find_link(const struct rip *rip, uint32_t ifindex);
 void rip_remove_link(struct engine *engine, uint32_t ifindex);
 void rip_free_link(struct rip_link *link);
 bool rip_link_speaks(const struct rip_link *link);
-bool rip_link_owns(const struct rip_link *link, const struct ip_addr *address);
 /* Our address for talking to `neighbor`, or NULL when that is not on the link. */
 const struct link_address *rip_link_facing(const struct rip_link *link,
                                            const struct ip_addr *neighbor);

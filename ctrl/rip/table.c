@@ -174,7 +174,7 @@ static bool is_ipv4_host_on(const struct link_info *link, const struct ip_addr *
 static struct ip_addr choose_gateway(const struct rip_neighbor *neighbor, const struct ip_addr *hop)
 {
     const struct rip_link *link = neighbor->link;
-    if (ip_is_zero(hop) || rip_link_owns(link, hop))
+    if (ip_is_zero(hop) || link_has_address(&link->info, hop))
         return neighbor->address;
     bool on_link =
         link->rip->family == AF_INET ? is_ipv4_host_on(&link->info, hop) : ip_is_link_local(hop);

@@ -50,7 +50,11 @@ static void send_packet(void *handle, const uint8_t *data, size_t size)
     const struct channel *channel = handle;
     const struct bfd_peer *peer = &channel->order.peer;
 
-    ip_socket_send(channel->fd, peer->ifindex, &peer->address, BFD_PORT, data, size);
+    ip_socket_send(channel->fd, &(struct departure){.ifindex = peer->ifindex,
+                                                    .destination = peer->address,
+                                                    .port = BFD_PORT,
+                                                    .data = data,
+                                                    .size = size});
 }
 
 static void session_changed(void *handle, const struct bfd_status *status)

@@ -6,7 +6,7 @@
 #define SEED 1
 #define MAX_STEPS 64
 
-static void check_sent(__attribute__((unused)) void *handle, const uint8_t *data, size_t size)
+static void check_sent(void *handle, const uint8_t *data, size_t size)
 {
     struct bfd_packet packet;
 

@@ -12,8 +12,7 @@ int LLVMFuzzerInitialize(int *argc, char ***argv);
 void fuzz_add_seed(const void *data, size_t size);
 
 #define FUZZ_SEEDS(make_seeds) \
-    int LLVMFuzzerInitialize(__attribute__((unused)) int *argc, \
-                             __attribute__((unused)) char ***argv) \
+    int LLVMFuzzerInitialize(int *argc, char ***argv) \
     { \
         log_set_level(LEVEL_OFF); \
         if (getenv("SPRY_FUZZ_SEEDS")) \

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "base/log.h"
+#include "tests/support/counter.h"
 
 static int set_up(void **state, enum protocol protocol)
 {
@@ -92,25 +93,9 @@ struct answer neighbor_at(struct ospf_domain *net, unsigned router, unsigned nei
     return query.answer;
 }
 
-struct counter_query {
-    const char *name;
-    uint64_t value;
-};
-
-static void match_counter(void *context, const char *name, uint64_t value)
-{
-    struct counter_query *query = context;
-    if (strcmp(name, query->name) == 0)
-        query->value = value;
-}
-
 uint64_t counter_at(struct ospf_domain *net, unsigned router, const char *name)
 {
-    const struct engine *engine = net->routers[router]->engine;
-    struct counter_query query = {name, UINT64_MAX};
-    engine->ops->visit_counters(engine, match_counter, &query);
-    assert_int_not_equal(query.value, UINT64_MAX);
-    return query.value;
+    return engine_counter(net->routers[router]->engine, name);
 }
 
 uint64_t spf_runs_at(struct ospf_domain *net, unsigned router)

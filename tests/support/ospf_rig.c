@@ -94,14 +94,6 @@ static void launch(struct ospf_port *to, const struct datagram *datagram)
     timer_start(&flight->timer, MSEC + rng_between(&domain->rng, 0, domain->jitter));
 }
 
-static bool has_address(const struct ospf_port *port, const struct ip_addr *address)
-{
-    VEC_FOR_EACH (own, &port->link.addresses)
-        if (ip_equal(&own->local, address))
-            return true;
-    return false;
-}
-
 static struct ospf_port *find_port(const struct ospf_router *router, uint32_t ifindex)
 {
     VEC_FOR_EACH (port, &router->ports)
@@ -128,7 +120,7 @@ static struct ospf_port *receiver_at(const struct ospf_router *router, const str
     bool is_multicast = ip_is_multicast(&datagram->destination);
     VEC_FOR_EACH (entry, &router->ports) {
         struct ospf_port *port = *entry;
-        bool is_addressed = has_address(port, &datagram->destination);
+        bool is_addressed = link_has_address(&port->link, &datagram->destination);
         if (!from && is_addressed)
             return port_toward(router, &datagram->source);
         if (from && port != from && port->wire == from->wire &&

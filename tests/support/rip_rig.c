@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "rip/auth.h"
+#include "tests/support/counter.h"
 
 static struct ip_addr numbered(int family, unsigned link, unsigned host)
 {
@@ -162,21 +163,7 @@ struct rip_entry rip_rig_told(const struct rip_rig *rig, unsigned link, struct p
     return last;
 }
 
-struct counter_query {
-    const char *name;
-    uint64_t value;
-};
-
-static void match_counter(void *context, const char *name, uint64_t value)
-{
-    struct counter_query *query = context;
-    if (strcmp(name, query->name) == 0)
-        query->value = value;
-}
-
 uint64_t rip_rig_counter(const struct rip_rig *rig, const char *name)
 {
-    struct counter_query query = {name, UINT64_MAX};
-    rig->engine->ops->visit_counters(rig->engine, match_counter, &query);
-    return query.value;
+    return engine_counter(rig->engine, name);
 }

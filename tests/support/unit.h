@@ -17,7 +17,7 @@
 #include "base/addr.h"
 
 /* A test function that needs no fixture. */
-#define TEST(name) static void name(__attribute__((unused)) void **state)
+#define TEST(name) static void name(void **state)
 
 /* These fail the test on text that does not parse. */
 struct ip_addr address_of(const char *text);

@@ -8,7 +8,6 @@
 
 int command_exec(int argc, char **argv, bool json)
 {
-    (void)json;
     struct error error;
     if (!take_flags(&argc, argv, (struct flag[]){{0}}, 1, &error))
         return exit_usage("exec", "%s", error.text);

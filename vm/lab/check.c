@@ -72,10 +72,7 @@ static bool report_check(const struct survey *survey, struct tally maps, struct 
                                : "lead there without a loop (areas or policy choose the paths)");
     report_tally(report, "maps", maps, "Spry routers have the same routes in XDP as in the kernel");
     report_tally(report, "pings", pings, "were answered");
-    if (json || !ok)
-        report_table(report, "problems", "from to family problem");
-    for (size_t i = 0; i < json_array_size(survey->problems); i++)
-        report_row(report, json_incref(json_array_get(survey->problems, i)));
+    report_rows(report, "problems", "from to family problem", json_incref(survey->problems));
     report_close(report);
     return ok;
 }

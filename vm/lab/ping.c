@@ -1,11 +1,8 @@
 /* Pings, from one node, all the others at once. */
-#include <netinet/icmp6.h>
-#include <netinet/ip_icmp.h>
 #include <poll.h>
 #include <unistd.h>
 
-#include "base/checksum.h"
-#include "base/cursor.h"
+#include "linux/echo.h"
 #include "linux/loop.h"
 #include "vm/lab/survey.h"
 
@@ -20,39 +17,19 @@ struct pinger {
     size_t awaited_count;
 };
 
-static socklen_t to_socket_address(const struct ip_addr *address, struct sockaddr_storage *storage)
+/* Other programs' replies reach a raw socket too, so the token names this process. */
+static uint64_t token_for(size_t target)
 {
-    *storage = (struct sockaddr_storage){.ss_family = address->family};
-    if (address->family == AF_INET)
-        memcpy(&((struct sockaddr_in *)storage)->sin_addr, address->bytes, 4);
-    else
-        memcpy(&((struct sockaddr_in6 *)storage)->sin6_addr, address->bytes, 16);
-    return sizeof(*storage);
-}
-
-/* The identifier is our process id, and the sequence number the target's index. */
-static void send_request(const struct pinger *pinger, const struct topo_node *target)
-{
-    uint8_t request[8] = {pinger->family == TOPO_IPV4 ? ICMP_ECHO : ICMP6_ECHO_REQUEST};
-    store_u16(request + 4, getpid());
-    store_u16(request + 6, target->index);
-    store_u16(request + 2, checksum_finish(checksum_add(0, request, sizeof(request))));
-    struct sockaddr_storage address;
-    socklen_t size = to_socket_address(&target->address[pinger->family], &address);
-    sendto(pinger->fd, request, sizeof(request), MSG_DONTWAIT, (struct sockaddr *)&address, size);
+    return (uint64_t)getpid() << 32 | target;
 }
 
 static void receive_reply(struct pinger *pinger)
 {
-    uint8_t packet[128] = {0};
-    if (recv(pinger->fd, packet, sizeof(packet), MSG_DONTWAIT) < 0)
+    struct echo_reply reply;
+    if (!echo_receive(pinger->fd, &reply))
         return;
-    bool is_ipv4 = pinger->family == TOPO_IPV4;
-    const uint8_t *reply = packet + (is_ipv4 ? 4 * (packet[0] & 0xf) : 0);
-    size_t target = load_u16(reply + 6);
-    if (reply[0] == (is_ipv4 ? ICMP_ECHOREPLY : ICMP6_ECHO_REPLY) &&
-        load_u16(reply + 4) == (uint16_t)getpid() && target < pinger->topology->nodes.count &&
-        pinger->awaited[target]) {
+    uint64_t target = reply.token - token_for(0);
+    if (target < pinger->topology->nodes.count && pinger->awaited[target]) {
         pinger->awaited[target] = false;
         pinger->awaited_count--;
     }
@@ -74,7 +51,8 @@ static void ping_awaited(struct pinger *pinger)
         VEC_FOR_EACH (target, &pinger->topology->nodes) {
             if (!pinger->awaited[(*target)->index])
                 continue;
-            send_request(pinger, *target);
+            echo_send(pinger->fd, 0, &(*target)->address[pinger->family],
+                      token_for((*target)->index));
             if (++sent % BURST == 0)
                 collect_replies(pinger, 2 * MSEC);
         }
@@ -83,27 +61,12 @@ static void ping_awaited(struct pinger *pinger)
     }
 }
 
-static int open_socket(const struct ip_addr *source)
-{
-    bool is_ipv4 = source->family == AF_INET;
-    int fd = socket(source->family, SOCK_RAW, is_ipv4 ? IPPROTO_ICMP : IPPROTO_ICMPV6);
-    int hops = 255;
-    setsockopt(fd, is_ipv4 ? IPPROTO_IP : IPPROTO_IPV6, is_ipv4 ? IP_TTL : IPV6_UNICAST_HOPS, &hops,
-               sizeof(hops));
-    struct sockaddr_storage address;
-    socklen_t size = to_socket_address(source, &address);
-    if (fd < 0 || bind(fd, (struct sockaddr *)&address, size) == 0)
-        return fd;
-    close(fd);
-    return -1;
-}
-
 static bool ping_family(const struct topology *topology, const struct topo_node *node, int family,
                         const bool *targets, struct error *error)
 {
     size_t count = topology->nodes.count;
     AUTO_FREE bool *awaited = xmemdup(targets, count);
-    struct pinger pinger = {open_socket(&node->address[family]), family, topology, awaited, 0};
+    struct pinger pinger = {echo_open_from(&node->address[family]), family, topology, awaited, 0};
     if (pinger.fd < 0)
         return fail_errno(error, "cannot ping from %s", ip_text(&node->address[family]).s);
     for (size_t i = 0; i < count; i++)

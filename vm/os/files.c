@@ -9,57 +9,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "base/files.h"
 #include "base/vec.h"
-
-char *read_all(int fd, size_t *size)
-{
-    char *data = NULL;
-    size_t used = 0, capacity = 0;
-    for (ssize_t got = 1; got > 0; used += MAX(got, 0)) {
-        data = vec_reserve(data, &capacity, used + 4096, 1);
-        got = TEMP_FAILURE_RETRY(read(fd, data + used, capacity - used - 1));
-    }
-    data[used] = '\0';
-    if (size)
-        *size = used;
-    return data;
-}
-
-char *read_file(const char *path, size_t *size)
-{
-    int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return NULL;
-    char *data = read_all(fd, size);
-    close(fd);
-    return data;
-}
-
-bool write_all(int fd, const void *data, size_t size)
-{
-    for (size_t done = 0; done < size;) {
-        ssize_t written = TEMP_FAILURE_RETRY(write(fd, (const char *)data + done, size - done));
-        if (written <= 0)
-            return false;
-        done += written;
-    }
-    return true;
-}
-
-bool write_file(const char *path, int mode, const void *data, size_t size, struct error *error)
-{
-    int fd = open(path, O_WRONLY | O_CREAT | O_CLOEXEC | mode, 0600);
-    bool ok = (fd >= 0 && write_all(fd, data, size)) || fail_errno(error, "cannot write %s", path);
-    if (fd >= 0)
-        close(fd);
-    return ok;
-}
-
-bool write_text(const char *path, const char *text, struct error *error)
-{
-    return write_file(path, O_TRUNC, text, strlen(text), error);
-}
 
 char *file_tail(const char *path, unsigned lines, size_t max_size)
 {
@@ -88,7 +38,6 @@ bool make_folder(const char *path, unsigned permissions, struct error *error)
 
 static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *walk)
 {
-    (void)status, (void)kind, (void)walk;
     remove(path);
     return 0;
 }

@@ -1,17 +1,8 @@
-/* Whole files, folders and local sockets. */
+/* What a lab's folder needs beside whole files: its logs, its sockets, its making and removal. */
 #pragma once
 
-#include "base/error.h"
+#include "base/files.h"
 
-/* From the descriptor's present position, with a NUL after `*size` bytes. `size` may be NULL. */
-char *read_all(int fd, size_t *size);
-/* NULL, with errno set, if it cannot be opened. */
-char *read_file(const char *path, size_t *size);
-bool write_all(int fd, const void *data, size_t size);
-/* `mode` is O_TRUNC or O_APPEND. A new file is for its owner alone. */
-bool write_file(const char *path, int mode, const void *data, size_t size, struct error *error);
-/* In one write, as the files of /proc need it. */
-bool write_text(const char *path, const char *text, struct error *error);
 /* The last lines of a log, after a newline and indented; "" if there are none. To be freed. */
 char *file_tail(const char *path, unsigned lines, size_t max_size);
 

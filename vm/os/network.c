@@ -55,7 +55,6 @@ bool ip_batch_run(struct ip_batch *batch, const char *namespace, struct error *e
 
 static int try_namespaces(const void *unused)
 {
-    (void)unused;
     const char *missing = NULL;
     if (unshare(CLONE_NEWNET) != 0)
         missing = "making network namespaces needs CAP_SYS_ADMIN (run it as root)";

@@ -128,10 +128,12 @@ void job_start(struct job *job, child_main *run, const void *context, const char
 
 static char *take_output(int fd, size_t *size)
 {
+    if (size)
+        *size = 0;
     lseek(fd, 0, SEEK_SET);
     char *text = read_all(fd, size);
     close(fd);
-    return text;
+    return text ? text : xstrdup("");
 }
 
 bool job_finish(struct job *job, char **output, size_t *size, struct error *error)

@@ -1,6 +1,7 @@
 /* Outcomes as a table, as JSON and as a plot. */
 #include <math.h>
 
+#include "base/files.h"
 #include "base/report.h"
 #include "vm/os/process.h"
 #include "vm/pktgen/pktgen.h"
@@ -143,7 +144,5 @@ bool plot_outcomes(const char *path, const struct rig *rig, const outcome_list *
     job_start(&job, exec_program, ARGV("gnuplot"), script);
     if (!job_finish(&job, &picture, &size, error))
         return fail_within(error, "gnuplot");
-    FILE *file = fopen(path, "we");
-    bool written = file && fwrite(picture, 1, size, file) == size;
-    return (file && fclose(file) == 0 && written) || fail_errno(error, "cannot write %s", path);
+    return save_file(path, picture, size, error);
 }

@@ -1,5 +1,6 @@
 #include <strings.h>
 
+#include "base/files.h"
 #include "base/report.h"
 #include "vm/os/process.h"
 #include "vm/sim/commands.h"
@@ -41,18 +42,16 @@ static bool find_root(struct request *request, const struct sim_node **root, str
 
 static bool deliver(const struct request *request, const char *picture, struct error *error)
 {
-    FILE *out = request->output ? fopen(request->output, "we") : stdout;
-    if (!out)
-        return fail_errno(error, "cannot write %s", request->output);
-    if (request->json && !request->output) {
-        struct report *report = report_open(out, true);
+    if (request->output)
+        return save_file(request->output, picture, strlen(picture), error);
+    if (request->json) {
+        struct report *report = report_open(stdout, true);
         report_field(report, request->svg ? "svg" : "dot", json_text(picture));
         report_close(report);
-        return true;
+    } else {
+        fputs(picture, stdout);
     }
-    bool written = fputs(picture, out) >= 0;
-    return out == stdout || (fclose(out) == 0 && written) ||
-           fail_errno(error, "cannot write %s", request->output);
+    return true;
 }
 
 static bool draw(struct request *request, struct error *error)

@@ -2,8 +2,6 @@
 
 #include "vm/topology/settings.h"
 
-#define MAX_INFINITY 1000000 /* that a configuration may have */
-
 /* Above every link's cost and every path's metric, as the network stands. */
 static uint64_t needed_by(const struct topology *topology)
 {
@@ -39,7 +37,7 @@ uint32_t infinity_fit(struct topology *topology)
     }
     if (needed <= RIP_DEFAULTS.infinity)
         return 0;
-    uint32_t infinity = (uint32_t)MIN(2 * needed, MAX_INFINITY);
+    uint32_t infinity = (uint32_t)MIN(2 * needed, RIP_MAX_INFINITY);
     AUTO_FREE char *line = xasprintf("config * [rip] infinity=%u", infinity);
     struct error error;
     return topology_read_line(topology, line, &error) ? infinity : 0;

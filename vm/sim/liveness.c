@@ -3,8 +3,6 @@
 #include "bfd/bfd.h"
 #include "vm/sim/wire.h"
 
-#define CONTROL_PORT 3784
-
 /* The engine borrows its host, so the two are kept together. */
 struct sim_bfd {
     struct bfd_host host;
@@ -31,8 +29,8 @@ static void send_control(void *handle, const uint8_t *data, size_t size)
                                 .ifindex = session->peer.ifindex,
                                 .source = ipv4 ? port->address[TOPO_IPV4] : port->link_local,
                                 .destination = session->peer.address,
-                                .peer_port = CONTROL_PORT,
-                                .ttl = 255,
+                                .peer_port = BFD_PORT,
+                                .ttl = BFD_TTL,
                                 .data = data,
                                 .size = size});
 }

@@ -6,7 +6,6 @@
 #include "vm/sim/wire.h"
 
 #define LOOPBACK_MTU 65536
-#define IPV6_MIN_MTU 1280
 #define CONNECTED_IPV6_METRIC 256
 #define SOME_DATE (1700000000 * SEC)
 #define RESTART_POLL (10 * MSEC)
@@ -98,7 +97,7 @@ void sim_node_update_port(struct sim_node *node, const struct topo_port *port)
     struct link_info link = {
         .ifindex = sim_ifindex(port), .mtu = port->link->mtu, .up = !port->down, .multicast = true};
     memcpy(link.name, port->name, sizeof(link.name));
-    bool has_ipv6 = link.mtu >= IPV6_MIN_MTU;
+    bool has_ipv6 = topo_link_has_ipv6(port->link);
     for (int family = 0; family <= (has_ipv6 ? TOPO_IPV6 : TOPO_IPV4); family++)
         VEC_PUSH(&link.addresses, (struct link_address){port->address[family],
                                                         .len = port->link->subnet[family].len});
@@ -212,8 +211,7 @@ void sim_node_stop(struct sim_node *node)
 bool sim_node_check_config(const struct sim_node *node, struct error *error)
 {
     struct config *config = read_config(node, error);
-    if (config)
-        config_free(config);
+    config_free(config);
     return config != NULL;
 }
 
@@ -255,6 +253,5 @@ void sim_node_free(struct sim_node *node)
     rib_unlisten(&node->listener);
     end_daemon(node);
     rib_free(node->host.rib);
-    if (node->config)
-        config_free(node->config);
+    config_free(node->config);
 }

@@ -2,35 +2,29 @@
 
 #include <stdarg.h>
 #include <stdio.h>
-#include <time.h>
 #include <unistd.h>
 
-#define FIRST_AFTER_MS 2000
-#define TERMINAL_EVERY_MS 250
-#define LOG_EVERY_MS 5000
+#include "linux/loop.h"
+
+#define FIRST_AFTER (2 * SEC)
+#define TERMINAL_EVERY (250 * MSEC)
+#define LOG_EVERY (5 * SEC)
 #define ERASE_LINE "\r\033[K"
 
-static int64_t next_ms; /* 0 when off */
+static usec_t due; /* 0 when off */
 static bool line_is_open;
-
-static int64_t now_ms(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
-    return now.tv_sec * 1000 + now.tv_nsec / 1000000;
-}
 
 void progress_enable(bool enabled)
 {
-    next_ms = enabled ? now_ms() + FIRST_AFTER_MS : 0;
+    due = enabled ? clock_monotonic() + FIRST_AFTER : 0;
 }
 
 void progress_show(const char *format, ...)
 {
-    if (next_ms == 0 || now_ms() < next_ms)
+    if (due == 0 || clock_monotonic() < due)
         return;
     line_is_open = isatty(STDERR_FILENO);
-    next_ms = now_ms() + (line_is_open ? TERMINAL_EVERY_MS : LOG_EVERY_MS);
+    due = clock_monotonic() + (line_is_open ? TERMINAL_EVERY : LOG_EVERY);
     va_list arguments;
     va_start(arguments, format);
     fputs(line_is_open ? ERASE_LINE : "", stderr);

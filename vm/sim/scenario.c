@@ -95,8 +95,7 @@ void scenario_unload(struct scenario *scenario)
 {
     if (scenario->sim)
         sim_free(scenario->sim);
-    if (scenario->topology)
-        topology_free(scenario->topology);
+    topology_free(scenario->topology);
     scenario->sim = NULL;
     scenario->topology = NULL;
 }

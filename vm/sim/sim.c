@@ -34,8 +34,7 @@ static bool accepts_cost(struct sim_node *node, const struct topo_event *event, 
         if (!ok || node->topo->is_host || !topo_event_touches(event, *port))
             continue;
         struct topo_port before = **port;
-        (*port)->cost = (uint32_t)cost;
-        (*port)->measured_cost = NULL;
+        port_value_set(*port, TOPO_LINK_COST, cost);
         ok = sim_node_check_config(node, error);
         **port = before;
     }

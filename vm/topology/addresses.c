@@ -20,11 +20,6 @@ struct plan {
     uint64_t next_subnet;
 };
 
-static uint64_t round_up(uint64_t value, uint64_t unit)
-{
-    return (value + unit - 1) / unit * unit;
-}
-
 static uint64_t power_of_two_for(uint64_t count)
 {
     uint64_t size = 4;
@@ -54,18 +49,13 @@ static void set_prefixes(struct prefix *prefix, uint32_t offset, uint32_t size)
     prefix[TOPO_IPV6] = (struct prefix){ipv6_at(offset, 0), 65 - bits};
 }
 
-static int compare_areas(const void *a, const void *b)
-{
-    return COMPARE(((const struct topo_area *)a)->id, ((const struct topo_area *)b)->id);
-}
-
 static void list_areas(struct topology *topology)
 {
     VEC_FOR_EACH (link, &topology->links)
         VEC_PUSH(&topology->areas, (struct topo_area){.id = (*link)->area});
     VEC_FOR_EACH (node, &topology->nodes)
         VEC_PUSH(&topology->areas, (struct topo_area){.id = (*node)->area});
-    VEC_SORT(&topology->areas, compare_areas);
+    VEC_SORT(&topology->areas, topo_compare_areas);
     size_t kept = 0;
     VEC_FOR_EACH (area, &topology->areas)
         if (kept == 0 || topology->areas.items[kept - 1].id != area->id)
@@ -83,11 +73,11 @@ static void place_subnets(const struct topology *topology, struct plan *plans, u
                           uint32_t loopback_unit)
 {
     for (size_t i = 0; i < topology->areas.count; i++)
-        plans[i].next_subnet = round_up(plans[i].routers + 1, loopback_unit);
+        plans[i].next_subnet = roundup(plans[i].routers + 1, loopback_unit);
     VEC_FOR_EACH (link, &topology->links) {
         struct plan *plan = plan_of(topology, plans, (*link)->area);
         uint64_t size = power_of_two_for((*link)->port_count + 2);
-        plan->next_subnet = round_up(plan->next_subnet, size) + size;
+        plan->next_subnet = roundup(plan->next_subnet, size) + size;
         offsets[(*link)->index] = plan->next_subnet - size;
     }
 }

@@ -141,12 +141,6 @@ static void resolve_host(struct topo_node *node)
             node->gateway = port;
 }
 
-bool topo_name_is_plain(const char *name)
-{
-    return name[0] != '-' &&
-           !name[strspn(name, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_")];
-}
-
 static void name_ports(struct topo_node *node)
 {
     unsigned lans = 0;

@@ -189,18 +189,19 @@ size_t topo_link_routers(const struct topo_link *link)
     return count;
 }
 
+int topo_compare_areas(const void *a, const void *b)
+{
+    return COMPARE(((const struct topo_area *)a)->id, ((const struct topo_area *)b)->id);
+}
+
 const struct topo_area *topology_area(const struct topology *topology, uint32_t id)
 {
-    size_t low = 0, high = topology->areas.count;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        const struct topo_area *area = &topology->areas.items[middle];
-        if (area->id == id)
-            return area;
-        if (area->id < id)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return NULL;
+    return bsearch(&(struct topo_area){.id = id}, topology->areas.items, topology->areas.count,
+                   sizeof(struct topo_area), topo_compare_areas);
+}
+
+bool topo_name_is_plain(const char *name)
+{
+    return name[0] != '-' &&
+           !name[strspn(name, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_")];
 }

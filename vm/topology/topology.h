@@ -201,7 +201,9 @@ struct topo_port *topo_port_toward(const struct topo_node *node, const struct to
 struct addr_text topo_mac_text(const struct topo_port *port);
 /* How many of its nodes are not hosts. */
 size_t topo_link_routers(const struct topo_link *link);
+/* Of a finished topology; NULL if it has none with this id. */
 const struct topo_area *topology_area(const struct topology *topology, uint32_t id);
+int topo_compare_areas(const void *a, const void *b);
 /* Only letters, digits, `-` and `_`, so that it can be part of a file's or an interface's name. */
 bool topo_name_is_plain(const char *name);
 

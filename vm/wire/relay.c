@@ -41,7 +41,6 @@ static bool is_impaired(const struct topo_link *link)
 
 static void port_readable(void *context, uint32_t events)
 {
-    (void)events;
     relay_port_drain(context);
 }
 
@@ -98,7 +97,6 @@ static bool reread_lab(struct relay *relay, struct error *error)
 
 static void client_readable(void *context, uint32_t events)
 {
-    (void)events;
     struct relay_client *client = context;
     struct relay *relay = client->relay;
     struct error error = {""};
@@ -117,7 +115,6 @@ static void client_readable(void *context, uint32_t events)
 
 static void accept_client(void *context, uint32_t events)
 {
-    (void)events;
     struct relay *relay = context;
     int fd = accept(relay->listener.fd, NULL, NULL), buffer = CAPTURE_BUFFER;
     if (fd < 0)
