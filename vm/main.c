@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "base/parse.h"
-#include "vm/lab/commands.h"
+#include "vm/commands/commands.h"
 #include "vm/os/process.h"
 #include "vm/pktgen/command.h"
 #include "vm/qemu/commands.h"
@@ -16,9 +16,10 @@ static const struct command {
     int (*run)(int argc, char **argv, bool json);
     const char *operands;
     const char *summary; /* NULL hides it */
-    const char *options; /* NULL if it prints its own help */
+    const char *options;
     /* How many words come before one that begins a user's command, whose flags are its own. */
     int own_operands;
+    const char *help; /* in place of what is made from the above; may be NULL */
 } commands[] = {
     {"up", command_up, "FILE", "build the network, start its routers, wait until it has converged",
      "  --on netns|qemu  network namespaces (the default; needs root), or one guest a node\n"
@@ -52,12 +53,13 @@ static const struct command {
      RUNS_TO_THE_END},
     {"down", command_down, "", "remove all that `up` made", "", RUNS_TO_THE_END},
     {"list", command_list, "", "show the labs that are up", "", RUNS_TO_THE_END},
-    {"sim", command_sim, "FILE", "run the real engines in virtual time; needs no root", NULL,
-     RUNS_TO_THE_END},
+    {"sim", command_sim, "FILE", "run the real engines in virtual time; needs no root", "",
+     RUNS_TO_THE_END, sim_help},
     {"explain", command_explain, "FILE NODE",
-     "Dijkstra step by step, or distance vectors round by round", NULL, RUNS_TO_THE_END},
-    {"graph", command_graph, "[FILE]", "draw the network and a router's paths, as DOT or SVG", NULL,
-     RUNS_TO_THE_END},
+     "Dijkstra step by step, or distance vectors round by round", "", RUNS_TO_THE_END,
+     explain_help},
+    {"graph", command_graph, "[FILE]", "draw the network and a router's paths, as DOT or SVG", "",
+     RUNS_TO_THE_END, graph_help},
     {"pktgen", command_pktgen, "FROM TO", "load a router with the kernel's pktgen", pktgen_options,
      RUNS_TO_THE_END},
     {"guest", command_guest, "COMMAND...", "run a command in a new QEMU guest, on Debian's kernel",
@@ -89,6 +91,10 @@ static void print_help(FILE *out)
 
 static void print_command_help(const struct command *command)
 {
+    if (command->help) {
+        fputs(command->help, stdout);
+        return;
+    }
     printf("Usage: sprylab %s %s\n\n%s\n%s%s", command->name, command->operands,
            command->summary ? command->summary : "serves sprylab inside a guest",
            *command->options ? "\nOptions:\n" : "", command->options);
@@ -137,11 +143,8 @@ static int take_globals(char **argv, const struct command *command, struct globa
 
 static int run_command(const struct command *command, char **argv, struct globals *globals)
 {
-    char help[] = "--help";
     argv[0] = xstrdup(command->name);
     int argc = take_globals(argv, command, globals);
-    if (globals->help && !command->options)
-        return command->run(2, (char *[]){argv[0], help, NULL}, false);
     if (globals->help) {
         print_command_help(command);
         return EXIT_SUCCESS;

@@ -1,5 +1,4 @@
-/* Many small objects of one size, without malloc's cost for each. Memory is reused, not returned.
- */
+/* Many objects of one size, without malloc's cost for each. Memory is reused, not returned. */
 #pragma once
 
 #include "base/vec.h"

@@ -1,31 +1,41 @@
 #include "base/usage.h"
 
 #include <errno.h>
-#include <stdarg.h>
 #include <stdio.h>
 
 #include "base/parse.h"
+
+void print_usage_error(const char *command, const char *format, va_list arguments)
+{
+    const char *program = program_invocation_short_name;
+    fprintf(stderr, "%s: ", program);
+    vfprintf(stderr, format, arguments);
+    fprintf(stderr, "\nTry '%s %s%s--help'.\n", program, command, *command ? " " : "");
+}
 
 void usage_error(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    fprintf(stderr, "%s: ", program_invocation_short_name);
-    vfprintf(stderr, format, arguments);
+    print_usage_error("", format, arguments);
     va_end(arguments);
-    fprintf(stderr, "\nTry '%s --help'.\n", program_invocation_short_name);
     exit(EXIT_USAGE);
+}
+
+int option_named(const char *word, const char *const *names, struct error *error)
+{
+    AUTO_FREE char *name = xasprintf("%.*s", (int)strcspn(word, "="), word);
+    return parse_choice(name, "option", names, error);
 }
 
 static _Noreturn void refuse_option(const char *word, const struct option *known)
 {
-    VEC(char *) names = {0};
+    VEC(const char *) names = {0};
     for (; known->name; known++)
         VEC_PUSH(&names, xasprintf("--%s", known->name));
     VEC_PUSH(&names, NULL);
     struct error error;
-    char *name = xasprintf("%.*s", (int)strcspn(word, "="), word);
-    int index = parse_choice(name, "option", (const char *const *)names.items, &error);
+    int index = option_named(word, names.items, &error);
     if (index >= 0)
         usage_error("write '%s' as %s", word, names.items[index]);
     usage_error("%s", error.text);

@@ -1,5 +1,4 @@
-/* Reads `auth = ALGORITHM ID SECRET`. No message repeats a word: a misplaced one may be the secret.
- */
+/* Reads `auth = ALGORITHM ID SECRET`. No message repeats a word, which may be the secret. */
 #include <strings.h>
 
 #include "base/parse.h"

@@ -42,8 +42,7 @@ static const struct section_kind *find_kind(const char *name, struct error *erro
     return index < 0 ? NULL : kinds[index];
 }
 
-/* Takes the closing bracket off the last word. Earlier ones belong to globs: [interface eth[01]].
- */
+/* Takes the closing bracket off the last word. Earlier ones belong to globs, as in eth[01]. */
 static bool drop_closing_bracket(word_list *words)
 {
     char *last = words->count > 0 ? words->items[words->count - 1] : NULL;

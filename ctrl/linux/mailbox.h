@@ -1,5 +1,4 @@
-/* Messages of one size from any thread to the thread of a loop, in order. Posting never waits long.
- */
+/* Messages of one size from any thread to the thread of a loop, in order. Posting is quick. */
 #pragma once
 
 #include "linux/loop.h"

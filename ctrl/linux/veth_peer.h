@@ -16,6 +16,5 @@ struct veth_peer {
 
 /* `peer` is zeroed, or holds an earlier answer. No reference to its namespace is kept. */
 void veth_peer_read(struct netlink *route, const struct kernel_link *veth, struct veth_peer *peer);
-/* What goes before a command to run it beside the peer, such as "ip netns exec h1 ". To be freed.
- */
+/* What goes before a command to run it beside the peer: "ip netns exec h1 ". To be freed. */
 char *veth_peer_command_prefix(const struct veth_peer *peer);

@@ -55,8 +55,7 @@ static bool is_trusted(struct rip_link *link, const struct datagram *datagram,
     }
     if (!rip_verify(&link->params.keys, datagram->data, proof, &reason))
         return refuse(link, datagram, RIP_AUTH_FAILURES, &reason);
-    /* RFC 4822 2.3.2 step 6. The number is forgotten with the neighbour, which may then start low.
-     */
+    /* RFC 4822 2.3.2 step 6. A neighbour that has been forgotten may start low again. */
     const struct rip_neighbor *neighbor = rip_find_neighbor(link, &datagram->source);
     if (neighbor && proof->type == RIP_AUTH_DIGEST && proof->sequence < neighbor->sequence) {
         fail(&reason, "its sequence number fell from %u to %u", neighbor->sequence,

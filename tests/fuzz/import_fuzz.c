@@ -1,6 +1,6 @@
 /* Each input is read as GML and as Repetita. What loads is drawn, and if small, simulated. */
 #include "tests/support/fuzz.h"
-#include "vm/load.h"
+#include "vm/import/load.h"
 #include "vm/sim/dot.h"
 
 #define MAX_SIMULATED_PORTS 12

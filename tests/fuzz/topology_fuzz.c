@@ -1,7 +1,7 @@
 /* Our own topology format, and then all that is derived from one: configurations and paths. */
 #include "tests/support/fuzz.h"
+#include "vm/import/load.h"
 #include "vm/lab/survey.h"
-#include "vm/load.h"
 #include "vm/peers/peers.h"
 
 #define MAX_FOLLOWED_NODES 20

@@ -61,8 +61,7 @@ struct ospf_link_status link_at(struct ospf_domain *net, unsigned router, unsign
 size_t lsas_at(struct ospf_domain *net, unsigned router, enum lsa_kind kind, unsigned origin,
                struct lsa_header *last);
 
-/* Routers 1 to `count` in a line, with the subnet R after router R, and the stub 100 + R on each.
- */
+/* Routers 1 to `count` in a line, with subnet R after router R, and stub 100 + R on each. */
 void build_line(struct ospf_domain *net, unsigned count);
 /* Routers 1 to `count` on subnet 1, with the same stubs. */
 void build_lan(struct ospf_domain *net, unsigned count, enum ospf_network network);

@@ -93,8 +93,7 @@ struct prefix domain_default(const struct ospf_domain *domain);
 /* One of 131,072 host prefixes. */
 struct prefix domain_host(const struct ospf_domain *domain, uint32_t index);
 
-/* ---- Forging: these come from a port's address and router, and go straight to the others there.
- */
+/* ---- Forging: these come from a port's address and router, and arrive at once. */
 
 struct datagram domain_envelope(const struct ospf_port *from);
 void domain_inject(const struct ospf_port *from, const struct datagram *datagram);

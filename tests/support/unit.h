@@ -25,6 +25,5 @@ struct prefix prefix_of(const char *text);
 
 void assert_contains(const char *text, const char *part);
 
-/* The path of a file under $SPRY_CORPUS, to be freed. Without one it says why and skips the test.
- */
+/* The path of a file under $SPRY_CORPUS, to be freed. Without one it skips the test. */
 char *corpus_path_or_skip(const char *name);

@@ -2,7 +2,7 @@
 #include <stdio.h>
 
 #include "tests/support/unit.h"
-#include "vm/load.h"
+#include "vm/import/load.h"
 
 static struct error error;
 

@@ -5,7 +5,7 @@
  */
 #include "tests/support/random_network.h"
 #include "tests/support/unit.h"
-#include "vm/load.h"
+#include "vm/import/load.h"
 #include "vm/sim/forward.h"
 #include "vm/sim/run.h"
 #include "vm/sim/tables.h"

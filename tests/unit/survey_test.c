@@ -3,8 +3,8 @@
 
 #include <stdio.h>
 
+#include "vm/import/load.h"
 #include "vm/lab/survey.h"
-#include "vm/load.h"
 
 #define SQUARE "default protocols=ospf2\na b\nb d\na c\nc d\n"
 

@@ -5,7 +5,7 @@
 #include "base/prefix_table.h"
 #include "base/rng.h"
 #include "config/config.h"
-#include "vm/load.h"
+#include "vm/import/load.h"
 #include "vm/peers/peers.h"
 
 static struct error error;

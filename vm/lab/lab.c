@@ -9,7 +9,7 @@
 #include "base/files.h"
 #include "base/parse.h"
 #include "base/report.h"
-#include "vm/load.h"
+#include "vm/import/load.h"
 #include "vm/os/files.h"
 #include "vm/os/network.h"
 
@@ -272,7 +272,7 @@ struct lab *lab_open_to_change(const char *name, struct error *error)
 
 struct topology *lab_load_current(const char *name, struct error *error)
 {
-    LAB_CLEANUP struct lab *lab = lab_open(name ? name : lab_chosen_name(), error);
+    LAB_CLEANUP struct lab *lab = lab_open(name, error);
     if (!lab)
         return NULL;
     struct topology *topology = lab->topology;

@@ -6,7 +6,7 @@
 
 #include <jansson.h>
 
-#include "vm/cli.h"
+#include "vm/os/cli.h"
 #include "vm/topology/topology.h"
 
 #define LAB_MAX_NODES 1000
@@ -59,6 +59,8 @@ struct lab *lab_open_folder(const char *folder, struct error *error);
 struct lab *lab_open_to_change(const char *name, struct error *error);
 /* Without `topology`, which is all that taking it down needs. */
 struct lab *lab_open_record(const char *name, struct error *error);
+/* Only its topology, with the changes so far. */
+struct topology *lab_load_current(const char *name, struct error *error);
 void lab_unlock(struct lab *lab);
 void lab_close(struct lab *lab);
 bool lab_save(const struct lab *lab, struct error *error);

@@ -134,8 +134,7 @@ static char *judge_delivery(const struct view *view, const struct topo_node *nod
     return xstrdup(fate == LOOPS ? "the path loops" : "the path ends before it gets there");
 }
 
-/* A summary or a default route may still cover a router that is cut off, and a host's subnet may.
- */
+/* A summary or a default route may still cover a node that is cut off, as may a host's subnet. */
 static char *judge_unreachable(const struct view *view, const struct topo_node *node)
 {
     struct hops hops = view->hops[node->index];

@@ -81,8 +81,7 @@ void report_outcomes(FILE *out, const struct rig *rig, const outcome_list *outco
     report_close(report);
 }
 
-/* Outcomes come with their sizes innermost, so each run of one family and flow count is a series.
- */
+/* Sizes vary fastest, so each run of one family and flow count is a series. */
 static size_t series_length(const outcome_list *outcomes)
 {
     const struct workload *first = &outcomes->items[0].workload;

@@ -173,8 +173,7 @@ static bool run_and_tell(struct rig *rig, const struct workload *workload, doubl
     return outcome->sent > 0 || fail(error, "pktgen sent nothing; is the port up?");
 }
 
-/* `best` comes in as the lossy trial at full rate. If every rate loses, it leaves as the slowest.
- */
+/* `best` comes in as the lossy trial at full rate. If all rates lose, it ends as the slowest. */
 static bool search(struct rig *rig, struct outcome *best, struct error *error)
 {
     struct workload workload = best->workload;

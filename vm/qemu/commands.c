@@ -8,7 +8,7 @@
 
 #include "base/parse.h"
 #include "base/report.h"
-#include "vm/lab/commands.h"
+#include "vm/lab/start.h"
 #include "vm/os/files.h"
 #include "vm/os/network.h"
 #include "vm/os/process.h"

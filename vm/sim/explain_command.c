@@ -4,7 +4,7 @@
 #include "vm/sim/run.h"
 #include "vm/sim/scenario.h"
 
-static const char help[] =
+const char explain_help[] =
     "Usage: sprylab [--json] explain FILE NODE [OPTION]...\n"
     "\n"
     "Shows how NODE finds its routes. Under OSPF: Dijkstra's steps over its database, after the\n"
@@ -60,9 +60,8 @@ int command_explain(int argc, char **argv, bool json)
     bool toward = false;
     const struct flag flags[] = {{"--toward", .given = &toward}, SCENARIO_FLAGS(&scenario), {0}};
     struct error error;
-    int status;
-    if (!scenario_parse(&scenario, &argc, argv, flags, help, &status))
-        return status;
+    if (!scenario_parse(&scenario, &argc, argv, flags, &error))
+        return scenario_misuse(&scenario, argv[0], error.text);
     if (argc != 3)
         return scenario_misuse(&scenario, argv[0], "explain takes a topology and a router's name");
     return scenario_exit(&scenario, explain(&scenario, argv[2], toward, json, &error), &error);

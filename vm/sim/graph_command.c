@@ -9,7 +9,7 @@
 #include "vm/sim/run.h"
 #include "vm/sim/scenario.h"
 
-static const char help[] =
+const char graph_help[] =
     "Usage: sprylab graph [FILE [NODE]] [OPTION]...\n"
     "\n"
     "Draws a topology, or without FILE the running lab, with its costs and areas, as DOT.\n"
@@ -92,9 +92,8 @@ int command_graph(int argc, char **argv, bool json)
         SCENARIO_FLAGS(&request.scenario),      {0},
     };
     struct error error;
-    int status;
-    if (!scenario_parse(&request.scenario, &argc, argv, flags, help, &status))
-        return status;
+    if (!scenario_parse(&request.scenario, &argc, argv, flags, &error))
+        return scenario_misuse(&request.scenario, argv[0], error.text);
     if (argc > (request.root ? 2 : 3))
         return scenario_misuse(&request.scenario, argv[0], "graph takes a topology and one root");
     if (argc == 1 && request.scenario.lines.count > 0)

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "vm/cli.h"
+#include "vm/os/cli.h"
 #include "vm/sim/forward.h"
 #include "vm/sim/infinity.h"
 #include "vm/sim/load.h"

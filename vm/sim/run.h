@@ -19,8 +19,7 @@ struct outcome {
 
 typedef VEC(struct outcome) outcome_list;
 
-/* Call the first just before changing the network, and the second to let things take their course.
- */
+/* Call the first just before changing the network, and the second to see what follows. */
 struct outcome outcome_begin(struct sim *sim);
 void outcome_await(struct sim *sim, struct outcome *outcome, usec_t until);
 

@@ -2,21 +2,13 @@
 
 #include "base/parse.h"
 #include "config/interface_keys.h"
-#include "vm/load.h"
+#include "vm/import/load.h"
+#include "vm/lab/lab.h"
 #include "vm/sim/infinity.h"
 #include "vm/sim/memory.h"
 #include "vm/sim/progress.h"
 
 #define IPV4_PROTOCOLS (TOPO_OSPF2 | TOPO_RIP)
-
-static bool asks_for_help(char **argv)
-{
-    for (; *argv && strcmp(*argv, "--") != 0; argv++) {
-        if (strcmp(*argv, "--help") == 0 || strcmp(*argv, "-h") == 0)
-            return true;
-    }
-    return false;
-}
 
 static bool check_flags(struct scenario *scenario, struct error *error)
 {
@@ -30,18 +22,10 @@ static bool check_flags(struct scenario *scenario, struct error *error)
 }
 
 bool scenario_parse(struct scenario *scenario, int *argc, char **argv, const struct flag *flags,
-                    const char *help, int *status)
+                    struct error *error)
 {
-    struct error error;
-    if (asks_for_help(argv)) {
-        fputs(help, stdout);
-        *status = EXIT_SUCCESS;
+    if (!take_flags(argc, argv, flags, -1, error) || !check_flags(scenario, error))
         return false;
-    }
-    if (!take_flags(argc, argv, flags, -1, &error) || !check_flags(scenario, &error)) {
-        *status = scenario_misuse(scenario, argv[0], error.text);
-        return false;
-    }
     scenario->source = argv[1];
     /* The engines' lines would not say which router they are from. The report has their news. */
     log_set_level(LEVEL_OFF);
@@ -70,7 +54,7 @@ bool scenario_load(struct scenario *scenario, struct error *error)
 {
     scenario->topology = scenario->source ? topology_load(scenario->source, scenario->lines.items,
                                                           scenario->lines.count, error)
-                                          : lab_load_current(NULL, error);
+                                          : lab_load_current(lab_chosen_name(), error);
     if (!scenario->topology)
         return false;
     unsigned chosen;

@@ -1,7 +1,7 @@
 /* What `sim`, `explain` and `graph` have in common: from their flags to a simulation. */
 #pragma once
 
-#include "vm/cli.h"
+#include "vm/os/cli.h"
 #include "vm/sim/sim.h"
 
 struct scenario {
@@ -33,10 +33,9 @@ struct scenario {
     "FILE is a topology, GML, a Repetita .graph, or one of line:N, ring:N, grid:WxH,\n" \
     "fat-tree:K and random:N[:SEED].\n"
 
-/* Prints `help` if it is asked for, or reads the flags. False when the command ends with `status`.
- */
+/* Takes the flags, and the first word that is left as the source. */
 bool scenario_parse(struct scenario *scenario, int *argc, char **argv, const struct flag *flags,
-                    const char *help, int *status);
+                    struct error *error);
 /* These two in turn; between them the options may be set. */
 bool scenario_load(struct scenario *scenario, struct error *error);
 bool scenario_start(struct scenario *scenario, struct error *error);

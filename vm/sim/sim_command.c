@@ -7,7 +7,7 @@
 #include "vm/sim/studies.h"
 #include "vm/sim/tables.h"
 
-static const char help[] =
+const char sim_help[] =
     "Usage: sprylab [--json] sim FILE [OPTION]...\n"
     "\n"
     "Runs the daemon's own engines on a topology, in virtual time and without root. Prints the\n"
@@ -111,10 +111,8 @@ int command_sim(int argc, char **argv, bool json)
         {0},
     };
     struct error error;
-    int status;
-    if (!scenario_parse(&request.scenario, &argc, argv, flags, help, &status))
-        return status;
-    if (!check_request(&request, argc, &error))
+    if (!scenario_parse(&request.scenario, &argc, argv, flags, &error) ||
+        !check_request(&request, argc, &error))
         return scenario_misuse(&request.scenario, argv[0], error.text);
     return scenario_exit(&request.scenario, serve(&request, &error), &error);
 }

@@ -21,6 +21,9 @@ struct flag {
 bool take_flags(int *argc, char **argv, const struct flag *flags, int free_operands,
                 struct error *error);
 
+/* For a command that takes no other words: false, after saying so, if there are any. */
+bool takes_only(const struct flag *flags, int argc, char **argv);
+
 static inline const char *plural(size_t count)
 {
     return count == 1 ? "" : "s";

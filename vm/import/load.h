@@ -10,6 +10,3 @@ struct topology *topology_load(const char *source, const char *const *extra_line
 struct topology *topology_load_text(const char *source, const void *data, size_t size,
                                     const char *const *extra_lines, size_t count,
                                     struct error *error);
-
-/* The topology of a running lab, with its changes. NULL names the one that the user has chosen. */
-struct topology *lab_load_current(const char *name, struct error *error);

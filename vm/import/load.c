@@ -1,4 +1,4 @@
-#include "vm/load.h"
+#include "vm/import/load.h"
 
 #include "vm/import/import.h"
 

@@ -1,7 +1,6 @@
-/* Whether a lab works: its routes by the reference, its maps by spryd's verify, and then by ping.
- */
+/* Whether a lab works: its routes by the reference, its maps by `verify`, and then by ping. */
 #include "base/report.h"
-#include "vm/lab/commands.h"
+#include "vm/commands/commands.h"
 #include "vm/os/process.h"
 
 struct tally {

@@ -1,80 +1,21 @@
 /* A lab's life: up, wait, list and down. */
 #include <dirent.h>
-#include <sys/resource.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "base/parse.h"
 #include "base/report.h"
 #include "linux/loop.h"
+#include "vm/commands/commands.h"
 #include "vm/import/import.h"
-#include "vm/lab/commands.h"
-#include "vm/lab/daemons.h"
-#include "vm/os/files.h"
+#include "vm/lab/start.h"
 #include "vm/os/process.h"
 #include "vm/qemu/commands.h"
 
-bool takes_only(const struct flag *flags, int argc, char **argv)
-{
-    struct error error;
-    if (take_flags(&argc, argv, flags, -1, &error) &&
-        (argc == 1 || fail(&error, "%s does not take '%s'", argv[0], argv[1])))
-        return true;
-    exit_usage(argv[0], "%s", error.text);
-    return false;
-}
-
-bool patience_from(const char *text, usec_t *patience, struct error *error)
+/* Reads --timeout, which may be NULL. */
+static bool patience_from(const char *text, usec_t *patience, struct error *error)
 {
     *patience = 0;
     return !text || (parse_duration(text, SEC, patience, error) &&
                      (*patience > 0 || fail(error, "--timeout must be more than 0")));
-}
-
-/* So that `ping h2` works in a node, and traceroute shows names. */
-static bool write_hosts(const struct lab *lab, struct error *error)
-{
-    AUTO_FREE char *path = lab_path(lab, "hosts");
-    AUTO_FREE char *text = NULL;
-    size_t size;
-    FILE *out = open_memstream(&text, &size);
-    fputs("127.0.0.1 localhost\n::1 localhost\n", out);
-    VEC_FOR_EACH (node, &lab->topology->nodes) {
-        AUTO_FREE char *label = node_label(*node);
-        for (int family = 0; family < TOPO_FAMILIES && !ip_is_zero((*node)->address); family++) {
-            fprintf(out, "%s %s\n", ip_text(&(*node)->address[family]).s, label);
-            VEC_FOR_EACH (port, &(*node)->ports)
-                fprintf(out, "%s %s.%s\n", ip_text(&(*port)->address[family]).s, label,
-                        (*port)->name);
-        }
-    }
-    fclose(out);
-    return write_text(path, text, error) &&
-           (chmod(path, 0644) == 0 || fail_errno(error, "%s", path));
-}
-
-/* Each port takes descriptors, in `ip` and in the relay. */
-static void raise_file_limit(const struct topology *topology)
-{
-    struct rlimit limit;
-    getrlimit(RLIMIT_NOFILE, &limit);
-    limit.rlim_cur = CLAMP(1024 + 2 * topology->port_count, limit.rlim_cur, limit.rlim_max);
-    setrlimit(RLIMIT_NOFILE, &limit);
-}
-
-static bool can_start(struct lab *lab, struct error *error)
-{
-    return daemons_are_usable(lab->topology, error) && lab->backend->is_usable(lab, error);
-}
-
-bool lab_start(struct lab *lab, struct error *error)
-{
-    /* What outlives us must not hold our caller's pipes and locks. */
-    close_range(3, ~0U, 0);
-    raise_file_limit(lab->topology);
-    return can_start(lab, error) && write_hosts(lab, error) && lab->backend->create(lab, error) &&
-           lab_run_all(lab, is_any_node, ARGV("setup"), error) &&
-           lab_run_all(lab, is_router, ARGV("start"), error);
 }
 
 static void report_convergence(const struct lab *lab, const struct survey *survey, usec_t took,
@@ -145,7 +86,7 @@ static int bring_up(struct lab *lab, const struct up_options *options, usec_t pa
     struct error error;
     if (!json && !options->dry_run)
         announce(lab);
-    bool ok = options->dry_run ? can_start(lab, &error) : lab_start(lab, &error);
+    bool ok = options->dry_run ? lab_can_start(lab, &error) : lab_start(lab, &error);
     int status = ok ? EXIT_SUCCESS : exit_failure(&error);
     if (ok && (options->dry_run || (options->no_wait && json)))
         report_lab(lab, NULL, NULL, json);

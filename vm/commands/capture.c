@@ -6,7 +6,7 @@
 #include "base/parse.h"
 #include "base/report.h"
 #include "linux/loop.h"
-#include "vm/lab/commands.h"
+#include "vm/commands/commands.h"
 #include "vm/os/pcap.h"
 #include "vm/os/process.h"
 #include "vm/wire/wire.h"

@@ -15,13 +15,6 @@ int command_change(int argc, char **argv, bool json);
 int command_play(int argc, char **argv, bool json);
 int command_capture(int argc, char **argv, bool json);
 
-/* For a command that takes no other words: false, after saying so, if there are any. */
-bool takes_only(const struct flag *flags, int argc, char **argv);
-/* Reads --timeout, which may be NULL. */
-bool patience_from(const char *text, usec_t *patience, struct error *error);
-
-/* Checks what the lab needs, and makes it, up to starting its daemons. */
-bool lab_start(struct lab *lab, struct error *error);
 /* Waits, with the backend's patience if that is 0, and prints how long it took since `start`. */
 int wait_and_report(const struct lab *lab, usec_t patience, usec_t start, bool json);
 /* `health` and `survey` are NULL for a lab that has not been started. */

@@ -1,7 +1,7 @@
 /* Commands that act on a running lab: exec, link, router and play. */
 #include "base/report.h"
 #include "linux/loop.h"
-#include "vm/lab/commands.h"
+#include "vm/commands/commands.h"
 #include "vm/lab/daemons.h"
 #include "vm/os/process.h"
 #include "vm/wire/wire.h"
@@ -49,8 +49,7 @@ static bool carry_out(const struct lab *lab, const struct topo_event *event, str
     }
 }
 
-/* A cost or a daemon that does not suit a router's settings is refused before anything has changed.
- */
+/* A cost or a daemon that does not suit a router's settings is refused before any change. */
 static bool apply(struct lab *lab, const struct topo_event *event, struct error *error)
 {
     topo_event_apply(event);

@@ -1,9 +1,8 @@
-#include "vm/cli.h"
+#include "vm/os/cli.h"
 
-#include <stdarg.h>
 #include <stdio.h>
 
-#include "base/parse.h"
+#include "base/usage.h"
 
 static const struct flag *find_flag(const struct flag *flags, const char *word, struct error *error)
 {
@@ -12,8 +11,7 @@ static const struct flag *find_flag(const struct flag *flags, const char *word, 
         VEC_PUSH(&names, flag->name);
     VEC_PUSH(&names, "--help");
     VEC_PUSH(&names, NULL);
-    AUTO_FREE char *name = xasprintf("%.*s", (int)strcspn(word, "="), word);
-    int index = parse_choice(name, "option", names.items, error);
+    int index = option_named(word, names.items, error);
     VEC_FREE(&names);
     if (index >= 0 && !flags[index].name)
         fail(error, "unknown option '%s'", word);
@@ -57,7 +55,8 @@ bool take_flags(int *argc, char **argv, const struct flag *flags, int free_opera
             argv[kept++] = *at;
         }
     }
-    argv[ *argc = kept] = NULL;
+    *argc = kept;
+    argv[kept] = NULL;
     return true;
 }
 
@@ -72,9 +71,17 @@ int exit_usage(const char *command, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    fputs("sprylab: ", stderr);
-    vfprintf(stderr, format, arguments);
+    print_usage_error(command, format, arguments);
     va_end(arguments);
-    fprintf(stderr, "\nSee `sprylab %s%s--help`.\n", command, *command ? " " : "");
     return EXIT_USAGE;
+}
+
+bool takes_only(const struct flag *flags, int argc, char **argv)
+{
+    struct error error;
+    if (take_flags(&argc, argv, flags, -1, &error) &&
+        (argc == 1 || fail(&error, "%s does not take '%s'", argv[0], argv[1])))
+        return true;
+    exit_usage(argv[0], "%s", error.text);
+    return false;
 }

@@ -1,6 +1,6 @@
 /* What a lab is, and how it is doing. */
 #include "base/report.h"
-#include "vm/lab/commands.h"
+#include "vm/commands/commands.h"
 #include "vm/lab/daemons.h"
 #include "vm/os/process.h"
 
