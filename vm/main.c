@@ -65,6 +65,7 @@ static const struct command {
     {"guest", command_guest, "COMMAND...", "run a command in a new QEMU guest, on Debian's kernel",
      "  --kernel FILE  a kernel package or image, in place of Debian's current one\n"
      "  --share DIR    let the guest write to this folder of the machine; may repeat\n"
+     "  --init FILE    run this program as process 1, beside the command\n"
      "  --memory MB    default 2048\n"
      "  --cpus N       default 2 with KVM, else 1\n",
      0},

@@ -18,8 +18,7 @@ static void make_seeds(void)
         "[ospf]\nredistribute = static, rip\nfilter = permit 0.0.0.0/0 ge 1 le "
         "24\n[rip]\nredistribute = static\nsummary = 198.19.0.0/16\nupdate = 1s\n",
     };
-    for (size_t i = 0; i < ARRAY_SIZE(seeds); i++)
-        fuzz_add_seed(seeds[i], strlen(seeds[i]));
+    fuzz_add_texts(seeds, ARRAY_SIZE(seeds));
 }
 
 FUZZ_SEEDS(make_seeds)

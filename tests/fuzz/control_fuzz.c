@@ -1,11 +1,16 @@
-/* Bytes from a client, through the control socket, to a real daemon in a namespace of its own. */
+/*
+ * Bytes from a client, through the control socket, to a real daemon in a namespace of its own.
+ * Few mutations leave JSON whole, so an input that begins with a digit is a command's words.
+ */
 #include "tests/support/fuzz.h"
 
+#include <ctype.h>
 #include <sched.h>
 #include <stdio.h>
 #include <unistd.h>
 
 #include "base/files.h"
+#include "base/lines.h"
 #include "control/protocol.h"
 #include "spryd/daemon.h"
 
@@ -19,15 +24,27 @@ static char folder[] = "/tmp/spry-fuzz-XXXXXX";
 static struct options options = {.state_dir = folder};
 static struct daemon spryd = {.options = &options};
 
+static char *request_from(const char *text)
+{
+    AUTO_FREE char *copy = xstrdup(text + 1);
+    word_list words = {0};
+    for (char *rest = copy; rest;)
+        VEC_PUSH(&words, strsep(&rest, " "));
+    char *request = request_encode((const char **)words.items, words.count, text[0] % 2);
+    VEC_FREE(&words);
+    return request;
+}
+
 static void make_seeds(void)
 {
+    static const char *const arguments[] = {
+        [TAKES_NOTHING] = "", [TAKES_ADDRESS] = " 198.18.0.1", [MAY_TAKE_PREFIX] = " 2001:2::/48"};
     for (int id = 0; id < COMMAND_COUNT; id++) {
         const struct command_info *info = &commands[id];
-        const char *words[] = {"show", info->name, id % 2 ? "198.18.0.1" : "2001:2::"};
-        AUTO_FREE char *request =
-            request_encode(words + !info->under_show,
-                           1 + info->under_show + (info->argument != TAKES_NOTHING), id % 2);
-        fuzz_add_seed(request, strlen(request));
+        AUTO_FREE char *words = xasprintf("%d%s%s%s", id % 2, info->under_show ? "show " : "",
+                                          info->name, arguments[info->argument]);
+        AUTO_FREE char *request = request_from(words);
+        fuzz_add_texts((const char *[]){words, request}, 2);
     }
 }
 
@@ -69,10 +86,8 @@ static void read_reply(void *context, uint32_t events)
         loop_stop(spryd.loop);
 }
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+static void ask(const void *data, size_t size)
 {
-    if (!spryd.loop)
-        start_daemon();
     struct sockaddr_un address;
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0);
     if (!control_address(options.socket_path, &address, &(struct error){0}) ||
@@ -85,5 +100,18 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     loop_run(spryd.loop);
     loop_unwatch(spryd.loop, &watch);
     close(fd);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    if (!spryd.loop)
+        start_daemon();
+    if (size > 0 && isdigit(data[0])) {
+        AUTO_FREE char *words = memcpy(xcalloc(size + 1, 1), data, size);
+        AUTO_FREE char *request = request_from(words);
+        ask(request, strlen(request));
+    } else {
+        ask(data, size);
+    }
     return 0;
 }

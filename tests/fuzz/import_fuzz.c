@@ -39,8 +39,7 @@ static void make_seeds(void)
         "NODES 3\nlabel x y\na 0 0\nb 0 0\nb 0 0\n\nEDGES 3\nlabel src dest weight bw delay\n"
         "e0 0 1 10 100 4\ne1 1 0 20 100 4\ne2 1 2 5 100 0.5\n",
     };
-    for (size_t i = 0; i < ARRAY_SIZE(seeds); i++)
-        fuzz_add_seed(seeds[i], strlen(seeds[i]));
+    fuzz_add_texts(seeds, ARRAY_SIZE(seeds));
 }
 
 FUZZ_SEEDS(make_seeds)

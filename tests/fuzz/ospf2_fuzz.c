@@ -3,7 +3,7 @@
 
 static void make_seeds(void)
 {
-    make_ospf_seeds(PROTOCOL_OSPF2, fuzz_add_seed);
+    make_ospf_seeds(PROTOCOL_OSPF2);
 }
 
 FUZZ_SEEDS(make_seeds)

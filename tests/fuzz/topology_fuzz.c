@@ -1,10 +1,27 @@
-/* Our own topology format, and then all that is derived from one: configurations and paths. */
+/* Our own topology format, and then all that is derived from one: configurations, paths, a run. */
 #include "tests/support/fuzz.h"
 #include "vm/import/load.h"
 #include "vm/lab/survey.h"
 #include "vm/peers/peers.h"
+#include "vm/sim/sim.h"
 
 #define MAX_FOLLOWED_NODES 20
+#define MAX_SIMULATED_PORTS 8
+#define MAX_SIMULATED_EVENTS 4
+
+/* Events come at once, whatever their time. */
+static void simulate(struct topology *topology)
+{
+    struct sim *sim = sim_new(topology, &(struct sim_options){0}, &(struct error){0});
+    if (!sim)
+        return;
+    for (size_t i = 0; i < MIN(topology->events.count, MAX_SIMULATED_EVENTS); i++) {
+        timer_queue_advance(&sim->timers, sim->timers.now + 20 * MSEC);
+        sim_apply(sim, &topology->events.items[i]);
+    }
+    timer_queue_advance(&sim->timers, 600 * MSEC);
+    sim_free(sim);
+}
 
 static void follow(struct topology *topology)
 {
@@ -26,6 +43,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct error error;
     struct topology *topology = topology_load_text("input.topo", data, size, NULL, 0, &error);
+    if (topology && topology->port_count + topology->nodes.count <= MAX_SIMULATED_PORTS)
+        simulate(topology);
     if (topology && topology->nodes.count <= MAX_FOLLOWED_NODES)
         follow(topology);
     topology_free(topology);
@@ -45,8 +64,7 @@ static void make_seeds(void)
         "a b\nconfig * [ospf] redistribute=static,connected filter=permit tag 1 default-route=yes\n"
         "config a [route 198.19.0.0/24] via=@b tag=1\nconfig b [route ::/0] via=blackhole\n",
     };
-    for (size_t i = 0; i < ARRAY_SIZE(seeds); i++)
-        fuzz_add_seed(seeds[i], strlen(seeds[i]));
+    fuzz_add_texts(seeds, ARRAY_SIZE(seeds));
 }
 
 FUZZ_SEEDS(make_seeds)

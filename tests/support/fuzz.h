@@ -10,6 +10,7 @@ int LLVMFuzzerInitialize(int *argc, char ***argv);
 
 /* Adds one input to the corpus in $SPRY_FUZZ_SEEDS. */
 void fuzz_add_seed(const void *data, size_t size);
+void fuzz_add_texts(const char *const *texts, size_t count);
 
 #define FUZZ_SEEDS(make_seeds) \
     int LLVMFuzzerInitialize(int *argc, char ***argv) \
