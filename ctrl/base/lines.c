@@ -167,6 +167,14 @@ static size_t gap_size(const char *text, const char *separators)
     return *text && strchr(separators, *text) ? 1 : blank_size(text);
 }
 
+size_t word_size(const char *text, const char *ends)
+{
+    size_t size = 0;
+    while (text[size] && gap_size(text + size, ends) == 0)
+        size++;
+    return size;
+}
+
 /* Copies what stands between the quotes at `*in`, and moves both ends past it. */
 static bool copy_quoted(char **in, char **out)
 {
@@ -182,18 +190,35 @@ static bool copy_quoted(char **in, char **out)
     return true;
 }
 
+/* A word processor puts these in place of plain ones. */
+static bool is_typographic_quote(const char *text)
+{
+    static const char *const quotes[] = {"\u201c", "\u201d", "\u201e", "\u2018", "\u201a"};
+    for (size_t i = 0; (unsigned char)*text >= 0x80 && i < ARRAY_SIZE(quotes); i++) {
+        if (strncmp(text, quotes[i], strlen(quotes[i])) == 0)
+            return true;
+    }
+    return false;
+}
+
 /* Unquotes the word at `*in` where it stands, moves past it, and returns its new end or NULL. */
-static char *take_word(char **in, const char *separators)
+static char *take_word(char **in, const char *separators, struct error *error)
 {
     char *start = *in;
     char *out = start;
     while (!ends_line(**in) && gap_size(*in, separators) == 0) {
         /* Within a word, as in O'Hare, a single quote is just an apostrophe. */
-        bool quoted = **in == '"' || (**in == '\'' && (out == start || out[-1] == '='));
-        if (!quoted)
-            *out++ = *(*in)++;
-        else if (!copy_quoted(in, &out))
+        bool begins_value = out == start || out[-1] == '=';
+        if (begins_value && is_typographic_quote(*in)) {
+            fail(error, "a word is in typographic quotes; use plain ones (\")");
             return NULL;
+        }
+        if (**in != '"' && !(**in == '\'' && begins_value)) {
+            *out++ = *(*in)++;
+        } else if (!copy_quoted(in, &out)) {
+            fail(error, "a quote is opened and not closed");
+            return NULL;
+        }
     }
     return out;
 }
@@ -210,9 +235,9 @@ bool split_words(char *line, const char *separators, word_list *words, struct er
     line = skip_gaps(line, separators);
     for (bool more = !ends_line(*line); more;) {
         char *word = line;
-        char *end = take_word(&line, separators);
+        char *end = take_word(&line, separators, error);
         if (!end)
-            return fail(error, "a quote is opened and not closed");
+            return false;
         line = skip_gaps(line, separators);
         more = !ends_line(*line);
         *end = '\0';
@@ -225,9 +250,12 @@ bool split_words(char *line, const char *separators, word_list *words, struct er
 
 bool has_comment_within_word(const char *line)
 {
+    if (!strpbrk(line, "#;"))
+        return false;
+    struct error reported_later;
     AUTO_FREE char *copy = xstrdup(line);
     for (char *at = skip_blanks(copy); !ends_line(*at); at = skip_blanks(at)) {
-        const char *end = take_word(&at, "");
+        const char *end = take_word(&at, "", &reported_later);
         if (!end)
             return false;
         bool ends_in_quote = end != at && strchr("\"'", line[at - copy - 1]);

@@ -29,6 +29,8 @@ void lines_close(struct lines *lines);
 /* The size of the blank that starts `text`, or 0. Text pasted from a page has no-break spaces. */
 size_t blank_size(const char *text);
 char *skip_blanks(const char *text);
+/* The size of what comes before the first blank or the first of `ends`. */
+size_t word_size(const char *text, const char *ends);
 
 typedef VEC(char *) word_list;
 

@@ -25,7 +25,7 @@ usec_t time_unit_named(const char *name)
     static const struct {
         const char *name;
         usec_t size;
-    } units[] = {{"us", 1},    {"ms", MSEC},      {"s", SEC},
+    } units[] = {{"us", 1},    {"\u00b5s", 1},    {"ms", MSEC},     {"s", SEC},
                  {"sec", SEC}, {"min", 60 * SEC}, {"h", 3600 * SEC}};
     for (size_t i = 0; i < ARRAY_SIZE(units); i++) {
         if (strcasecmp(name, units[i].name) == 0)

@@ -25,8 +25,6 @@ static bool read_secret(const char *word, struct auth_key *key, struct error *er
                     auth_algorithm_names[key->algorithm], limit);
     if (strcmp(word, "\\") == 0)
         return fail(error, "a line cannot be continued; write the secret on this one");
-    if (strncmp(word, "\u201c", 3) == 0 || strncmp(word, "\u201e", 3) == 0)
-        return fail(error, "the secret is in typographic quotes; use plain ones (\")");
     key->secret_size = (uint8_t)size;
     memcpy(key->secret, word, size);
     return true;

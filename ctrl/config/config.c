@@ -238,6 +238,8 @@ void config_free(struct config *config)
     VEC_FOR_EACH (section, &config->interfaces)
         interface_section_free(*section);
     VEC_FREE(&config->interfaces);
+    hash_free(&config->interfaces_by_name);
+    VEC_FREE(&config->interface_globs);
     VEC_FOR_EACH (warning, &config->warnings)
         free(*warning);
     VEC_FREE(&config->warnings);

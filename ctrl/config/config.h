@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/error.h"
+#include "base/hash.h"
 #include "base/log.h"
 #include "cost/params.h"
 #include "dataplane/xdp_mode.h"
@@ -11,6 +12,7 @@
 
 #define CONFIG_MAX_LINES 2000000
 #define CONFIG_MAX_SECTIONS 20000 /* of each kind but [route] */
+#define CONFIG_MAX_GLOBS 1000     /* among [interface] sections */
 #define CONFIG_MAX_LIST 10000     /* repeats of one key */
 
 /* What holds for one interface, once every section that matches it has been applied. */
@@ -80,6 +82,9 @@ struct config {
     struct export_config rip_export;
     VEC(struct static_route) routes;
     VEC(struct interface_section *) interfaces;
+    /* The same again, so that thousands are not searched for each interface. */
+    struct hash_table interfaces_by_name;
+    VEC(struct interface_section *) interface_globs;
 
     VEC(char *) warnings; /* "FILE:LINE: ...", of things allowed but likely unmeant */
 };

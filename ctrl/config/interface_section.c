@@ -11,8 +11,11 @@
 #define MAX_PATTERN_SIZE 100
 
 struct interface_section {
+    struct hash_node by_name;
     char *pattern;
+    size_t index; /* in config->interfaces */
     unsigned line;
+    bool is_repeat; /* an earlier section has the same pattern */
     VEC(struct value) values;
     struct draft *trial; /* while it is read: finds a bad value on its own line */
 };
@@ -52,9 +55,14 @@ void interface_section_free(struct interface_section *section)
     free(section);
 }
 
-static bool check_pattern(const char *pattern, struct error *error)
+static bool is_glob(const char *pattern)
 {
-    size_t limit = strpbrk(pattern, GLOB_CHARACTERS) ? MAX_PATTERN_SIZE : LINK_NAME_SIZE - 1;
+    return strpbrk(pattern, GLOB_CHARACTERS);
+}
+
+static bool check_pattern(const struct config *config, const char *pattern, struct error *error)
+{
+    size_t limit = is_glob(pattern) ? MAX_PATTERN_SIZE : LINK_NAME_SIZE - 1;
     if (strchr(pattern, ','))
         return fail(
             error,
@@ -65,20 +73,47 @@ static bool check_pattern(const char *pattern, struct error *error)
             error,
             "'%.80s' cannot name an interface: a name has 1 to %zu bytes, with no slash or space",
             pattern, limit);
-    return true;
+    return !is_glob(pattern) || config->interface_globs.count < CONFIG_MAX_GLOBS ||
+           fail(error, "more than %d sections with globs", CONFIG_MAX_GLOBS);
+}
+
+static uint32_t hash_of(const char *name)
+{
+    return hash_bytes(name, strlen(name));
+}
+
+static bool has_section(const struct config *config, const char *pattern)
+{
+    HASH_FOR_EACH_MATCH (section, &config->interfaces_by_name, hash_of(pattern),
+                         struct interface_section, by_name) {
+        if (strcmp(section->pattern, pattern) == 0)
+            return true;
+    }
+    return false;
+}
+
+static void add_section(struct config *config, struct interface_section *section)
+{
+    section->index = config->interfaces.count;
+    section->is_repeat = has_section(config, section->pattern);
+    VEC_PUSH(&config->interfaces, section);
+    hash_insert(&config->interfaces_by_name, &section->by_name, hash_of(section->pattern));
+    if (is_glob(section->pattern))
+        VEC_PUSH(&config->interface_globs, section);
 }
 
 static void *open_interface(struct parser *parser, const char *pattern, struct error *error)
 {
     struct config *config = parser->config;
-    if (!check_pattern(pattern, error) || !check_section_room(config->interfaces.count, error))
+    if (!check_pattern(config, pattern, error) ||
+        !check_section_room(config->interfaces.count, error))
         return NULL;
     if (config->interfaces.count > 0)
         end_trial(config->interfaces.items[config->interfaces.count - 1]);
     struct interface_section *section = NEW(struct interface_section);
     *section = (struct interface_section){
         .pattern = xstrdup(pattern), .line = parser->lines->number, .trial = draft_new()};
-    VEC_PUSH(&config->interfaces, section);
+    add_section(config, section);
     return section;
 }
 
@@ -89,10 +124,28 @@ static bool keep_value(void *object, struct value *value, struct error *error)
     return check_list_room(section->values.count, error) && key_apply(value, section->trial, error);
 }
 
-static bool matches(const char *pattern, const char *name)
+typedef VEC(const struct interface_section *) section_list;
+
+static int in_file_order(const void *first, const void *second)
 {
-    return strcmp(pattern, name) == 0 ||
-           (strpbrk(pattern, GLOB_CHARACTERS) && fnmatch(pattern, name, 0) == 0);
+    const struct interface_section *const *a = first, *const *b = second;
+    return COMPARE((*a)->index, (*b)->index);
+}
+
+static section_list sections_matching(const struct config *config, const char *name)
+{
+    section_list found = {0};
+    HASH_FOR_EACH_MATCH (section, &config->interfaces_by_name, hash_of(name),
+                         struct interface_section, by_name) {
+        if (strcmp(section->pattern, name) == 0)
+            VEC_PUSH(&found, section);
+    }
+    VEC_FOR_EACH (glob, &config->interface_globs) {
+        if (strcmp((*glob)->pattern, name) != 0 && fnmatch((*glob)->pattern, name, 0) == 0)
+            VEC_PUSH(&found, *glob);
+    }
+    VEC_SORT(&found, in_file_order);
+    return found;
 }
 
 static void derive_settings(struct draft *draft)
@@ -111,17 +164,17 @@ static void derive_settings(struct draft *draft)
 
 static struct draft *apply_sections(const struct config *config, const char *name)
 {
-    struct draft *draft = NULL;
+    section_list sections = sections_matching(config, name);
+    if (sections.count == 0)
+        return NULL;
+    struct draft *draft = draft_new();
     struct error checked_before;
-    VEC_FOR_EACH (section, &config->interfaces) {
-        if (!matches((*section)->pattern, name))
-            continue;
-        draft = draft ? draft : draft_new();
+    VEC_FOR_EACH (section, &sections) {
         VEC_FOR_EACH (value, &(*section)->values)
             key_apply(value, draft, &checked_before);
     }
-    if (draft)
-        derive_settings(draft);
+    VEC_FREE(&sections);
+    derive_settings(draft);
     return draft;
 }
 
@@ -205,6 +258,8 @@ static bool check_interfaces(struct parser *parser, struct error *error)
 {
     VEC_FOR_EACH (section, &parser->config->interfaces) {
         end_trial(*section);
+        if ((*section)->is_repeat)
+            continue;
         parser->lines->number = (*section)->line;
         struct draft *draft = apply_sections(parser->config, (*section)->pattern);
         bool sound = check_draft(parser, draft, error);

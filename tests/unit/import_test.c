@@ -52,9 +52,10 @@ static void assert_size(const char *source, size_t nodes, size_t links)
 TEST(a_format_shows_in_its_first_words_however_they_are_saved)
 {
     assert_links(load("map", "\xef\xbb\xbf graph [ node [ id 1 ] node [ id 2 ]\r\n"
-                             "edge [ source 1 target 2 ] ]"),
+                             "edge [ source\u00a0"
+                             "1\u00a0target 2 ] ]"),
                  "1-2 1/1");
-    assert_links(load("map", "\xef\xbb\xbfNODES\t2\na 0 0\nb 0 0\nEDGES\t1\ne 0 1 3 1 0"),
+    assert_links(load("map", "\xef\xbb\xbfNODES\t2\na 0 0\nb 0 0\nEDGES\t1\ne 0 1 \"3\" 1 0"),
                  "a-b 3/3");
 }
 

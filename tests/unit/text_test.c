@@ -74,6 +74,9 @@ TEST(words_follow_quotes_and_comments)
     assert_string_equal(words_of("a,b\tc\xc2\xa0 d # caf\xe9"), "a|b|c|d|");
     assert_string_equal(words_of("k=\"x #;,\\\"\\\\\" '' O'Hare;c"), "k=x #;,\"\\||O'Hare|");
     assert_contains(words_of("a \"b"), "not closed");
+    assert_contains(words_of("\u201cNew York\u201d b"), "typographic quotes");
+    assert_contains(words_of("k=\u2018a\u2019"), "typographic quotes");
+    assert_string_equal(words_of("O\u2019Hare \"\u201ca\""), "O\u2019Hare|\u201ca|");
     assert_contains(words_of("caf\xe9"), "not in UTF-8");
 }
 
@@ -87,6 +90,7 @@ TEST(times_take_units)
 {
     assert_int_equal(duration_of("10ms", 0), 10000);
     assert_int_equal(duration_of("10 MS", 0), 10000);
+    assert_int_equal(duration_of("10\u00a0\u00b5s", 0), 10);
     assert_int_equal(duration_of("1.5s", 0), 1500000);
     assert_int_equal(duration_of("2", SEC), 2000000);
     assert_int_equal(duration_of("2", 0), -1);

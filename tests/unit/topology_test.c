@@ -118,6 +118,7 @@ TEST(a_secret_reaches_the_router_whole)
         {"u v auth=md5 1 YWI= cost=2", "YWI="},
         {"u v auth=md5 1 'q\"\\' cost=2", "q\"\\"},
         {"u v auth=simple a=b cost=2", "a=b"},
+        {"u v auth=md5 1 \"\u201ca\u00a0b\" cost=2", "\u201ca\u00a0b"},
         {"u v auth=md5 1 'a#b' cost=2# no part of it", "a#b"},
     };
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
@@ -127,6 +128,14 @@ TEST(a_secret_reaches_the_router_whole)
         assert_int_equal(interface.ospf.cost, 2);
         topology_free(t);
     }
+}
+
+TEST(a_links_name_and_a_sections_glob_stay_as_written)
+{
+    struct topology *t = load("u v name=\"O'Hare #2\"\nconfig u [interface to-[vw]] priority=7");
+    assert_string_equal(t->links.items[0]->name, "O'Hare #2");
+    assert_int_equal(interface_of(t, "u", "to-v").ospf.priority, 7);
+    topology_free(t);
 }
 
 TEST(a_bad_file_gets_its_line_and_the_cause)
@@ -352,6 +361,7 @@ int main(void)
         cmocka_unit_test(a_link_overrides_its_routers_and_they_the_defaults),
         cmocka_unit_test(a_line_may_be_typed_in_many_ways),
         cmocka_unit_test(a_secret_reaches_the_router_whole),
+        cmocka_unit_test(a_links_name_and_a_sections_glob_stay_as_written),
         cmocka_unit_test(a_bad_file_gets_its_line_and_the_cause),
         cmocka_unit_test(areas_ranges_and_references),
         cmocka_unit_test(events_are_in_order_and_change_the_right_ports),

@@ -115,7 +115,7 @@ bool gml_next(struct gml_lexer *lexer, struct error *error)
         ok = read_string(lexer, error);
     } else {
         lexer->token = GML_WORD;
-        take_text(lexer, strcspn(lexer->at, " \t[]\""));
+        take_text(lexer, word_size(lexer->at, "[]\""));
     }
     VEC_PUSH(&lexer->text, '\0');
     return ok;

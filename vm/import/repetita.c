@@ -17,16 +17,15 @@ struct parser {
     map_nodes nodes;
 };
 
-/* Not split_words(): the format has no quoting, and labels hold apostrophes. */
+/* Not split_words(): labels hold `#`, `;` and apostrophes. Only a spreadsheet's quotes go. */
 static void split_row(char *line, word_list *row)
 {
     while (*line && *line != '#') {
-        VEC_PUSH(row, line);
-        char *end = line;
-        while (*end && blank_size(end) == 0)
-            end++;
+        char *word = line, *end = line + word_size(line, "");
+        bool quoted = end - word > 2 && *word == '"' && end[-1] == '"';
         line = skip_blanks(end);
-        *end = '\0';
+        end[-quoted] = '\0';
+        VEC_PUSH(row, word + quoted);
     }
 }
 

@@ -100,7 +100,7 @@ static bool read_link(struct statement *line)
 static char *section_of(char *const *words, size_t count)
 {
     AUTO_FREE char *text = join_words(words, count);
-    char *start = text + strspn(text, "[ "), *end = strchr(text, ']');
+    char *start = text + strspn(text, "[ "), *end = strrchr(text, ']');
     if (text[0] != '[' || !end || end[1] || end == start)
         return NULL;
     while (end[-1] == ' ')

@@ -35,14 +35,21 @@ static bool awaits_secret(const struct topo_setting *setting)
     return count_words(value) < (strncasecmp(value, "simple", 6) == 0 ? 2 : 3);
 }
 
+static void put_quoted(FILE *out, const char *word, size_t size)
+{
+    fputc('"', out);
+    for (size_t i = 0; i < size; i++)
+        fprintf(out, strchr("\"\\", word[i]) ? "\\%c" : "%c", word[i]);
+    fputc('"', out);
+}
+
 /* Writes a word so that split_words() gives it back. */
 static void put_word(FILE *out, const char *word, size_t size)
 {
-    bool plain = size > 0 && strcspn(word, " \t#;'\"\\") >= size;
-    fputs(plain ? "" : "\"", out);
-    for (size_t i = 0; i < size; i++)
-        fprintf(out, strchr("\"\\", word[i]) ? "\\%c" : "%c", word[i]);
-    fputs(plain ? "" : "\"", out);
+    if (size > 0 && word_size(word, "#;'\"\\") >= size)
+        fwrite(word, 1, size, out);
+    else
+        put_quoted(out, word, size);
 }
 
 /* The text after `=` may be a quoted run of words; with quotes of its own it stays as it is. */
@@ -65,9 +72,12 @@ static void extend_value(struct topo_setting *setting, const char *word)
     char *value;
     size_t size;
     FILE *out = open_memstream(&value, &size);
-    if (*setting->value) {
+    if (*setting->value)
         fprintf(out, "%s ", setting->value);
-        put_word(out, word, strlen(word));
+    if (setting_is_own(setting->key)) {
+        fputs(word, out); /* no other parser reads it */
+    } else if (*setting->value) {
+        (setting_is_secret(setting) ? put_quoted : put_word)(out, word, strlen(word));
     } else if (setting_is_secret(setting) && *word && !strchr(word, '"')) {
         put_word(out, word, strlen(word));
     } else {

@@ -116,6 +116,8 @@ static bool check_members(const struct topology *topology, struct topo_node *con
 {
     if (topology->links.count == TOPOLOGY_MAX_LINKS)
         return fail(error, "a topology may have at most %d links", TOPOLOGY_MAX_LINKS);
+    if (topology->port_count + count > TOPOLOGY_MAX_PORTS)
+        return fail(error, "a topology's links may have at most %d ends", TOPOLOGY_MAX_PORTS);
     if (count == 0 || count > TOPOLOGY_MAX_LAN)
         return fail(error, "a LAN must have 1 to %d nodes", TOPOLOGY_MAX_LAN);
     for (size_t i = 0; i < count; i++)
@@ -164,11 +166,13 @@ struct topo_port *topo_port_on(const struct topo_link *link, const struct topo_n
     return NULL;
 }
 
+/* Both have their ports in the order of the links, so the shorter list will do. */
 struct topo_port *topo_port_toward(const struct topo_node *node, const struct topo_node *peer)
 {
-    VEC_FOR_EACH (port, &node->ports)
-        if (node != peer && topo_port_on((*port)->link, peer))
-            return *port;
+    bool peer_has_fewer = peer->ports.count < node->ports.count;
+    VEC_FOR_EACH (port, &(peer_has_fewer ? peer : node)->ports)
+        if (node != peer && topo_port_on((*port)->link, peer_has_fewer ? node : peer))
+            return topo_port_on((*port)->link, node);
     return NULL;
 }
 

@@ -13,6 +13,7 @@
 #define TOPOLOGY_MAX_LINES 2000000
 #define TOPOLOGY_MAX_NODES 30000
 #define TOPOLOGY_MAX_LINKS 30000
+#define TOPOLOGY_MAX_PORTS 100000
 #define TOPOLOGY_MAX_LAN 1000 /* nodes on one */
 #define TOPOLOGY_MAX_EVENTS 100000
 #define TOPOLOGY_MAX_CONFIG 200000 /* settings from `config` lines, for one router */
