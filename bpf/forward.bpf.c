@@ -211,8 +211,7 @@ FIB_INLINE int forward_quickly(struct packet *packet, bool ipv6)
     return deliver(packet->context, packet->ingress, packet->frame_size, leaf);
 }
 
-/* Of several buffers, this sees only the first, and so takes the frame for one that is cut short.
- */
+/* Of several buffers, this sees only the first, and so takes the frame to be cut short. */
 SEC("xdp.frags")
 int spry_forward(struct xdp_md *context)
 {

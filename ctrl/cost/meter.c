@@ -77,8 +77,7 @@ static bool is_worth_a_change(const struct cost_meter *meter)
         return false;
     if (!meter->calibrated || meter->params.undamped || meter->params.source == COST_BANDWIDTH)
         return true;
-    /* Unbounded, or a link that was once slow or busy would stay a little dearer than its equals.
-     */
+    /* Unbounded, or a link once slow or busy would stay a little dearer than its equals. */
     return fabs(unbounded_cost(meter) - meter->cost) > share * meter->cost + 0.5;
 }
 

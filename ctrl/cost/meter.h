@@ -24,8 +24,7 @@ void cost_meter_resume(struct cost_meter *meter, uint32_t cost);
  */
 void cost_meter_sample(struct cost_meter *meter, double value);
 
-/* The cost to advertise. Until it is measured it is 10, within the bounds; for load, the minimum.
- */
+/* The cost to advertise. Until measured it is 10, within the bounds; for load, the minimum. */
 uint32_t cost_meter_cost(const struct cost_meter *meter);
 /* The smoothed measurement; negative before the first. */
 double cost_meter_value(const struct cost_meter *meter);

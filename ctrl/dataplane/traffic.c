@@ -1,5 +1,4 @@
-/* What passing traffic calls for and the kernel does not see: fresh neighbours, a watched carrier.
- */
+/* What traffic that the kernel does not see calls for: fresh neighbours, a watched carrier. */
 #include <linux/if.h>
 #include <linux/neighbour.h>
 

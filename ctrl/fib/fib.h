@@ -25,8 +25,8 @@
 struct fib_options {
     /*
      * Called within fib_commit() when a new program must take over: the first time, and when the
-     * maps have grown. It replaces the program on
-     * every interface that runs one. The descriptor stays the table's. May be NULL.
+     * maps have grown. It replaces the program on every interface that runs one. The descriptor
+     * stays the table's. May be NULL.
      */
     void (*attach)(void *context, int program_fd);
     void *context;

@@ -1,5 +1,4 @@
-/* Loading the XDP program, which is specialised for the size of the maps.
- */
+/* Loading the XDP program, which is specialised for the size of the maps. */
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <fcntl.h>
@@ -84,8 +83,7 @@ static void take_over(struct fib *fib, int program_fd, const int *maps)
     if (fib->options.attach)
         fib->options.attach(fib->options.context, program_fd);
 
-    /* Should an interface have kept the old program, the kernel forwards there from the deadline.
-     */
+    /* If an interface has kept the old program, the kernel forwards there from the deadline. */
     fib_images_set_live(fib, fib->draft);
     if (more_counters)
         fib_counters_switch(fib, maps[MAP_COUNTERS], fib->loaded.port_capacity);

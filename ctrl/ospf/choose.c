@@ -15,8 +15,7 @@ const struct nexthop_group *ospf_intern_hops(const struct ospf *ospf, const stru
                         &(struct group_spec){.hops = list->hops, .hop_count = list->count});
 }
 
-/* A prefix of our own needs no hops. A backup holds only for the primaries that it was found for.
- */
+/* A prefix of our own needs no hops. A backup holds only for the primaries it was found for. */
 static const struct nexthop_group *merge(const struct ospf *ospf, const struct nexthop_group *a,
                                          const struct nexthop_group *b)
 {

@@ -1,7 +1,6 @@
 #include "ospf/neighbor.h"
 
-/* The limit on bytes, for each LSA that is allowed; but there is always room for a few large ones.
- */
+/* The limit on bytes, for each LSA allowed; but there is always room for a few large ones. */
 #define BYTES_PER_LSA 256
 #define SPARE_BYTES (1 << 20)
 

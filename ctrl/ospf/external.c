@@ -47,9 +47,8 @@ static const struct nexthop_group *group_toward(const struct ospf *ospf, const s
     struct hop_list list = {.count = 0};
     VEC_FOR_EACH (iface, &ospf->ifaces) {
         const struct link_info *link = &(*iface)->link;
-        VEC_FOR_EACH (own, &link->addresses)
-            if (ip_equal(&own->local, address))
-                return NULL;
+        if (link_has_address(link, address))
+            return NULL;
         if (!path->group && link->up && list.count == 0 && link_address_facing(link, address))
             list.hops[list.count++].ifindex = link->ifindex;
     }

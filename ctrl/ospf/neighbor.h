@@ -33,8 +33,8 @@ struct exchange {
     uint32_t sequence;
     struct description last_heard;
     uint32_t heard_options;
-    usec_t
-        opening_until; /* `last_heard` opened an exchange before we were ready, and still holds */
+    /* Until then `last_heard`, which opened an exchange before we were ready, still holds. */
+    usec_t opening_until;
     uint8_t sent_flags;
     VEC(struct lsa *) summary;
     size_t described;      /* so many of `summary` have been sent */

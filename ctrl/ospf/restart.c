@@ -29,8 +29,7 @@ void ospf_announce_restart(struct engine *engine, usec_t grace)
             originate_grace(*iface, grace, REASON_SOFTWARE_RESTART);
 }
 
-/* Section 5. A helper may still hold the flushed one of the last restart, so the clock numbers it.
- */
+/* Section 5. A helper may still hold the last restart's flushed one, so the clock numbers it. */
 void ospf_send_grace(struct iface *iface)
 {
     const struct ospf *ospf = iface->ospf;
@@ -115,8 +114,7 @@ static enum progress progress_without_lsa(const struct area *area)
     return progress;
 }
 
-/* Section 2.2: our router-LSA from before, as the neighbours return it, lists what must come back.
- */
+/* Section 2.2: our former router-LSA, as the neighbours return it, lists what must come back. */
 static enum progress progress_of_area(const struct area *area)
 {
     const struct list *former = &area->topology.root->describers;

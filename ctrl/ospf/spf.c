@@ -238,8 +238,8 @@ static void run_spf(void *context)
             routing->spf_runs++;
         }
     }
-    timer_stop(
-        &routing->spf_timer); /* a transit area has made the backbone stale, and it is done */
+    /* A transit area may have made the backbone stale, and that is done too. */
+    timer_stop(&routing->spf_timer);
     routing->spf_last = read_stopwatch(ospf->host) - start;
     routing->spf_total += routing->spf_last;
     backoff_note_run(&routing->spf_backoff, &spf_policy, ospf_now(ospf));

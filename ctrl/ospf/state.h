@@ -1,5 +1,4 @@
-/* The engine's insides: the router and its areas. Interfaces and neighbours have headers of their
- * own. */
+/* The engine's insides: the router and its areas. */
 #pragma once
 
 #include "base/log.h"

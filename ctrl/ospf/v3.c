@@ -62,8 +62,7 @@ static void find_virtual_ends(const struct area *transit, const struct vertex *p
     ends->peer = ospf_host_address_of(peer);
 }
 
-/* No other prefix keeps the LA bit: some border routers copy it, and their summary is then ignored.
- */
+/* No other prefix keeps the LA bit: some border routers copy it, which voids their summary. */
 static void mark_virtual_end(const struct area *area, struct lsa_content *prefixes)
 {
     struct ip_addr address = ospf_own_address(area);

@@ -47,8 +47,7 @@ struct ospf_version {
     /* A router's address on our LAN, from the database. `interface` is from its link to the LAN. */
     struct ip_addr (*lan_address)(const struct iface *iface, uint32_t router_id,
                                   uint32_t interface);
-    /* Sets the address and the peer of a virtual link to a router that is reachable in `transit`.
-     */
+    /* Sets the address and the peer of a virtual link to a router reachable in `transit`. */
     void (*find_virtual_ends)(const struct area *transit, const struct vertex *peer,
                               struct binding *ends);
 

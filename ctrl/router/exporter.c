@@ -48,8 +48,7 @@ static void look_again_at_all(struct exporter *exporter, const struct prefix_tab
         look_again(exporter, &prefix);
 }
 
-/* The route that packets would follow but for discard routes and those left from before a restart.
- */
+/* The route that packets would follow but for discard routes and those from before a restart. */
 static const struct route *route_in_use(const struct rib *rib, const struct prefix *prefix)
 {
     const struct route *route = rib_choose(rib_routes(rib, prefix)).best;
@@ -263,8 +262,7 @@ void exporter_configure(struct exporter *exporter, const struct export_config *p
     }
 }
 
-/* An interface's prefix counts as that of each other protocol on it, and as none where ours runs.
- */
+/* An interface's prefix counts as each other protocol's on it, and as none where ours runs. */
 static unsigned sources_of(const struct exporter *exporter, const struct port *port)
 {
     unsigned sources = 1U << SOURCE_CONNECTED;

@@ -38,6 +38,5 @@ void router_say_goodbye(struct router *router);
 void router_announce_restart(struct router *router, usec_t grace);
 void router_begin_restart(struct router *router, usec_t grace, bool announced);
 bool router_is_restarting(const struct router *router);
-/* router_begin_restart() also takes charge of the routes of SOURCE_STALE, and drops them in time.
- */
+/* router_begin_restart() also takes charge of SOURCE_STALE's routes, and drops them in time. */
 bool router_has_stale_routes(const struct router *router);

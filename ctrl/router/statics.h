@@ -1,5 +1,4 @@
-/* Static routes. A next hop counts while its interface is up and its gateway is on a subnet there.
- */
+/* Static routes. A next hop counts while its interface is up and has the gateway's subnet. */
 #pragma once
 
 #include "router/ports.h"

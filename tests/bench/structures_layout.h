@@ -13,8 +13,7 @@
 #define POPCOUNT_STRIDE 6
 #define POPCOUNT_ROOT_BITS 18
 
-/* After Asai and Ohara's Poptrie: a node's children lie side by side, and so do its runs of hops.
- */
+/* After Asai and Ohara's Poptrie: a node's children lie side by side, as do its runs of hops. */
 struct popcount_node {
     __u64 is_child;
     __u64 starts_run;

@@ -29,6 +29,7 @@ static void read_routes(struct workload *workload, const char *path)
     struct lines lines;
     struct error error;
     word_list words = {0};
+    size_t listed = 0;
     if (!lines_open(&lines, path, &error))
         errx(EXIT_FAILURE, "%s", error.text);
     for (char *line; (line = lines_next(&lines)); words.count = 0) {
@@ -38,11 +39,14 @@ static void read_routes(struct workload *workload, const char *path)
             lines_blame(&lines, &error);
             errx(EXIT_FAILURE, "%s", error.text);
         }
+        listed += words.count > 0;
         if (prefix.addr.family == workload->family &&
             (prefix.len == 0 || is_unicast(&prefix.addr)) &&
             !prefix_table_set(&workload->table, &prefix, workload))
             VEC_PUSH(&workload->routes, (struct workload_route){.prefix = prefix});
     }
+    if (listed == 0)
+        errx(EXIT_FAILURE, "%s lists no prefix", path);
     prefix_table_free(&workload->table, NULL);
     VEC_FREE(&words);
     lines_close(&lines);

@@ -138,8 +138,7 @@ static void add_interface(struct peer *peer, const char *name, const struct topo
         refuse(peer, "measured costs");
 }
 
-/* Settings of Spry's own workings, such as xdp and metrics, mean nothing here and are passed over.
- */
+/* Settings of Spry's own workings, such as xdp and metrics, are passed over. */
 static void translate(struct peer *peer)
 {
     add_interface(peer, "lo", NULL);
