@@ -6,6 +6,11 @@
 #define SEED 1
 #define MAX_STEPS 64
 
+/* Waits that also say where the packet comes from. */
+enum { ROUTED = 1, STRANGER };
+/* After a wait this long, timers fire late, as when the machine has stood still. */
+#define PAUSED 200
+
 static void check_sent(void *handle, const uint8_t *data, size_t size)
 {
     struct bfd_packet packet;
@@ -37,10 +42,16 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         uint8_t wait = read_u8(&input);
         struct reader packet = read_slice(&input, read_u8(&input));
 
-        timer_queue_advance(&timers, timers.now + wait * MSEC);
+        usec_t then = timers.now + wait * MSEC;
+        if (wait >= PAUSED)
+            timers.now = then;
+        timer_queue_advance(&timers, then);
         if (packet.left == 0)
             bfd_set_interval(session, (10 + wait) * MSEC);
-        bfd_receive(bfd, &peer, BFD_TTL, packet.at, packet.left);
+        AUTO_FREE uint8_t *exact =
+            xmemdup(packet.at, packet.left); /* so that ASan sees an overrun */
+        struct bfd_peer from = {wait == STRANGER ? 2 : 1, peer.address};
+        bfd_receive(bfd, &from, BFD_TTL - (wait == ROUTED), exact, packet.left);
     }
     bfd_hand_over(session, size % 2 * SEC);
     bfd_free(bfd);
