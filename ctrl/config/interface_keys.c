@@ -12,7 +12,7 @@ bool parse_protocols(const char *text, unsigned *result, struct error *error)
     for (int i = 0; i < PROTOCOL_COUNT; i++)
         names[i] = protocols[i].name;
     unsigned chosen = 0;
-    ITEMS(items, &(struct value){.text = (char *)text});
+    ITEMS_IN(items, text);
     do {
         int index = parse_choice(items_take(&items), "protocol", names, error);
         if (index < 0)

@@ -47,9 +47,9 @@ void value_free(struct value *value)
     free(value->text);
 }
 
-struct items items_of(const struct value *value)
+struct items items_in(const char *text)
 {
-    struct items items = {.copy = xstrdup(value->text)};
+    struct items items = {.copy = xstrdup(text)};
     items.current = strtok_r(items.copy, ITEM_SEPARATORS, &items.rest);
     return items;
 }

@@ -43,9 +43,10 @@ struct items {
 };
 
 /* Declares `name`, at the first item. */
-#define ITEMS(name, value) __attribute__((cleanup(items_free))) struct items name = items_of(value)
+#define ITEMS(name, value) ITEMS_IN(name, (value)->text)
+#define ITEMS_IN(name, text) __attribute__((cleanup(items_free))) struct items name = items_in(text)
 
-struct items items_of(const struct value *value);
+struct items items_in(const char *text);
 void items_free(struct items *items);
 /* Returns the current item, or "" past the last, and moves on. */
 const char *items_take(struct items *items);

@@ -11,7 +11,6 @@
 #include "base/report.h"
 #include "vm/import/load.h"
 #include "vm/os/files.h"
-#include "vm/os/network.h"
 
 #define RECORD_FORMAT 1
 
@@ -21,45 +20,6 @@ const struct backend *backend_named(const char *name, struct error *error)
     const char *const names[] = {backends[0]->name, backends[1]->name, NULL};
     int index = parse_choice(name, "place to run", names, error);
     return index < 0 ? NULL : backends[index];
-}
-
-const char *lab_chosen_name(void)
-{
-    const char *name = getenv("SPRYLAB_NAME");
-    return name && *name ? name : "lab";
-}
-
-char *labs_folder(void)
-{
-    const char *runtime = getenv("XDG_RUNTIME_DIR");
-    if (geteuid() == 0 && access("/run", W_OK) == 0)
-        return xstrdup("/run/sprylab");
-    if (runtime && access(runtime, W_OK) == 0)
-        return xasprintf("%s/sprylab", runtime);
-    return xasprintf("/tmp/sprylab-%u", geteuid());
-}
-
-char *lab_path(const struct lab *lab, const char *name)
-{
-    return xasprintf("%s/%s", lab->folder, name);
-}
-
-char *node_label(const struct topo_node *node)
-{
-    bool is_safe = topo_name_is_plain(node->name) && strlen(node->name) <= LAB_MAX_NAME;
-    return is_safe ? xstrdup(node->name) : xasprintf("node.%zu", node->index);
-}
-
-char *node_path(const struct lab *lab, const struct topo_node *node, const char *name)
-{
-    AUTO_FREE char *label = node_label(node);
-    return xasprintf("%s/nodes/%s%s%s", lab->folder, label, *name ? "/" : "", name);
-}
-
-char *node_namespace(const struct lab *lab, const struct topo_node *node)
-{
-    AUTO_FREE char *label = node_label(node);
-    return xasprintf("%s.%s", lab->name, label);
 }
 
 /* What is in the folder decides what we run and kill, so nobody else may write there. */
@@ -303,32 +263,4 @@ bool lab_remove(const char *name, bool *was_up, struct error *error)
         remove_folder(lab->folder);
     lab_close(lab);
     return removable;
-}
-
-bool lab_add_namespaces(struct lab *lab, char *const *names, size_t count, struct error *error)
-{
-    for (size_t i = 0; i < count; i++)
-        if (namespace_exists(names[i]))
-            return fail(error,
-                        "the namespace %s is there already; name the lab otherwise with "
-                        "--name",
-                        names[i]);
-    for (size_t i = 0; i < count; i++)
-        json_array_append_new(json_object_get(lab->record, "namespaces"), json_string(names[i]));
-    if (!lab_save(lab, error))
-        return false;
-    struct ip_batch batch;
-    FILE *out = ip_batch_open(&batch);
-    for (size_t i = 0; i < count; i++)
-        fprintf(out, "netns add %s\n", names[i]);
-    return ip_batch_run(&batch, NULL, error);
-}
-
-void lab_remove_namespaces(const struct lab *lab)
-{
-    const json_t *list = json_object_get(lab->record, "namespaces");
-    AUTO_FREE char **names = xcalloc(json_array_size(list) + 1, sizeof(*names));
-    for (size_t i = 0; i < json_array_size(list); i++)
-        names[i] = (char *)json_string_value(json_array_get(list, i));
-    namespaces_remove(names, json_array_size(list));
 }

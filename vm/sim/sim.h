@@ -51,7 +51,7 @@ struct sim {
     usec_t *last_arrival;   /* by the sending port's number */
     struct sim_volume sent;
     struct sim_load *load;
-    struct watch *watch; /* NULL until loops and black holes are watched for */
+    struct fault_watch *watch; /* NULL until loops and black holes are watched for */
 
     usec_t last_reroute;  /* when a route's cost or next hops last changed */
     usec_t last_activity; /* the same, with backups, neighbours and measured costs */

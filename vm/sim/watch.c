@@ -12,7 +12,7 @@ struct target {
     struct fault open[FAULT_KINDS]; /* `lasting` says whether there is one */
 };
 
-struct watch {
+struct fault_watch {
     const struct sim *sim;
     struct target *targets; /* by node index */
     struct prefix_table by_address;
@@ -25,7 +25,7 @@ struct watch {
     VEC(const struct topo_node *) path;
 };
 
-static void mark_stale(struct watch *watch, struct target *target)
+static void mark_stale(struct fault_watch *watch, struct target *target)
 {
     if (target && !target->stale) {
         target->stale = true;
@@ -33,10 +33,10 @@ static void mark_stale(struct watch *watch, struct target *target)
     }
 }
 
-struct watch *watch_new(const struct sim *sim)
+struct fault_watch *watch_new(const struct sim *sim)
 {
     const struct topology *topology = sim->topology;
-    struct watch *watch = NEW(struct watch);
+    struct fault_watch *watch = NEW(struct fault_watch);
     watch->sim = sim;
     watch->targets = xcalloc(topology->nodes.count, sizeof(*watch->targets));
     watch->parts = xcalloc(topology->nodes.count + topology->links.count, sizeof(size_t));
@@ -60,7 +60,7 @@ void fault_list_free(fault_list *faults)
     VEC_FREE(faults);
 }
 
-void watch_free(struct watch *watch)
+void watch_free(struct fault_watch *watch)
 {
     if (!watch)
         return;
@@ -78,7 +78,7 @@ void watch_free(struct watch *watch)
     free(watch);
 }
 
-void watch_route_changed(struct watch *watch, const struct prefix *prefix)
+void watch_route_changed(struct fault_watch *watch, const struct prefix *prefix)
 {
     mark_stale(watch, prefix_table_get(&watch->by_address, prefix));
     struct target *target;
@@ -88,7 +88,7 @@ void watch_route_changed(struct watch *watch, const struct prefix *prefix)
         mark_stale(watch, target);
 }
 
-void watch_network_changed(struct watch *watch)
+void watch_network_changed(struct fault_watch *watch)
 {
     struct target *target;
     for (struct prefix cursor = {0}; (target = prefix_table_next(&watch->by_address, &cursor));)
@@ -96,7 +96,7 @@ void watch_network_changed(struct watch *watch)
     watch->parts_are_stale = true;
 }
 
-static size_t part_of(const struct watch *watch, size_t item)
+static size_t part_of(const struct fault_watch *watch, size_t item)
 {
     while (watch->parts[item] != item)
         item = watch->parts[item] = watch->parts[watch->parts[item]];
@@ -108,7 +108,7 @@ static bool link_loses_all(const struct topo_link *link)
     return !link->is_lan && (link->ports[0].wire.loss >= 1 || link->ports[1].wire.loss >= 1);
 }
 
-static void find_parts(struct watch *watch)
+static void find_parts(struct fault_watch *watch)
 {
     const struct topology *topology = watch->sim->topology;
     for (size_t i = 0; i < topology->nodes.count + topology->links.count; i++)
@@ -127,7 +127,8 @@ static void find_parts(struct watch *watch)
 }
 
 /* The fault is where the search's path has come to, from position `first` on. */
-static uint8_t meet(struct watch *watch, struct target *target, enum fault_kind kind, size_t first)
+static uint8_t meet(struct fault_watch *watch, struct target *target, enum fault_kind kind,
+                    size_t first)
 {
     struct fault *fault = &target->open[kind];
     if (!fault->lasting) {
@@ -138,7 +139,8 @@ static uint8_t meet(struct watch *watch, struct target *target, enum fault_kind 
     return (uint8_t)(1U << kind);
 }
 
-static uint8_t meet_loop(struct watch *watch, struct target *target, const struct topo_node *again)
+static uint8_t meet_loop(struct fault_watch *watch, struct target *target,
+                         const struct topo_node *again)
 {
     size_t first = watch->path.count - 1;
     while (watch->path.items[first] != again)
@@ -146,7 +148,7 @@ static uint8_t meet_loop(struct watch *watch, struct target *target, const struc
     return meet(watch, target, FAULT_LOOP, first);
 }
 
-static uint8_t meet_drop(struct watch *watch, struct target *target)
+static uint8_t meet_drop(struct fault_watch *watch, struct target *target)
 {
     const struct topo_node *here = watch->path.items[watch->path.count - 1];
     if (part_of(watch, here->index) != part_of(watch, target->node->index))
@@ -155,7 +157,8 @@ static uint8_t meet_drop(struct watch *watch, struct target *target)
 }
 
 /* The kinds of fault, as bits, that packets from this router meet on any of their paths. */
-static uint8_t follow(struct watch *watch, struct target *target, const struct topo_node *node)
+static uint8_t follow(struct fault_watch *watch, struct target *target,
+                      const struct topo_node *node)
 {
     uint8_t *mark = &watch->marks[node->index];
     if (node == target->node)
@@ -179,7 +182,7 @@ static uint8_t follow(struct watch *watch, struct target *target, const struct t
     return met;
 }
 
-static void examine(struct watch *watch, struct target *target)
+static void examine(struct fault_watch *watch, struct target *target)
 {
     size_t sources[FAULT_KINDS] = {0};
     memset(watch->marks, 0, watch->sim->topology->nodes.count);
@@ -201,7 +204,7 @@ static void examine(struct watch *watch, struct target *target)
     target->stale = false;
 }
 
-void watch_update(struct watch *watch)
+void watch_update(struct fault_watch *watch)
 {
     if (watch->parts_are_stale)
         find_parts(watch);
@@ -221,7 +224,7 @@ static int longest_first(const void *first, const void *second)
                    b->destination->index * FAULT_KINDS + b->kind);
 }
 
-fault_list watch_take_faults(struct watch *watch)
+fault_list watch_take_faults(struct fault_watch *watch)
 {
     watch_update(watch);
     fault_list faults = watch->ended;

@@ -23,14 +23,14 @@ struct fault {
 
 typedef VEC(struct fault) fault_list;
 
-struct watch *watch_new(const struct sim *sim);
-void watch_free(struct watch *watch);
+struct fault_watch *watch_new(const struct sim *sim);
+void watch_free(struct fault_watch *watch);
 
-void watch_route_changed(struct watch *watch, const struct prefix *prefix);
-void watch_network_changed(struct watch *watch);
+void watch_route_changed(struct fault_watch *watch, const struct prefix *prefix);
+void watch_network_changed(struct fault_watch *watch);
 /* Looks at what has changed. To be called when all timers of an instant have fired. */
-void watch_update(struct watch *watch);
+void watch_update(struct fault_watch *watch);
 
 /* The faults since the last call, longest first. Lasting ones then count as beginning anew. */
-fault_list watch_take_faults(struct watch *watch);
+fault_list watch_take_faults(struct fault_watch *watch);
 void fault_list_free(fault_list *faults);
