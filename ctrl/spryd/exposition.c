@@ -12,21 +12,24 @@ enum type { GAUGE, COUNTER };
 struct page {
     struct daemon *daemon;
     FILE *out;
-    bool strict;
-    const char *name; /* of the family being written */
-    enum type type;
-    size_t member; /* which of a struct's numbers the family shows */
+    enum exposition_format format;
+    const char *name, *suffix; /* of the family being written */
+    size_t member;             /* which of a struct's numbers the family shows */
 };
 
-/* The formats differ only here: OpenMetrics leaves "_total" out of a counter's heading. */
+/*
+ * The formats differ only here. promtool wants help for a counter under its full name, NAME_total,
+ * while OpenMetrics forbids that name beside a counter NAME. So there a counter goes without a
+ * type.
+ */
 static void begin_family(struct page *page, enum type type, const char *name, const char *help)
 {
     page->name = name;
-    page->type = type;
-    const char *suffix = type == COUNTER && !page->strict ? "_total" : "";
-    fprintf(page->out, "# HELP spry_%s%s %s\n", name, suffix, help);
-    fprintf(page->out, "# TYPE spry_%s%s %s\n", name, suffix,
-            type == COUNTER ? "counter" : "gauge");
+    page->suffix = type == COUNTER ? "_total" : "";
+    if (type == GAUGE || page->format == FORMAT_PROMETHEUS)
+        fprintf(page->out, "# TYPE spry_%s%s %s\n", name, page->suffix,
+                type == COUNTER ? "counter" : "gauge");
+    fprintf(page->out, "# HELP spry_%s%s %s\n", name, page->suffix, help);
 }
 
 static void write_label_value(FILE *out, const char *text)
@@ -42,7 +45,7 @@ static void write_label_value(FILE *out, const char *text)
 
 static void write_sample(const struct page *page, const char *const *labels, double value)
 {
-    fprintf(page->out, "spry_%s%s", page->name, page->type == COUNTER ? "_total" : "");
+    fprintf(page->out, "spry_%s%s", page->name, page->suffix);
     for (size_t i = 0; labels && labels[i]; i += 2) {
         fprintf(page->out, "%c%s=\"", i == 0 ? '{' : ',', labels[i]);
         write_label_value(page->out, labels[i + 1]);
@@ -91,26 +94,23 @@ static void write_interfaces(struct page *page)
                  "Whether the interface is up, with its real XDP mode.");
     VEC_FOR_EACH (interface, &daemon->interfaces) {
         const struct kernel_link *link = kernel_link(daemon->kernel, interface->ifindex);
-        if (link && !link->info.loopback)
-            write_sample(
-                page,
-                LABELS(
-                    "interface", link->info.name, "xdp",
-                    xdp_mode_names[dataplane_status(daemon->dataplane, interface->ifindex).mode]),
-                link->info.up);
+        if (!link || link->info.loopback)
+            continue;
+        enum xdp_mode mode = dataplane_status(daemon->dataplane, interface->ifindex).mode;
+        write_sample(page, LABELS("interface", link->info.name, "xdp", xdp_mode_names[mode]),
+                     link->info.up);
     }
 }
 
 static void write_neighbor(void *context, const struct neighbor_info *neighbor)
 {
     const struct page *page = context;
-    const char *interface =
-        neighbor->ifindex ? interface_name(page->daemon, neighbor->ifindex) : "virtual";
+    const char *interface = neighbor_interface(page->daemon, neighbor);
     write_sample(page,
                  LABELS("protocol", protocols[neighbor->protocol].name, "interface", interface,
                         "address", ip_text(&neighbor->address).s, "router_id",
                         quad_text(neighbor->router_id).s),
-                 neighbor->two_way && neighbor->settled);
+                 neighbor_is_up(neighbor));
 }
 
 static void write_routes(struct page *page)
@@ -170,12 +170,11 @@ static void write_daemon(struct page *page)
     visit_part_counters(daemon, write_event, page);
 }
 
-char *exposition_text(struct daemon *daemon, bool openmetrics)
+char *exposition_text(struct daemon *daemon, enum exposition_format format)
 {
     char *text = NULL;
     size_t size;
-    struct page page = {
-        .daemon = daemon, .strict = openmetrics, .out = open_memstream(&text, &size)};
+    struct page page = {.daemon = daemon, .format = format, .out = open_memstream(&text, &size)};
     write_daemon(&page);
     write_xdp(&page, "xdp_packets", "Packets that XDP received, by what it did and why.",
               offsetof(struct dataplane_counter, packets));

@@ -11,9 +11,11 @@
 #define HTTP_LIBRARY "libmicrohttpd.so.12"
 #define MAX_CONNECTIONS 32
 #define IDLE_SECONDS 10
-#define OPENMETRICS "application/openmetrics-text"
-#define OPENMETRICS_TYPE OPENMETRICS "; version=1.0.0; charset=utf-8"
-#define PROMETHEUS_TYPE "text/plain; version=0.0.4; charset=utf-8"
+
+static const char *const content_types[] = {
+    [FORMAT_OPENMETRICS] = "application/openmetrics-text; version=1.0.0; charset=utf-8",
+    [FORMAT_PROMETHEUS] = "text/plain; version=0.0.4; charset=utf-8",
+};
 
 /* The library brings GnuTLS along, megabytes that a router without metrics should not pay for. */
 #define HTTP_CALLS(X) \
@@ -64,6 +66,14 @@ static enum MHD_Result respond(struct MHD_Connection *connection, unsigned statu
     return queued;
 }
 
+/* Whoever names Prometheus's own format gets it, since only that one marks the counters. */
+static enum exposition_format choose_format(struct MHD_Connection *connection)
+{
+    const char *accepted =
+        http.lookup_connection_value(connection, MHD_HEADER_KIND, MHD_HTTP_HEADER_ACCEPT);
+    return accepted && strcasestr(accepted, "text/plain") ? FORMAT_PROMETHEUS : FORMAT_OPENMETRICS;
+}
+
 static enum MHD_Result answer(void *context, struct MHD_Connection *connection, const char *url,
                               const char *method, const char *version, const char *upload,
                               size_t *upload_size, void **state)
@@ -74,11 +84,9 @@ static enum MHD_Result answer(void *context, struct MHD_Connection *connection, 
                        xstrdup("Use GET.\n"));
     if (strcmp(url, "/metrics") != 0)
         return respond(connection, MHD_HTTP_NOT_FOUND, "text/plain", xstrdup("See /metrics.\n"));
-    const char *accepted =
-        http.lookup_connection_value(connection, MHD_HEADER_KIND, MHD_HTTP_HEADER_ACCEPT);
-    bool openmetrics = accepted && strstr(accepted, OPENMETRICS);
-    return respond(connection, MHD_HTTP_OK, openmetrics ? OPENMETRICS_TYPE : PROMETHEUS_TYPE,
-                   exposition_text(metrics->daemon, openmetrics));
+    enum exposition_format format = choose_format(connection);
+    return respond(connection, MHD_HTTP_OK, content_types[format],
+                   exposition_text(metrics->daemon, format));
 }
 
 static void run_server(void *context)

@@ -8,15 +8,24 @@ struct listing {
     struct report *report;
 };
 
+bool neighbor_is_up(const struct neighbor_info *neighbor)
+{
+    return neighbor->two_way && neighbor->settled;
+}
+
+const char *neighbor_interface(const struct daemon *daemon, const struct neighbor_info *neighbor)
+{
+    return neighbor->ifindex ? interface_name(daemon, neighbor->ifindex) : "virtual";
+}
+
 json_t *describe_neighbor(struct daemon *daemon, const struct neighbor_info *neighbor)
 {
     usec_t now = daemon_now(daemon);
     bool expires = neighbor->expires >= now && neighbor->expires != TIME_NEVER;
     return json_pack(
         "{ss so so so ss ss? so so sb so}", "protocol", protocols[neighbor->protocol].name,
-        "interface",
-        json_text(neighbor->ifindex ? interface_name(daemon, neighbor->ifindex) : "virtual"),
-        "router_id", neighbor->router_id ? json_quad(neighbor->router_id) : json_null(), "address",
+        "interface", json_text(neighbor_interface(daemon, neighbor)), "router_id",
+        neighbor->router_id ? json_quad(neighbor->router_id) : json_null(), "address",
         json_address(&neighbor->address), "state", neighbor->state, "role", neighbor->role, "age",
         json_integer((now - neighbor->since) / SEC), "expires",
         expires ? json_integer((neighbor->expires - now + SEC - 1) / SEC) : json_null(),

@@ -7,7 +7,7 @@
 
 static void count_neighbor(void *context, const struct neighbor_info *neighbor)
 {
-    *(uint64_t *)context += neighbor->two_way && neighbor->settled;
+    *(uint64_t *)context += neighbor_is_up(neighbor);
 }
 
 static json_t *count_routes(const struct rib *rib, int family)

@@ -16,6 +16,9 @@ void views_answer(struct reply *reply);
 /* One long answer writes this many rows before the daemon turns to other work. */
 #define ROWS_PER_SLICE 200
 
+/* Whether it is in its working state. */
+bool neighbor_is_up(const struct neighbor_info *neighbor);
+const char *neighbor_interface(const struct daemon *daemon, const struct neighbor_info *neighbor);
 json_t *describe_neighbor(struct daemon *daemon, const struct neighbor_info *neighbor);
 json_t *describe_route(const struct daemon *daemon, const struct prefix *prefix,
                        const struct route *route);

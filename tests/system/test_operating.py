@@ -1,4 +1,5 @@
 """A running pair of routers: reload, metrics, monitor and top."""
+import contextlib
 import http.client
 import json
 import signal
@@ -11,6 +12,7 @@ from prometheus_client.openmetrics.parser import text_string_to_metric_families
 from netns import BUILD, Network, run, wait_until
 from stream import Stream
 
+OPENMETRICS = "application/openmetrics-text; version=1.0.0"
 ODD_NAME = 'q"\\<é'
 CONFIG = """[router]
 metrics = 127.0.0.1:9469
@@ -108,7 +110,7 @@ def test_a_refused_reload_keeps_the_old_configuration(pair, addition, cause):
     spryd.reload(CONFIG)
 
 
-def test_metrics_pass_promtool_and_count_what_was_forwarded(pair):
+def test_metrics_count_what_was_forwarded(pair):
     def forwarded(text):
         name = 'spry_xdp_packets_total{interface="eth0",reason="forwarded",action="forward"} '
         return int(text.split(name)[1].split()[0])
@@ -119,7 +121,6 @@ def test_metrics_pass_promtool_and_count_what_was_forwarded(pair):
         before = scrape(pair.near)[1]
         pair.left.run("ping -c5 -i0.01 198.18.3.2")
         text = scrape(pair.near)[1]
-    run("promtool check metrics", stdin=text)
     assert forwarded(text) - forwarded(before) == 5
     for part in ['spry_neighbor_up{protocol="ospf2",interface="eth1",address="198.18.2.2"',
                  'spry_routes{family="ipv4",source="ospf"} 1', "spry_spf_seconds_total{",
@@ -128,11 +129,39 @@ def test_metrics_pass_promtool_and_count_what_was_forwarded(pair):
     assert scrape(pair.near, "/")[0].status == 404
 
 
-def test_metrics_come_as_openmetrics_when_asked_for(pair):
-    response, text = scrape(pair.near, Accept="application/openmetrics-text; version=1.0.0")
-    assert response.getheader("Content-Type").startswith("application/openmetrics-text")
-    types = {family.name: family.type for family in text_string_to_metric_families(text)}
-    assert (types["spry_xdp_packets"], types["spry_routes"]) == ("counter", "gauge")
+@pytest.mark.parametrize("headers", [{}, {"Accept": "*/*"}, {"Accept": OPENMETRICS}])
+def test_metrics_are_openmetrics_that_promtool_accepts(pair, headers):
+    response, text = scrape(pair.near, **headers)
+    assert response.getheader("Content-Type") == f"{OPENMETRICS}; charset=utf-8"
+    families = {family.name: family for family in text_string_to_metric_families(text)}
+    assert families["spry_routes"].type == "gauge" and families["spry_xdp_packets_total"].samples
+    run("promtool check metrics", stdin=text)
+
+
+def test_prometheus_learns_which_metrics_are_counters(pair):
+    run("promtool check metrics", stdin=scrape(pair.near, Accept="text/plain")[1])
+    folder = pair.directory()
+    (folder / "prometheus.yml").write_text(json.dumps({"scrape_configs": [{
+        "job_name": "spry", "scrape_interval": "1s",
+        "static_configs": [{"targets": ["127.0.0.1:9469"]}]}]}))
+    with pair.near.inside():
+        server = subprocess.Popen(["prometheus", "--config.file=prometheus.yml",
+                                   "--storage.tsdb.path=data",
+                                   "--web.listen-address=127.0.0.1:9090"], cwd=folder)
+
+    def metadata():
+        with contextlib.suppress(ConnectionRefusedError):
+            response, text = scrape(pair.near, "/api/v1/metadata", port=9090)
+            known = json.loads(text)["data"] if response.status == 200 else {}
+            return "spry_map_bytes" in known and known
+
+    try:
+        types = {name: rows[0]["type"] for name, rows in wait_until(metadata, 90, 0.5).items()}
+    finally:
+        server.kill()
+        server.wait()
+    assert "spry_xdp_packets_total" in types
+    assert types == {name: "counter" if name.endswith("_total") else "gauge" for name in types}
 
 
 def test_metrics_are_off_unless_configured(pair):
