@@ -50,6 +50,16 @@ static bool add_shares(json_t *settings, const argument_list *folders, struct er
            fail(error, "a guest can share at most %d folders", GUEST_MAX_SHARES);
 }
 
+static bool set_init(json_t *settings, const char *program, struct error *error)
+{
+    if (!program)
+        return true;
+    AUTO_FREE char *path = realpath(program, NULL);
+    if (!path || access(path, X_OK) != 0)
+        return fail_errno(error, "--init: cannot run %s", program);
+    return json_object_set_new(settings, "init", json_text(path)) == 0;
+}
+
 /* A lab of one host, which lasts as long as the command. */
 static int run_in_new_guest(json_t *settings, char **task)
 {
@@ -73,15 +83,18 @@ int command_guest(int argc, char **argv, bool json)
 {
     struct guest_options options = {.memory = "2048"};
     argument_list shares = {0};
+    const char *init = NULL;
     const struct flag flags[] = {{"--kernel", .value = &options.kernel},
                                  {"--memory", .value = &options.memory},
                                  {"--cpus", .value = &options.cpus},
                                  {"--share", .values = &shares},
+                                 {"--init", .value = &init},
                                  {0}};
     struct error error;
     json_t *settings;
     if (!take_flags(&argc, argv, flags, 0, &error) ||
-        !(settings = guest_settings(&options, &error)) || !add_shares(settings, &shares, &error))
+        !(settings = guest_settings(&options, &error)) || !add_shares(settings, &shares, &error) ||
+        !set_init(settings, init, &error))
         return exit_usage("guest", "%s", error.text);
     VEC_FREE(&shares);
     if (argc < 2)
@@ -134,6 +147,17 @@ static bool start_servers(const struct lab *lab, size_t node, struct error *erro
     return ports.gl_pathc > 0 || fail(error, "this kernel has no CONFIG_VIRTIO_CONSOLE");
 }
 
+/* The guest lasts as long as this. The servers are processes of their own, and need no parent. */
+static int stay_first_process(const struct lab *lab)
+{
+    const json_t *init = json_object_get(json_object_get(lab->record, "guests"), "init");
+    if (init)
+        return exec_program(ARGV(json_string_value(init)));
+    while (wait(NULL) > 0)
+        continue;
+    return EXIT_FAILURE;
+}
+
 int command_agent(int argc, char **argv, bool json)
 {
     if (argc != 3 || getpid() != 1)
@@ -148,7 +172,5 @@ int command_agent(int argc, char **argv, bool json)
     if (!take_identity(lab, node, &error) || !start_servers(lab, index, &error) ||
         !write_text(ready, "", &error))
         return exit_failure(&error);
-    while (wait(NULL) > 0)
-        continue;
-    return EXIT_FAILURE;
+    return stay_first_process(lab);
 }
