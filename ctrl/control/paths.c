@@ -39,13 +39,14 @@ static char *lasting_name(void)
     struct stat own, first;
     if (stat("/proc/self/ns/net", &own) != 0)
         return xstrdup("default");
-    bool can_compare = stat("/proc/1/ns/net", &first) == 0;
-    char *name = can_compare && same_file(&own, &first) ? NULL : given_name(&own);
-    return name || (can_compare && !same_file(&own, &first)) ? name : xstrdup("default");
+    if (stat("/proc/1/ns/net", &first) == 0)
+        return same_file(&own, &first) ? xstrdup("default") : given_name(&own);
+    /* Only root may look at the first process. */
+    char *name = given_name(&own);
+    return name ? name : xstrdup("default");
 }
 
-/* Unlike its inode number, a namespace's cookie is never given to another while the machine runs.
- */
+/* Unlike its inode number, a namespace's cookie is not used again while the machine runs. */
 static char *passing_name(void)
 {
     unsigned long long cookie = 0;

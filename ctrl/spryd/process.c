@@ -38,8 +38,7 @@ static bool keep_only_needed(cap_t held, struct error *error)
 {
     cap_t needed = cap_init();
     for (size_t i = 0; i < ARRAY_SIZE(kept); i++) {
-        /* Inheritable too, or the ambient capabilities of a user other than root end at a restart.
-         */
+        /* Inheritable too, or another user's ambient capabilities would end at a restart. */
         for (cap_flag_t set = CAP_EFFECTIVE; set <= CAP_INHERITABLE; set++) {
             cap_flag_value_t value = CAP_CLEAR;
             cap_get_flag(held, kept[i], set, &value);
