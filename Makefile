@@ -54,10 +54,12 @@ ifndef V
 endif
 .SECONDARY:
 .DELETE_ON_ERROR:
-.PHONY: all demo test unit sanitize fuzz run-fuzzers system benchmarks bench bench-vm soak lint \
-	tidy format install deb clean
+.PHONY: all demo test unit sanitize fuzz run-fuzzers system benchmarks bench bench-vm soak \
+	test-vm lint tidy format install deb clean
 
+# What `sudo make` builds stays the checkout owner's, so that a plain `make` can follow.
 all: $(PROGRAMS)
+	$(if $(SUDO_UID),chown -hR --reference=. build 2> /dev/null || true)
 
 # ---- Building
 
@@ -163,15 +165,16 @@ bench-vm:
 	$(MAKE) all
 	tests/bench/vm.sh
 
-soak:
+# Too slow for `make test`: the folders tests/soak and tests/vm.
+soak test-vm:
 	$(NEED) build demo test
 	$(MAKE) all
-	$(PYTHON) -m pytest -c tests/pytest.ini -s tests/soak
+	$(PYTHON) -m pytest -c tests/pytest.ini -s tests/$(@:test-%=%) $(if $(ONLY),-k '$(ONLY)')
 
 # ---- Installing
 
 install:
-	$(NEED) build install
+	$(NEED) build install $(if $(DESTDIR),,demo)
 	$(MAKE) all
 	packaging/install.sh $(VERSION) '$(PREFIX)' '$(DESTDIR)'
 
