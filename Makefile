@@ -133,16 +133,18 @@ sanitize:
 	$(MAKE) BUILD=build/sanitize CFLAGS='$(SANITIZERS)' HARDENING= unit
 
 FUZZ_SECONDS ?= 3
+FUZZ_COVERAGE := -fsanitize=fuzzer-no-link -fsanitize-coverage-ignorelist=tests/fuzz/unguided.txt
 fuzz:
-	$(MAKE) BUILD=build/fuzz CC=$(CLANG) CFLAGS='$(SANITIZERS) -fsanitize=fuzzer-no-link' \
+	$(MAKE) BUILD=build/fuzz CC=$(CLANG) CFLAGS='$(SANITIZERS) $(FUZZ_COVERAGE)' \
 		LDFLAGS=-fsanitize=fuzzer HARDENING= run-fuzzers
 
 run-fuzzers: $(addsuffix .run,$(call chosen,$(FUZZERS)))
 
+# The entropic schedule, and the symbolizer that names new functions, would take much of the time.
 %_fuzz.run: %_fuzz
 	mkdir -p $<.corpus
-	SPRY_FUZZ_SEEDS=$<.corpus $< -max_total_time=$(FUZZ_SECONDS) -timeout=20 \
-		-artifact_prefix=$<. $<.corpus > $<.log 2>&1 || { tail -60 $<.log; exit 1; }
+	SPRY_FUZZ_SEEDS=$<.corpus $< -max_total_time=$(FUZZ_SECONDS) -timeout=20 -entropic=0 \
+		-print_funcs=0 -artifact_prefix=$<. $<.corpus > $<.log 2>&1 || { tail -60 $<.log; exit 1; }
 	echo "  FUZZ  $(notdir $<): $$(tail -1 $<.log)"
 
 # The tests mostly wait for protocol timers, so more of them run at once than there are cores.

@@ -12,8 +12,7 @@ struct cost_memory {
 };
 
 void cost_memory_init(struct cost_memory *memory, struct timer_queue *timers);
-/* Keeps it in costs.json in the folder. With `resume`, starts from what a predecessor left there.
- */
+/* Keeps it in the folder's costs.json. With `resume`, starts from what is there. */
 void cost_memory_open(struct cost_memory *memory, const char *folder, bool resume);
 /* Writes what is still unwritten. */
 void cost_memory_close(struct cost_memory *memory);

@@ -21,6 +21,7 @@ static int serve(const struct options *options, struct config *config, char **ar
     struct daemon daemon = {
         .options = options, .config = config, .program = process_program_path()};
     struct error error;
+    process_check_kernel();
     if (daemon_start(&daemon, &error))
         loop_run(daemon.loop);
     else

@@ -8,10 +8,13 @@
 #include <sys/signalfd.h>
 #include <sys/socket.h>
 #include <sys/un.h>
+#include <sys/utsname.h>
 #include <unistd.h>
 
 #include "base/alloc.h"
 #include "base/log.h"
+
+#define OLDEST_KERNEL "6.1"
 
 /* A reload may bring any of these into use, so none can go later. */
 static const cap_value_t kept[] = {
@@ -68,6 +71,15 @@ bool process_settle_privileges(struct error *error)
             : fail(error, "changing routes needs the capability CAP_NET_ADMIN; run spryd as root");
     cap_free(held);
     return settled;
+}
+
+void process_check_kernel(void)
+{
+    struct utsname system;
+    if (uname(&system) == 0 && strverscmp(system.release, OLDEST_KERNEL) < 0)
+        log_warning("Linux %s is too old, and may refuse what spryd asks of it; upgrade to "
+                    "Linux " OLDEST_KERNEL " or later",
+                    system.release);
 }
 
 /* A name that starts with '@' is abstract: it belongs to the network namespace, not to a folder. */

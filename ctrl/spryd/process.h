@@ -5,6 +5,8 @@
 
 /* Checks for the capabilities that routing needs, and gives up all that it never will. */
 bool process_settle_privileges(struct error *error);
+/* Only warns, since distributions add newer features to old versions. */
+void process_check_kernel(void);
 /* Fails if another daemon routes in this network namespace. The claim ends with the process. */
 bool process_claim_namespace(struct error *error);
 /* Blocks the signals that the daemon acts on, and returns a signalfd for them. */

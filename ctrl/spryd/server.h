@@ -11,8 +11,7 @@ struct reply {
     struct request request;
     FILE *out;
 
-    /* A long answer sets this. It is called whenever the client has caught up, until reply_end().
-     */
+    /* A long answer sets this, to be called whenever the client has caught up. */
     void (*write_more)(struct reply *reply);
     /* Its place; freed by `free_cursor` when the reply ends or its client goes. */
     void *cursor;

@@ -1,4 +1,5 @@
 /* `show interfaces` */
+#include "base/utf8.h"
 #include "ospf/inspect.h"
 #include "spryd/gauges.h"
 #include "spryd/views.h"
@@ -94,7 +95,7 @@ static void add_notes(struct report *report, const json_t *row)
     if (text_at(row, "reason"))
         report_note(report, "%s: %s", name, text_at(row, "reason"));
     if (text_at(row, "cure"))
-        report_note(report, "%*s  cure: %s", (int)strlen(name), "", text_at(row, "cure"));
+        report_note(report, "%*s  cure: %s", (int)utf8_width(name), "", text_at(row, "cure"));
     for (int protocol = PROTOCOL_OSPF2; protocol <= PROTOCOL_OSPF3; protocol++) {
         const char *problem = text_at(json_object_get(row, protocols[protocol].name), "problem");
         if (problem && strcmp(text_at(row, "state"), "up") == 0)

@@ -84,6 +84,21 @@ def test_failed_starts_name_cause_and_cure(network):
     assert first.interface("eth0")["xdp"] == "native"
 
 
+@pytest.mark.parametrize("launcher, message", [
+    ("setpriv --bounding-set=-net_raw", "ospf2 needs CAP_NET_RAW; run as root"),
+    ("setpriv --bounding-set=-net_bind_service", "rip needs CAP_NET_BIND_SERVICE; run as root"),
+    ("setpriv --bounding-set=-perfmon,-sys_admin", "without CAP_PERFMON"),
+    ("setpriv --bounding-set=-sys_nice", "grant CAP_SYS_NICE"),
+    ("setarch --uname-2.6", "is too old, and may refuse what spryd asks of it; upgrade to"),
+])
+def test_a_missing_capability_or_an_old_kernel_is_named(network, launcher, message):
+    spryd = network.spryd(network.router, "[interface eth0]\nprotocols = ospf2, rip\nbfd = 1s",
+                          wait=False, launcher=launcher.split())
+    wait_until(lambda: message in spryd.log())
+    spryd.stop()
+    assert ("too old" in spryd.log()) == launcher.startswith("setarch")
+
+
 def test_without_a_file_each_namespace_has_its_own_daemon(network):
     for namespace in (network.router, network.host):
         with namespace.inside():

@@ -92,7 +92,7 @@ def test_includes_point_down_the_architectures_table():
     depth = {folder: n for n, row in enumerate(rows) for folder in re.findall(r"`(.*?)`", row)}
 
     def folder_of(path):
-        return next(folder for folder in depth if path.is_relative_to(ROOT / folder))
+        return max((folder for folder in depth if path.is_relative_to(ROOT / folder)), key=len)
 
     sources = [path for folder in ("vm", "ctrl", "bpf", "include")
                for path in (ROOT / folder).rglob("*.[ch]")]

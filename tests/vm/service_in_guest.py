@@ -140,8 +140,9 @@ def test_an_upgrade_loses_nothing(network, tmp_path):
     run(["sed", "-i", "/^Version/s/$/.1/", tmp_path / "next/DEBIAN/control"])
     run(["dpkg-deb", "-Znone", "-b", tmp_path / "next", tmp_path / "next.deb"])
     with without_loss(network), new_process():
-        print(run(["dpkg", "-i", tmp_path / "next.deb"]))
+        run(["dpkg", "-i", tmp_path / "next.deb"])
     assert os.readlink(f"/proc/{unit('MainPID')}/exe") == "/usr/bin/spryd"
+    assert "cost = 7" in CONFIG_PATH.read_text()
 
 
 def test_a_killed_daemon_comes_back_and_loses_nothing(network):
