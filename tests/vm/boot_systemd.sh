@@ -12,11 +12,6 @@ for folder in /etc/systemd/system /lib/systemd/system-generators /var/lib/apt/li
     mount -t tmpfs none "$folder"
 done
 rm -rf /lib/systemd/system/*.wants /usr/sbin/policy-rc.d /.dockerenv
-
-# Other packages' triggers and lists of files would take minutes. One list keeps /lib from a purge.
+# Other packages' triggers, such as indexing the man pages, would take minutes.
 : > /var/lib/dpkg/triggers/File
-mkdir /run/dpkg-info
-cp /var/lib/dpkg/info/format /var/lib/dpkg/info/base-files.list /run/dpkg-info
-mount --bind /run/dpkg-info /var/lib/dpkg/info
-
 exec /lib/systemd/systemd --unit=systemd-journald.service
