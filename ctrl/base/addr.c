@@ -50,6 +50,16 @@ bool ip_is_link_local(const struct ip_addr *addr)
     return addr->family == AF_INET6 && load_u16(addr->bytes) >> 6 == 0xfe80 >> 6;
 }
 
+bool ip_is_routable(const struct ip_addr *addr)
+{
+    return !ip_is_loopback(addr) && !ip_is_multicast(addr) && !ip_is_link_local(addr);
+}
+
+bool ip_can_be_gateway(const struct ip_addr *addr)
+{
+    return !ip_is_zero(addr) && !ip_is_multicast(addr) && !ip_is_loopback(addr);
+}
+
 struct prefix prefix_make(const struct ip_addr *addr, unsigned len)
 {
     struct prefix prefix = {*addr, (uint8_t)len};

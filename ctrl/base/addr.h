@@ -63,6 +63,9 @@ bool ip_is_loopback(const struct ip_addr *addr);
 bool ip_is_multicast(const struct ip_addr *addr);
 /* fe80::/10 only: Linux routes 169.254.0.0/16 like any other prefix. */
 bool ip_is_link_local(const struct ip_addr *addr);
+/* None of those three. */
+bool ip_is_routable(const struct ip_addr *addr);
+bool ip_can_be_gateway(const struct ip_addr *addr);
 
 /* Clears the host bits. */
 struct prefix prefix_make(const struct ip_addr *addr, unsigned len);

@@ -36,8 +36,7 @@ static bool check_hop(const struct static_route *route, const struct static_hop 
     const struct ip_addr *gateway = &via->hop.gateway;
     if (gateway->family == AF_INET && route->prefix.addr.family == AF_INET6)
         return fail(error, "an IPv6 route cannot have an IPv4 gateway");
-    if (gateway->family != AF_UNSPEC &&
-        (ip_is_zero(gateway) || ip_is_multicast(gateway) || ip_is_loopback(gateway)))
+    if (gateway->family != AF_UNSPEC && !ip_can_be_gateway(gateway))
         return fail(error, "%s cannot be a gateway", ip_text(gateway).s);
     if (!via->device[0] && (gateway->family == AF_UNSPEC || ip_is_link_local(gateway) ||
                             via->hop.flags & NEXTHOP_ONLINK))

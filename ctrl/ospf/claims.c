@@ -92,9 +92,8 @@ static void add_claim(struct lsa *lsa, struct destination *destination, uint32_t
 
 static bool is_routable(const struct lsa_prefix *entry)
 {
-    const struct ip_addr *addr = &entry->prefix.addr;
     return entry->metric < LSA_INFINITY && !(entry->options & PREFIX_NO_UNICAST) &&
-           !ip_is_link_local(addr) && !ip_is_multicast(addr) && !ip_is_loopback(addr);
+           ip_is_routable(&entry->prefix.addr);
 }
 
 /* The boundary router that the LSA leads to, or 0. Those of an NSSA are known only within it. */

@@ -45,8 +45,7 @@ static struct rip_entry decode_ipv6_entry(const uint8_t *at, const struct ip_add
     if (len > 128)
         return entry;
     struct prefix prefix = prefix_make(&addr, len);
-    if (!ip_is_multicast(&prefix.addr) && !ip_is_link_local(&prefix.addr) &&
-        !ip_is_loopback(&prefix.addr))
+    if (ip_is_routable(&prefix.addr))
         entry.prefix = prefix;
     return entry;
 }

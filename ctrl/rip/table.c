@@ -260,7 +260,7 @@ static void mark_link_connected(const struct rip_link *link)
 {
     VEC_FOR_EACH (address, &link->info.addresses) {
         const struct ip_addr *local = &address->local;
-        if (local->family != link->rip->family || ip_is_loopback(local) || ip_is_link_local(local))
+        if (local->family != link->rip->family || !ip_is_routable(local))
             continue;
         struct prefix subnet = link_address_prefix(address);
         struct prefix host = prefix_of_host(local);

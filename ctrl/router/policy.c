@@ -22,12 +22,6 @@ static bool filters_permit(const struct export_config *policy, const struct pref
     return !permits_some;
 }
 
-static bool is_routable(const struct prefix *prefix)
-{
-    const struct ip_addr *addr = &prefix->addr;
-    return !ip_is_loopback(addr) && !ip_is_multicast(addr) && !ip_is_link_local(addr);
-}
-
 struct exported_route policy_plain_route(const struct export_config *policy)
 {
     return (struct exported_route){
@@ -37,7 +31,7 @@ struct exported_route policy_plain_route(const struct export_config *policy)
 bool policy_export(const struct export_config *policy, const struct prefix *prefix,
                    const struct route *route, struct exported_route *export)
 {
-    if (!is_routable(prefix) || !filters_permit(policy, prefix, route ? route->tag : 0))
+    if (!ip_is_routable(&prefix->addr) || !filters_permit(policy, prefix, route ? route->tag : 0))
         return false;
     *export = policy_plain_route(policy);
     if (!route)
