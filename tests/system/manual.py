@@ -19,6 +19,7 @@ LEFT_OUT = {
     "make deb": "test_package.py runs it",
     "make test": "it is this suite",
     "make bench": "it takes minutes, and an idle machine",
+    "ethtool -L": "veth has no combined channels",
     "ethtool -G": "veth has no rings",
     "ethtool -N": "veth has no flow hash",
     "ethtool -A": "veth has no pause frames",
@@ -78,9 +79,7 @@ class Reader(Network):
         self.callback(self.type, "sprylab down")
         self.tester = self.machine("tester")
         for port in ("eth1", "eth2"):
-            queues = "numrxqueues 4 numtxqueues 4"
-            self.server.ip(f"link add {port} {queues} type veth "
-                           f"peer {port} {queues} netns {self.tester.name}")
+            self.server.ip(f"link add {port} type veth peer {port} netns {self.tester.name}")
             self.tester.run(f"ethtool -K {port} tx off txvlan off gro on")
         return self
 

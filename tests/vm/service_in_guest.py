@@ -145,6 +145,14 @@ def test_an_upgrade_loses_nothing(network, tmp_path):
     assert "cost = 7" in CONFIG_PATH.read_text()
 
 
+def test_an_upgrade_leaves_the_daemon_alone_when_the_file_is_bad():
+    pid, good = unit("MainPID"), CONFIG_PATH.read_text()
+    CONFIG_PATH.write_text("[nonsense]\n")
+    done = run("/var/lib/dpkg/info/spry.postinst configure 0")
+    CONFIG_PATH.write_text(good)
+    assert "not restarted" in done.stderr and unit("MainPID") == pid
+
+
 def test_a_killed_daemon_comes_back_and_loses_nothing(network):
     with without_loss(network), new_process() as pid:
         os.kill(int(pid), signal.SIGKILL)
