@@ -4,7 +4,7 @@
 
 #define MAX_METRIC 0xfffffe /* LSInfinity, less one */
 #define AREA_FIELD(member) .offset = offsetof(struct ospf_area_params, member)
-#define LINK_FIELD(member) .offset = offsetof(struct ospf_link_params, member)
+#define LINK_FIELD(member) .offset = offsetof(struct ospf_virtual_link_params, link.member)
 
 bool finish_ospf_timers(struct ospf_link_params *link, struct error *error)
 {
@@ -85,13 +85,52 @@ static void *open_area(struct parser *parser, const char *argument, struct error
     struct ospf_area_params fresh = OSPF_AREA_DEFAULTS;
     if (!parse_quad(argument, &fresh.id, error) || !check_section_room(ospf->areas.count, error))
         return NULL;
-    if (!find_area(ospf, fresh.id))
+    if (!find_area(ospf, fresh.id)) {
         VEC_PUSH(&ospf->areas, fresh);
+        VEC_PUSH(&parser->area_lines, parser->lines->number);
+    }
     return find_area(ospf, fresh.id);
 }
 
-const struct section_kind area_section = {
-    .name = "area", .argument = "1", .keys = area_keys, .open = open_area};
+static bool has_nssa_settings(const struct ospf_area_params *area)
+{
+    const struct ospf_nssa_params *nssa = &area->nssa, usual = OSPF_AREA_DEFAULTS.nssa;
+    VEC_FOR_EACH (range, &area->ranges) {
+        if (range->external)
+            return true;
+    }
+    return nssa->default_route != usual.default_route ||
+           nssa->ospf3_default_route != usual.ospf3_default_route ||
+           nssa->redistributes != usual.redistributes ||
+           nssa->always_translates != usual.always_translates;
+}
+
+/* Such settings most likely mean that `type` was forgotten. */
+static bool warn_of_idle_settings(struct parser *parser, struct error *error)
+{
+    for (size_t i = 0; i < parser->area_lines.count; i++) {
+        const struct ospf_area_params *area = &parser->config->ospf.areas.items[i];
+        parser->lines->number = parser->area_lines.items[i];
+        if (area->type != OSPF_AREA_NSSA && has_nssa_settings(area))
+            parser_warn(parser, "the nssa keys and external-range do nothing without type = nssa");
+        if (area->type == OSPF_AREA_NORMAL && !area->summaries)
+            parser_warn(parser, "summaries = no does nothing without type = stub or nssa");
+    }
+    return true;
+}
+
+const struct section_kind area_section = {.name = "area",
+                                          .argument = "1",
+                                          .keys = area_keys,
+                                          .open = open_area,
+                                          .finish = warn_of_idle_settings};
+
+static bool read_virtual_ospf3_keys(const struct value *value, void *field, struct error *error)
+{
+    struct ospf_virtual_link_params *virtual = field;
+    virtual->has_ospf3_keys = true;
+    return read_hmac_keys(value, &virtual->ospf3_keys, error);
+}
 
 static const struct key virtual_link_keys[] = {
     {"area", read_quad, LINK_FIELD(area)},
@@ -99,6 +138,7 @@ static const struct key virtual_link_keys[] = {
     {"dead", read_seconds, LINK_FIELD(dead), .low = 2, .high = UINT16_MAX},
     {"retransmit", read_seconds, LINK_FIELD(retransmit), .low = 1, .high = 3600},
     {"auth", read_keys, LINK_FIELD(keys)},
+    {"ospf3-auth", read_virtual_ospf3_keys, .offset = 0},
     {0},
 };
 
@@ -110,13 +150,26 @@ static void *open_virtual_link(struct parser *parser, const char *argument, stru
     if (!parse_quad(argument, &fresh.peer_id, error) ||
         !check_section_room(ospf->virtual_links.count, error))
         return NULL;
+    if (fresh.peer_id == 0) {
+        fail(error, "0.0.0.0 is no router id; give that of the link's far end");
+        return NULL;
+    }
     VEC_FOR_EACH (known, &ospf->virtual_links) {
         if (known->peer_id == fresh.peer_id)
-            return &known->link;
+            return known;
     }
     VEC_PUSH(&ospf->virtual_links, fresh);
     VEC_PUSH(&parser->virtual_link_lines, parser->lines->number);
-    return &ospf->virtual_links.items[ospf->virtual_links.count - 1].link;
+    return &ospf->virtual_links.items[ospf->virtual_links.count - 1];
+}
+
+static void derive_ospf3_keys(struct parser *parser, struct ospf_virtual_link_params *virtual)
+{
+    if (virtual->has_ospf3_keys)
+        return;
+    virtual->ospf3_keys = hmac_keys_of(&virtual->link.keys);
+    if (virtual->link.keys.count > 0 && virtual->ospf3_keys.count == 0)
+        parser_warn(parser, OSPF3_RUNS_OPEN);
 }
 
 static bool check_virtual_links(struct parser *parser, struct error *error)
@@ -126,6 +179,7 @@ static bool check_virtual_links(struct parser *parser, struct error *error)
         struct ospf_link_params *link = &ospf->virtual_links.items[i].link;
         const struct ospf_area_params *area = find_area(ospf, link->area);
         parser->lines->number = parser->virtual_link_lines.items[i];
+        derive_ospf3_keys(parser, &ospf->virtual_links.items[i]);
         if (link->area == 0)
             return fail(error,
                         "a virtual link needs 'area = N': the area that it crosses, other than 0");

@@ -88,6 +88,23 @@ bool read_keys(const struct value *value, void *field, struct error *error)
     return read && add_key(chain, &key, error);
 }
 
+struct keychain hmac_keys_of(const struct keychain *chain)
+{
+    struct keychain usable = {0};
+    for (size_t i = 0; i < chain->count; i++) {
+        if (chain->keys[i].algorithm > AUTH_MD5)
+            usable.keys[usable.count++] = chain->keys[i];
+    }
+    return usable;
+}
+
+bool read_hmac_keys(const struct value *value, struct keychain *chain, struct error *error)
+{
+    return read_keys(value, chain, error) &&
+           (hmac_keys_of(chain).count == chain->count ||
+            fail(error, "OSPFv3 has only the hmac-sha algorithms"));
+}
+
 bool check_ipv4_keys(const struct keychain *chain, enum protocol protocol, struct error *error)
 {
     for (const struct auth_key *key = chain->keys; key < chain->keys + chain->count; key++) {

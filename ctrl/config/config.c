@@ -177,6 +177,7 @@ static struct config *config_from_lines(struct lines *lines, struct error *error
         parser.config = NULL;
     }
     prefix_table_free(&parser.routes, NULL);
+    VEC_FREE(&parser.area_lines);
     VEC_FREE(&parser.virtual_link_lines);
     lines_close(lines);
     return parser.config;

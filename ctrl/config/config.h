@@ -17,9 +17,10 @@
 
 /* What holds for one interface, once every section that matches it has been applied. */
 struct interface_config {
-    unsigned protocols;           /* bits by enum protocol */
-    struct ospf_link_params ospf; /* with OSPFv2's keys: see interface_ospf_params() */
-    struct keychain ospf3_keys;
+    unsigned protocols; /* bits by enum protocol */
+    struct ospf_link_params ospf;
+    struct ospf_link_params ospf3; /* the same but for its own keys; it borrows the neighbours */
+    bool has_ospf3_cost;           /* which then follows no measurement */
     struct rip_link_params rip;
     struct cost_params cost; /* of OSPF; its bounds and timing serve RIP too */
     enum cost_source rip_cost_source;
@@ -60,6 +61,8 @@ struct export_config {
     VEC(struct route_filter) filters;
     VEC(struct ospf_range) summaries;
     enum default_route default_route;
+    uint32_t default_metric; /* 0 leaves these two to the next two */
+    uint32_t default_metric_type;
     uint32_t metric;
     uint32_t metric_type;
     uint32_t tag;
@@ -108,7 +111,7 @@ static inline bool interface_runs(const struct interface_config *interface, enum
     return interface->protocols & 1U << protocol;
 }
 
-/* With that version's keys. It borrows from `interface`. */
+/* That version's. It borrows from `interface`. */
 struct ospf_link_params interface_ospf_params(const struct interface_config *interface,
                                               enum protocol protocol);
 /* What is measured for SOURCE_OSPF or SOURCE_RIP: COST_FIXED when nothing is. */

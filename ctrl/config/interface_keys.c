@@ -68,11 +68,15 @@ static bool read_damping(const struct value *value, void *field, struct error *e
 static bool read_ospf3_keys(const struct value *value, void *field, struct error *error)
 {
     struct draft *draft = field;
-    struct keychain *chain = &draft->config.ospf3_keys;
     draft->has_ospf3_keys = true;
-    return read_keys(value, chain, error) &&
-           (chain->count == 0 || chain->keys[chain->count - 1].algorithm > AUTH_MD5 ||
-            fail(error, "OSPFv3 has only the hmac-sha algorithms"));
+    return read_hmac_keys(value, &draft->config.ospf3.keys, error);
+}
+
+static bool read_ospf3_cost(const struct value *value, void *field, struct error *error)
+{
+    struct interface_config *config = field;
+    config->has_ospf3_cost = true;
+    return read_number(value, &config->ospf3.cost, error);
 }
 
 static bool read_rip_keys(const struct value *value, void *field, struct error *error)
@@ -120,6 +124,14 @@ const struct key interface_keys[] = {
     {"priority", read_number, FIELD(ospf.priority), .high = UINT8_MAX},
     {"instance-id", read_number, FIELD(ospf.instance_id), .high = UINT8_MAX},
     {"ignore-mtu", read_flag, FIELD(ospf.ignore_mtu)},
+
+    {"ospf3-area", read_quad, FIELD(ospf3.area)},
+    {"ospf3-cost", read_ospf3_cost, .offset = offsetof(struct draft, config), .low = 1,
+     .high = UINT16_MAX},
+    {"ospf3-network", read_choice, FIELD(ospf3.network), .choices = networks},
+    {"ospf3-hello", read_seconds, FIELD(ospf3.hello), .low = 1, .high = UINT16_MAX},
+    {"ospf3-dead", read_seconds, FIELD(ospf3.dead), .low = 2, .high = UINT16_MAX},
+    {"ospf3-priority", read_number, FIELD(ospf3.priority), .high = UINT8_MAX},
 
     {"rip-cost", read_rip_cost, .offset = 0},
     {"split-horizon", read_choice, FIELD(rip.split_horizon), .choices = split_horizons},

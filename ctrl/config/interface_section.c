@@ -156,9 +156,18 @@ static void derive_settings(struct draft *draft)
         config->rip.keys = config->ospf.keys;
     if (!draft->has_rip_cost && config->cost.source == COST_DELAY)
         config->rip_cost_source = COST_DELAY;
-    for (size_t i = 0; !draft->has_ospf3_keys && i < config->ospf.keys.count; i++) {
-        if (config->ospf.keys.keys[i].algorithm > AUTH_MD5)
-            config->ospf3_keys.keys[config->ospf3_keys.count++] = config->ospf.keys.keys[i];
+    config->ospf3 = config->ospf;
+    config->ospf3.keys = hmac_keys_of(&config->ospf.keys);
+}
+
+static void apply_keys(struct draft *draft, const section_list *sections, const char *prefix)
+{
+    struct error checked_before;
+    VEC_FOR_EACH (section, sections) {
+        VEC_FOR_EACH (value, &(*section)->values) {
+            if (strncmp(value->key->name, prefix, strlen(prefix)) == 0)
+                key_apply(value, draft, &checked_before);
+        }
     }
 }
 
@@ -168,27 +177,32 @@ static struct draft *apply_sections(const struct config *config, const char *nam
     if (sections.count == 0)
         return NULL;
     struct draft *draft = draft_new();
-    struct error checked_before;
-    VEC_FOR_EACH (section, &sections) {
-        VEC_FOR_EACH (value, &(*section)->values)
-            key_apply(value, draft, &checked_before);
-    }
-    VEC_FREE(&sections);
+    apply_keys(draft, &sections, "");
     derive_settings(draft);
+    apply_keys(draft, &sections, "ospf3-");
+    VEC_FREE(&sections);
     return draft;
+}
+
+/* Two globs may meet in a way that no section's own name showed. */
+static void force_timers(struct ospf_link_params *link, const char *name)
+{
+    struct error error;
+    if (finish_ospf_timers(link, &error))
+        return;
+    log_warning("%s: %s; using four times hello", name, error.text);
+    link->dead = 0;
+    finish_ospf_timers(link, &error);
 }
 
 struct interface_config *config_interface(const struct config *config, const char *name)
 {
     struct draft *draft = apply_sections(config, name);
-    struct error error;
-    /* Two globs may meet in a way that no section's own name showed. */
-    if (draft && !finish_ospf_timers(&draft->config.ospf, &error)) {
-        log_warning("%s: %s; using four times hello", name, error.text);
-        draft->config.ospf.dead = 0;
-        finish_ospf_timers(&draft->config.ospf, &error);
-    }
-    return draft ? &draft->config : NULL;
+    if (!draft)
+        return NULL;
+    force_timers(&draft->config.ospf, name);
+    force_timers(&draft->config.ospf3, name);
+    return &draft->config;
 }
 
 const char *config_interface_pattern(const struct config *config, size_t index)
@@ -199,10 +213,7 @@ const char *config_interface_pattern(const struct config *config, size_t index)
 struct ospf_link_params interface_ospf_params(const struct interface_config *interface,
                                               enum protocol protocol)
 {
-    struct ospf_link_params params = interface->ospf;
-    if (protocol == PROTOCOL_OSPF3)
-        params.keys = interface->ospf3_keys;
-    return params;
+    return protocol == PROTOCOL_OSPF3 ? interface->ospf3 : interface->ospf;
 }
 
 struct cost_params interface_cost_params(const struct config *config,
@@ -224,9 +235,8 @@ static void warn_of_open_protocols(struct parser *parser, const struct draft *dr
 {
     const struct interface_config *config = &draft->config;
     if (interface_runs(config, PROTOCOL_OSPF3) && !draft->has_ospf3_keys &&
-        config->ospf.keys.count > 0 && config->ospf3_keys.count == 0)
-        parser_warn(parser, "OSPFv3 has no simple or md5 authentication, so it runs here with "
-                            "none; set ospf3-auth to a key or to none");
+        config->ospf.keys.count > 0 && config->ospf3.keys.count == 0)
+        parser_warn(parser, OSPF3_RUNS_OPEN);
     if (interface_runs(config, PROTOCOL_RIPNG) && !interface_runs(config, PROTOCOL_RIP) &&
         config->rip.keys.count > 0)
         parser_warn(parser,
@@ -246,7 +256,7 @@ static bool check_draft(struct parser *parser, struct draft *draft, struct error
     if (runs_rip && config->rip.cost >= parser->config->rip.infinity)
         return fail(error, "rip-cost (%u) must be below infinity (%u), which is set in [rip]",
                     config->rip.cost, parser->config->rip.infinity);
-    return finish_ospf_timers(&config->ospf, error) &&
+    return finish_ospf_timers(&config->ospf, error) && finish_ospf_timers(&config->ospf3, error) &&
            (!interface_runs(config, PROTOCOL_OSPF2) ||
             check_ipv4_keys(&config->ospf.keys, PROTOCOL_OSPF2, error)) &&
            (!interface_runs(config, PROTOCOL_RIP) ||

@@ -71,5 +71,13 @@ value_reader read_keys;   /* struct keychain */
 #define SECRET_CUT_BY_COMMENT \
     "a secret with # or ; goes in double quotes, and a comment after it needs a space"
 
+/* Those that OSPFv3 can use. */
+struct keychain hmac_keys_of(const struct keychain *chain);
+#define OSPF3_RUNS_OPEN \
+    "OSPFv3 has no simple or md5 authentication, so it runs here with none; set ospf3-auth to a " \
+    "key or to none"
+/* Like read_keys(), for the keys of OSPFv3 alone. */
+bool read_hmac_keys(const struct value *value, struct keychain *chain, struct error *error);
+
 /* OSPFv2 and RIP have less room for ids and passwords than read_keys() allows. */
 bool check_ipv4_keys(const struct keychain *chain, enum protocol protocol, struct error *error);

@@ -81,6 +81,10 @@ static const struct key ospf_keys[] = {
     {"filter", read_filter, FIELD(ospf_export)},
     {"summary", read_summary, FIELD(ospf_export)},
     {"default-route", read_choice, FIELD(ospf_export.default_route), .choices = default_routes},
+    {"default-route-metric", read_number, FIELD(ospf_export.default_metric), .low = 1,
+     .high = 0xfffffe},
+    {"default-route-metric-type", read_number, FIELD(ospf_export.default_metric_type), .low = 1,
+     .high = 2},
     {"metric", read_number, FIELD(ospf_export.metric), .high = 0xfffffe},
     {"metric-type", read_number, FIELD(ospf_export.metric_type), .low = 1, .high = 2},
     {"tag", read_number, FIELD(ospf_export.tag), .high = UINT32_MAX},
@@ -95,6 +99,8 @@ static const struct key rip_keys[] = {
     {"filter", read_filter, FIELD(rip_export)},
     {"summary", read_summary, FIELD(rip_export)},
     {"default-route", read_choice, FIELD(rip_export.default_route), .choices = default_routes},
+    {"default-route-metric", read_number, FIELD(rip_export.default_metric), .low = 1,
+     .high = RIP_MAX_INFINITY - 1},
     {"metric", read_number, FIELD(rip_export.metric), .low = 1, .high = RIP_MAX_INFINITY - 1},
     {"tag", read_number, FIELD(rip_export.tag), .high = UINT16_MAX},
     {"infinity", read_number, FIELD(rip.infinity), .low = 2, .high = RIP_MAX_INFINITY},
@@ -123,6 +129,9 @@ static bool check_rip_exports(struct parser *parser, struct error *error)
     uint32_t infinity = parser->config->rip.infinity;
     if (export->metric >= infinity)
         return fail(error, "metric (%u) must be below infinity (%u)", export->metric, infinity);
+    if (export->default_metric >= infinity)
+        return fail(error, "default-route-metric (%u) must be below infinity (%u)",
+                    export->default_metric, infinity);
     VEC_FOR_EACH (summary, &export->summaries) {
         if (summary->has_cost && summary->cost >= infinity)
             return fail(error, "the cost of the summary %s must be below infinity (%u)",

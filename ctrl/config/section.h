@@ -7,8 +7,9 @@
 struct parser {
     struct config *config;
     struct lines *lines;
-    struct prefix_table routes;       /* to the index of each [route], plus one */
-    VEC(unsigned) virtual_link_lines; /* of their headings */
+    struct prefix_table routes; /* to the index of each [route], plus one */
+    VEC(unsigned) area_lines;   /* these two of their headings */
+    VEC(unsigned) virtual_link_lines;
     unsigned rip_line;
 };
 

@@ -18,7 +18,9 @@ static bool is_ours(struct dataplane *dataplane, struct port *port, uint32_t id)
         dataplane->fib ? fib_adopt(dataplane->fib, id, &error) : FIB_UNREADABLE;
     if (adoption == FIB_ADOPTED && !dataplane->started)
         port->restores_rx_vlan = fib_inherited_notes(dataplane->fib, port->ifindex) & NOTE_RX_VLAN;
-    return adoption == FIB_ADOPTED || adoption == FIB_OTHER_LAYOUT;
+    bool is_spry = adoption == FIB_ADOPTED || adoption == FIB_OTHER_LAYOUT;
+    dataplane->has_predecessor |= is_spry;
+    return is_spry;
 }
 
 static void name_foreign_program(struct port_facts *facts)

@@ -270,6 +270,11 @@ bool dataplane_start(struct dataplane *dataplane, struct error *error)
     return true;
 }
 
+bool dataplane_has_predecessor(const struct dataplane *dataplane)
+{
+    return dataplane->has_predecessor;
+}
+
 bool dataplane_in_sync(const struct dataplane *dataplane)
 {
     return dataplane->started && !timer_is_running(&dataplane->commit) &&

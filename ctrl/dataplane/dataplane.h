@@ -32,6 +32,8 @@ void dataplane_clear_mode(struct dataplane *dataplane, uint32_t ifindex);
  * the modes set. Fails, with the cause, if an order for XDP_NATIVE or XDP_GENERIC cannot be met.
  */
 bool dataplane_start(struct dataplane *dataplane, struct error *error);
+/* An earlier daemon has left its program attached. */
+bool dataplane_has_predecessor(const struct dataplane *dataplane);
 /* The maps hold all that the rib does. */
 bool dataplane_in_sync(const struct dataplane *dataplane);
 

@@ -55,6 +55,7 @@ struct dataplane {
     struct fib *fib;        /* NULL without BPF; then `fib_error` says why */
     struct error fib_error; /* empty while the maps are in use */
     bool started;
+    bool has_predecessor;
 
     struct rib_listener rib_listener;
     struct kernel_listener kernel_listener;

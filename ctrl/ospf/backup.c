@@ -16,6 +16,38 @@ bool ospf_lacks_backup(const struct ospf *ospf, const struct destination *destin
     return area && !area->topology.is_transit && !area->topology.has_virtual_links;
 }
 
+/*
+ * It takes two border routers for a path to leave the area and return, and a boundary router in
+ * another area, or in two, for them to choose so.
+ */
+bool ospf_may_detour(const struct ospf *ospf, const struct destination *destination,
+                     const struct path *best)
+{
+    const struct area *area = ospf_find_area(ospf, best->area);
+    size_t borders = area ? area->topology.border_count + ospf->is_border : 0;
+    bool is_sole = !destination->claims->next;
+    for (const struct claim *claim = destination->claims; claim && borders >= 2;
+         claim = claim->next) {
+        if (claim->lsa->kind != LSA_EXTERNAL)
+            continue;
+        const struct vertex *origin =
+            ospf_find_vertex(area, &(struct vertex_id){.router = claim->lsa->header.key.router});
+        if (origin && origin->group ? origin->router_flags & ROUTER_BORDER && borders - is_sole >= 2
+                                    : !is_sole)
+            return true;
+    }
+    return false;
+}
+
+void ospf_drop_backup(const struct ospf *ospf, struct path *best)
+{
+    struct hop_list primaries;
+    primaries.count = 0;
+    ospf_add_hops(&primaries, best->group, 0);
+    group_release(best->group);
+    best->group = ospf_intern_hops(ospf, &primaries);
+}
+
 void ospf_weigh_backup(const struct ospf *ospf, struct backup *backup, const struct path *best,
                        const struct path *other)
 {

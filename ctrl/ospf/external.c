@@ -146,7 +146,9 @@ struct choice ospf_choose_external(struct ospf *ospf, const struct destination *
             ospf_weigh_path(ospf, &best.path, &choice.path, 0);
         group_release(choice.path.group);
     }
-    if (ospf_lacks_backup(ospf, destination, &best.path))
+    if (best.path.group && ospf_may_detour(ospf, destination, &best.path))
+        ospf_drop_backup(ospf, &best.path);
+    else if (ospf_lacks_backup(ospf, destination, &best.path))
         find_backup(ospf, destination, &best);
     return best;
 }

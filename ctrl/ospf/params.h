@@ -80,8 +80,20 @@ static inline enum nssa_default ospf_default_kind(const struct ospf_area_params 
 
 struct ospf_virtual_link_params {
     uint32_t peer_id;
-    struct ospf_link_params link; /* `area` is the transit area */
+    struct ospf_link_params link; /* `area` is the transit area, and `keys` are OSPFv2's */
+    struct keychain ospf3_keys;
+    bool has_ospf3_keys; /* they were given, and not taken from OSPFv2's */
 };
+
+/* With that version's keys. It borrows from `virtual`. */
+static inline struct ospf_link_params
+ospf_virtual_link_settings(const struct ospf_virtual_link_params *virtual, enum protocol protocol)
+{
+    struct ospf_link_params link = virtual->link;
+    if (protocol == PROTOCOL_OSPF3)
+        link.keys = virtual->ospf3_keys;
+    return link;
+}
 
 struct ospf_params {
     uint32_t router_id;

@@ -59,40 +59,47 @@ bool ospf_listens_first(const struct iface *iface)
            ospf_now(iface->ospf) < iface->started + listening_time(iface);
 }
 
-static bool is_full_with(const struct iface *iface, uint32_t router_id)
+/* Whoever has been silent for this long would be given up at any other time too. */
+static bool may_yet_be_heard(const struct iface *iface)
+{
+    return ospf_now(iface->ospf) < iface->ospf->restart.began + iface->params.dead * SEC;
+}
+
+static bool awaits_router(const struct iface *iface, uint32_t router_id)
 {
     const struct neighbor *neighbor = ospf_find_neighbor(iface, router_id);
-    return neighbor && neighbor->state == NEIGHBOR_FULL;
+    return neighbor ? neighbor->state != NEIGHBOR_FULL : may_yet_be_heard(iface);
 }
 
 /* As a LAN's designated router we were adjacent to all that its network-LSA lists. */
-static bool is_restored_on(const struct iface *iface, const struct vertex *far)
+static bool awaits_lan(const struct iface *iface, const struct vertex *lan)
 {
     const struct topology *topology = &iface->area->topology;
-    if (!far->id.is_network)
-        return is_full_with(iface, far->id.router);
-    if (iface->state == IFACE_DR)
-        VEC_FOR_EACH (edge, &topology->graph.nodes.items[far->index].edges)
+    if (lan && iface->state == IFACE_DR)
+        VEC_FOR_EACH (edge, &topology->graph.nodes.items[lan->index].edges)
             if (edge->to != topology->root->index &&
-                !is_full_with(iface, topology->vertices.items[edge->to]->id.router))
-                return false;
-    return ospf_is_transit(iface);
+                awaits_router(iface, topology->vertices.items[edge->to]->id.router))
+                return true;
+    return !ospf_is_transit(iface) && (iface->neighbors.count > 0 || may_yet_be_heard(iface));
 }
 
+/* A link whose interface is gone, down or passive by now cannot come back, and is not awaited. */
 static enum progress progress_of_link(const struct area *area, const struct lsa_link *link)
 {
     const struct topology *topology = &area->topology;
     const struct vertex *far = ospf_find_vertex(area, &link->to);
-    if (!far || list_is_empty(&far->describers))
-        return PROGRESS_WAITING;
-    if (!graph_find_edge(&topology->graph, far->index, topology->root->index))
+    bool is_described = far && !list_is_empty(&far->describers);
+    if (is_described && !graph_find_edge(&topology->graph, far->index, topology->root->index))
         return PROGRESS_FAILED;
-    VEC_FOR_EACH (iface, &area->ifaces)
-        if ((link->is_virtual ? (*iface)->virtual_peer != 0
-                              : (*iface)->binding.id == link->interface) &&
-            is_restored_on(*iface, far))
-            return PROGRESS_DONE;
-    return PROGRESS_WAITING;
+    VEC_FOR_EACH (entry, &area->ifaces) {
+        const struct iface *iface = *entry;
+        if (link->is_virtual ? iface->virtual_peer != link->to.router
+                             : iface->binding.id != link->interface || !iface_speaks(iface))
+            continue;
+        if (link->to.is_network ? awaits_lan(iface, far) : awaits_router(iface, link->to.router))
+            return PROGRESS_WAITING;
+    }
+    return PROGRESS_DONE;
 }
 
 /* Either we had no neighbours in the area, or they have not answered yet, or they forgot us. */
@@ -160,7 +167,7 @@ static void review_learning(struct ospf *ospf)
     else if (progress == PROGRESS_FAILED)
         stop_learning(ospf, "a neighbour has not kept its link to us");
     else if (progress == PROGRESS_DONE && ospf_routes_are_settled(ospf))
-        stop_learning(ospf, "all adjacencies are back");
+        stop_learning(ospf, "all adjacencies are back that can be");
 }
 
 static void review(void *context)

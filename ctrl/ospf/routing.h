@@ -34,6 +34,7 @@ struct topology {
     VEC(const struct nexthop_group *) hop_groups; /* for each of paths.hops */
     struct alternates alternates;
     struct timer alternates_timer;
+    size_t border_count; /* of other routers */
     bool is_stale;
     bool is_transit; /* a virtual link runs through it */
     bool has_virtual_links;
@@ -197,6 +198,10 @@ struct backup {
 
 bool ospf_lacks_backup(const struct ospf *ospf, const struct destination *destination,
                        const struct path *best);
+/* RFC 5286 section 6.3: a neighbour's way to this external route may differ from our graph's. */
+bool ospf_may_detour(const struct ospf *ospf, const struct destination *destination,
+                     const struct path *best);
+void ospf_drop_backup(const struct ospf *ospf, struct path *best);
 /* Takes a hop of the other path, if it is a better backup for `best`. */
 void ospf_weigh_backup(const struct ospf *ospf, struct backup *backup, const struct path *best,
                        const struct path *other);

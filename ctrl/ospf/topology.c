@@ -96,6 +96,10 @@ void ospf_rebuild_vertex(struct area *area, struct vertex *vertex)
     graph->nodes.items[vertex->index].kind = outline.kind;
     vertex->router_flags = outline.router_flags;
     vertex->has_virtual_links = outline.has_virtual_links;
+    if (new_flags & ROUTER_BORDER) {
+        area->topology.border_count += vertex->router_flags & ROUTER_BORDER ? 1 : -1;
+        ospf_queue_all(area->ospf);
+    }
     if (new_flags) {
         area->ospf->routing.borders_are_stale = true;
         ospf_queue_vertex(area->ospf, vertex);

@@ -61,7 +61,7 @@ static bool shares_network(const struct iface *iface, const struct ip_addr *sour
                            const struct hello *hello, struct error *error)
 {
     const struct binding *binding = &iface->binding;
-    if (ip_is_zero(source) || ip_is_multicast(source) || ip_is_loopback(source))
+    if (!ip_can_be_gateway(source))
         return fail(error, "its address cannot be a next hop");
     if (iface->network == OSPF_NETWORK_POINT_TO_POINT || binding->unnumbered)
         return true;

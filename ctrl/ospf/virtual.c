@@ -60,7 +60,7 @@ static void configure(struct ospf *ospf, const struct ospf_virtual_link_params *
     struct iface *iface =
         ospf_find_virtual_link(ospf, params->link.area, params->peer_id) ?: ospf_new_iface(ospf);
     struct link_info link = {.name = "virtual", .mtu = VIRTUAL_MTU, .up = iface->link.up};
-    struct ospf_link_params settings = params->link;
+    struct ospf_link_params settings = ospf_virtual_link_settings(params, ospf->version->protocol);
     settings.network = OSPF_NETWORK_POINT_TO_POINT;
     settings.cost = iface->params.cost;
     iface->virtual_peer = params->peer_id;

@@ -22,8 +22,9 @@ enum route_source {
     SOURCE_STATIC,
     SOURCE_SUMMARY, /* the discard route behind a redistributed summary */
     SOURCE_OSPF,
+    /* Left by the daemon before a restart. It beats RIP, whose first offers may be its echoes. */
+    SOURCE_STALE,
     SOURCE_RIP,
-    SOURCE_STALE, /* left in the kernel by the daemon before a restart */
     SOURCE_COUNT,
 };
 
@@ -43,6 +44,7 @@ struct route {
     uint8_t source;   /* enum route_source */
     uint8_t kind;     /* enum route_kind */
     uint8_t protocol; /* RTPROT_*, of a route read from the kernel */
+    uint8_t former;   /* enum route_source, that a stale route came from */
     uint32_t epoch;   /* the rib's own, for rib_mark() */
 };
 

@@ -128,6 +128,12 @@ void rip_export(struct engine *engine, const struct prefix *prefix,
 void rip_review_table(struct rip *rip);
 void rip_free_table(struct rip *rip);
 
+/* restart.c */
+/* A route from before our restart is still in use. One whose links are all down is dropped here. */
+bool rip_defers_to_kept_route(struct rip *rip, const struct prefix *prefix);
+/* Drops such a route if this offer, even one of infinity, is from its gateway. */
+void rip_hear_of_kept_route(const struct rip_path *offer, const struct prefix *prefix);
+
 /* input.c */
 void rip_receive(struct engine *engine, const struct datagram *datagram);
 

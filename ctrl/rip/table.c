@@ -114,6 +114,12 @@ static void reconsider(struct rip_route *route, bool rerouted)
     else if (learnt_before)
         rib_withdraw(rip->host->rib, &route->prefix, SOURCE_RIP, 0);
 
+    bool is_only_heard_of =
+        route->change == 0 && !route->connected.metric && !route->exported.metric;
+    if (is_only_heard_of && rip_defers_to_kept_route(rip, &route->prefix)) {
+        set_timer(route, false);
+        return;
+    }
     struct rip_origin before = route->advertised;
     struct rip_origin after = route->advertised = choose_origin(route);
     bool changed = rerouted || route->paths.count != path_count || after.metric != before.metric ||
@@ -125,6 +131,13 @@ static void reconsider(struct rip_route *route, bool rerouted)
         rip->wants_offers = true;
     route->change = ++rip->last_change;
     rip_trigger(rip);
+}
+
+void rip_reconsider(struct engine *engine, const struct prefix *prefix)
+{
+    struct rip_route *route = prefix_table_get(&((struct rip *)engine)->routes, prefix);
+    if (route)
+        reconsider(route, false);
 }
 
 /* Removes the paths that have expired, and those through `lost`. True if there were any. */
@@ -209,6 +222,25 @@ static bool update_path(struct rip_route *route, const struct rip_path *offer)
 }
 
 /* RFC 2453 3.9.2, with every equal offer kept. */
+static void weigh_offer(struct rip *rip, const struct prefix *prefix, const struct rip_path *offer)
+{
+    uint32_t metric = path_metric(offer);
+    struct rip_route *route = prefix_table_get(&rip->routes, prefix);
+    if (route && (route->connected.metric || update_path(route, offer)))
+        return;
+    if (metric >= rip->params.infinity || (!route && !has_room(rip)))
+        return;
+    if (!route)
+        route = add_route(rip, prefix);
+    if (metric < route->learnt_metric)
+        route->paths.count = 0;
+    if (route->paths.count > 0 &&
+        (metric > route->learnt_metric || route->paths.count == GROUP_MAX_HOPS))
+        return;
+    VEC_PUSH(&route->paths, *offer);
+    reconsider(route, true);
+}
+
 void rip_learn(struct rip_neighbor *neighbor, const struct rip_entry *entry)
 {
     struct rip *rip = neighbor->link->rip;
@@ -217,21 +249,8 @@ void rip_learn(struct rip_neighbor *neighbor, const struct rip_entry *entry)
                              .tag = entry->tag,
                              .heard = entry->metric,
                              .expires = rip_now(rip) + rip->params.timeout};
-    uint32_t metric = path_metric(&offer);
-    struct rip_route *route = prefix_table_get(&rip->routes, &entry->prefix);
-    if (route && (route->connected.metric || update_path(route, &offer)))
-        return;
-    if (metric >= rip->params.infinity || (!route && !has_room(rip)))
-        return;
-    if (!route)
-        route = add_route(rip, &entry->prefix);
-    if (metric < route->learnt_metric)
-        route->paths.count = 0;
-    if (route->paths.count > 0 &&
-        (metric > route->learnt_metric || route->paths.count == GROUP_MAX_HOPS))
-        return;
-    VEC_PUSH(&route->paths, offer);
-    reconsider(route, true);
+    weigh_offer(rip, &entry->prefix, &offer);
+    rip_hear_of_kept_route(&offer, &entry->prefix);
 }
 
 void rip_export(struct engine *engine, const struct prefix *prefix,

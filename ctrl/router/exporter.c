@@ -48,13 +48,13 @@ static void look_again_at_all(struct exporter *exporter, const struct prefix_tab
         look_again(exporter, &prefix);
 }
 
-/* The route that packets would follow but for discard routes and those from before a restart. */
+/* The route that packets would follow but for discard routes; none while it is a stale one. */
 static const struct route *route_in_use(const struct rib *rib, const struct prefix *prefix)
 {
     const struct route *route = rib_choose(rib_routes(rib, prefix)).best;
-    while (route && (route->source == SOURCE_SUMMARY || route->source == SOURCE_STALE))
+    while (route && route->source == SOURCE_SUMMARY)
         route = route_next(route);
-    return route;
+    return route && route->source != SOURCE_STALE ? route : NULL;
 }
 
 /* What the policy makes of the prefix, summaries aside. */
@@ -72,7 +72,7 @@ static bool judge(const struct exporter *exporter, const struct prefix *prefix,
         route = NULL;
     if (prefix->len == 0 &&
         policy->default_route > (route ? DEFAULT_ROUTE_NO : DEFAULT_ROUTE_YES)) {
-        *export = policy_plain_route(policy);
+        *export = policy_default_route(policy, route);
         return true;
     }
     return route && policy->sources & 1U << route->source &&

@@ -28,6 +28,27 @@ struct exported_route policy_plain_route(const struct export_config *policy)
         .metric = policy->metric, .tag = policy->tag, .type_1 = policy->metric_type == 1};
 }
 
+static void apply_static_settings(const struct route *route, struct exported_route *export)
+{
+    if (!route || route->source != SOURCE_STATIC)
+        return;
+    export->metric = route->metric ?: export->metric;
+    export->tag = route->tag ?: export->tag;
+    if (route->kind != KIND_PLAIN)
+        export->type_1 = route->kind == KIND_EXTERNAL_1;
+}
+
+struct exported_route policy_default_route(const struct export_config *policy,
+                                           const struct route *route)
+{
+    struct exported_route export = policy_plain_route(policy);
+    export.metric = policy->default_metric ?: export.metric;
+    if (policy->default_metric_type)
+        export.type_1 = policy->default_metric_type == 1;
+    apply_static_settings(route, &export);
+    return export;
+}
+
 bool policy_export(const struct export_config *policy, const struct prefix *prefix,
                    const struct route *route, struct exported_route *export)
 {
@@ -39,14 +60,7 @@ bool policy_export(const struct export_config *policy, const struct prefix *pref
 
     if (route->group->primary_count > 0)
         export->hop = route->group->hops[0];
-    /* A static route's own settings win. Any other's tag is carried over unless the policy sets
-     * one. */
-    bool is_static = route->source == SOURCE_STATIC;
-    if (route->tag != 0 && (is_static || policy->tag == 0))
-        export->tag = route->tag;
-    if (is_static && route->metric != 0)
-        export->metric = route->metric;
-    if (is_static && route->kind != KIND_PLAIN)
-        export->type_1 = route->kind == KIND_EXTERNAL_1;
+    export->tag = export->tag ?: route->tag;
+    apply_static_settings(route, export);
     return true;
 }

@@ -3,8 +3,11 @@
 
 #include "config/config.h"
 
-/* A route of the router's own making: a default route or a summary. */
+/* A route of the router's own making, such as a summary. */
 struct exported_route policy_plain_route(const struct export_config *policy);
+/* What `default-route` advertises. `route` is the router's own default route, or NULL. */
+struct exported_route policy_default_route(const struct export_config *policy,
+                                           const struct route *route);
 /* False when the route is not to be advertised. `route` is NULL for an interface's own prefix. */
 bool policy_export(const struct export_config *policy, const struct prefix *prefix,
                    const struct route *route, struct exported_route *export);

@@ -73,7 +73,8 @@ static void give_to_engine(struct engine *engine, enum protocol protocol, const 
 {
     if (is_ospf(protocol)) {
         struct ospf_link_params params = interface_ospf_params(port->config, protocol);
-        params.cost = cost_of(port, SOURCE_OSPF);
+        if (protocol == PROTOCOL_OSPF2 || !port->config->has_ospf3_cost)
+            params.cost = cost_of(port, SOURCE_OSPF);
         params.passive |= port->link.loopback;
         ospf_set_link(engine, &port->link, &params);
     } else {

@@ -38,24 +38,28 @@ static void list_stale_routes(struct stale_sweep *sweep)
     }
 }
 
-static bool is_learning(const struct stale_sweep *sweep, enum protocol protocol)
-{
-    const struct engine *engine = router_engine(sweep->router, protocol);
-    return engine && rip_is_learning(engine);
-}
-
 /*
  * RIP has no word for "that is all", and a request may be lost or ignored. So where it runs, a
- * route that nothing has replaced stays until each neighbour's periodic update is overdue.
+ * route stays until each neighbour's periodic update is overdue, unless it has been replaced.
  */
+static bool awaits_rip(const struct engine *rip, const struct route *own)
+{
+    if (!rip || !rip_is_learning(rip) || !own || own->source != SOURCE_STALE)
+        return false;
+    const struct route *next = route_next(own);
+    return own->former == SOURCE_RIP || !next || next->source != SOURCE_RIP;
+}
+
 static void drop_stale_routes(struct stale_sweep *sweep)
 {
-    bool waits = is_learning(sweep, PROTOCOL_RIP) || is_learning(sweep, PROTOCOL_RIPNG);
     for (struct prefix prefix = {0}; prefix_table_next(&sweep->left, &prefix);) {
-        const struct route *own = rib_choose(rib_routes(sweep->rib, &prefix)).own;
-        if (waits && own && own->source == SOURCE_STALE)
+        struct engine *rip = router_engine(
+            sweep->router, prefix.addr.family == AF_INET ? PROTOCOL_RIP : PROTOCOL_RIPNG);
+        if (awaits_rip(rip, rib_choose(rib_routes(sweep->rib, &prefix)).own))
             continue;
         rib_withdraw(sweep->rib, &prefix, SOURCE_STALE, 0);
+        if (rip)
+            rip_reconsider(rip, &prefix);
         prefix_table_remove(&sweep->left, &prefix);
     }
 }

@@ -208,6 +208,25 @@ static bool routes_ipv6(const struct daemon *daemon)
            0;
 }
 
+/* Such a router counts as a border router, and nobody hears what it says in the backbone. */
+static bool has_stranded_loopback(const struct daemon *daemon, enum protocol protocol)
+{
+    size_t loopbacks = 0, elsewhere = 0;
+    VEC_FOR_EACH (interface, &daemon->interfaces) {
+        const struct interface_config *config =
+            router_link_config(daemon->router, interface->ifindex);
+        const struct kernel_link *link = kernel_link(daemon->kernel, interface->ifindex);
+        if (!config || !link || !interface_runs(config, protocol))
+            continue;
+        bool in_backbone = interface_ospf_params(config, protocol).area == 0;
+        if (in_backbone && !link->info.loopback)
+            return false;
+        loopbacks += in_backbone;
+        elsewhere += !in_backbone;
+    }
+    return loopbacks > 0 && elsewhere > 0 && daemon->config->ospf.virtual_links.count == 0;
+}
+
 void interfaces_visit_warnings(const struct daemon *daemon, warning_visitor *visit, void *context)
 {
     const char *pattern;
@@ -218,6 +237,10 @@ void interfaces_visit_warnings(const struct daemon *daemon, warning_visitor *vis
     }
     if (!config_interface_pattern(daemon->config, 0))
         visit(context, "the configuration has no [interface] section, so nothing is routed");
+    if (has_stranded_loopback(daemon, PROTOCOL_OSPF2) ||
+        has_stranded_loopback(daemon, PROTOCOL_OSPF3))
+        visit(context, "only the loopback is in area 0, so its addresses and an NSSA's external "
+                       "routes reach no other area; set 'area' in [interface lo]");
     if (routes_ipv6(daemon) && !kernel_forwards_ipv6(daemon->kernel))
         visit(context, "IPv6 forwarding is off; turn it on with 'sysctl -w "
                        "net.ipv6.conf.all.forwarding=1', after setting accept_ra=2 on any "

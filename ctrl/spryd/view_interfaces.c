@@ -41,7 +41,8 @@ static void add_ospf(const struct daemon *daemon, uint32_t ifindex, json_t *row)
             continue;
         json_object_set_new(
             row, protocols[protocol].name,
-            json_pack("{ss ss so so so so so}", "state", status.state, "network", status.network,
+            json_pack("{so so ss ss so so so so so}", "area", json_quad(status.area), "cost",
+                      json_count(status.cost), "state", status.state, "network", status.network,
                       "dr", quad_or_null(status.dr), "backup_dr", quad_or_null(status.backup_dr),
                       "neighbors", json_count(status.neighbors), "full_neighbors",
                       json_count(status.full_neighbors), "problem", json_text(status.problem)));
@@ -103,6 +104,23 @@ static void add_notes(struct report *report, const json_t *row)
     }
 }
 
+static json_t *describe_virtual_links(const struct router *router)
+{
+    json_t *rows = json_array();
+    for (int protocol = PROTOCOL_OSPF2; protocol <= PROTOCOL_OSPF3; protocol++) {
+        const struct engine *engine = router_engine(router, protocol);
+        struct ospf_virtual_link_status link;
+        for (size_t i = 0; engine && ospf_virtual_link_status(engine, i, &link); i++)
+            json_array_append_new(
+                rows, json_pack("{so ss so ss so so}", "virtual_link", json_quad(link.peer_id),
+                                "protocol", protocols[protocol].name, "area",
+                                json_quad(link.transit_area), "state", link.problem ? "down" : "up",
+                                "cost", link.problem ? json_null() : json_count(link.cost),
+                                "problem", json_text(link.problem)));
+    }
+    return rows;
+}
+
 void show_interfaces(struct daemon *daemon, struct reply *reply)
 {
     struct report *report = reply_report(reply);
@@ -116,6 +134,8 @@ void show_interfaces(struct daemon *daemon, struct reply *reply)
     report_rows(report, "interfaces",
                 "name state xdp protocols ?area ?ospf_state ?cost ?rip_cost ?measured addresses",
                 json_incref(rows));
+    report_rows(report, "virtual_links", "virtual_link protocol area state ?cost ?problem",
+                describe_virtual_links(daemon->router));
     for (size_t i = 0; i < json_array_size(rows); i++)
         add_notes(report, json_array_get(rows, i));
     json_decref(rows);

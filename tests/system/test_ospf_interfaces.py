@@ -102,7 +102,7 @@ def test_the_mtu_differs_then_agrees_then_is_tiny(pair):
 
 
 def test_every_address_is_advertised_in_an_update_of_many_fragments(pair):
-    """The router-LSA has 60,000 bytes, and OSPFv3's prefixes need several LSAs."""
+    """The router-LSA has 60,000 bytes, and OSPFv3's prefix LSA is above the MTU too."""
     subnets = [f"198.18.{64 + index // 128}.{index % 128 * 2}/31" for index in range(5000)]
     subnets += [f"2001:2:0:{index + 256:x}::/64" for index in range(300)]
     pair.link(subnet=1)

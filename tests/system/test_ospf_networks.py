@@ -77,7 +77,47 @@ def test_tshark_finds_nothing_malformed(start_lab, tmp_path):
     for fault in ("Malformed", "Expert Info", "incorrect"):
         assert fault not in text
     for kind in ("Router-LSA", "Network-LSA", "Summary-LSA (IP network)", "Summary-LSA (ASBR)",
-                 "AS-External-LSA", "NSSA", "Inter-Area-Prefix-LSA", "Inter-Area-Router-LSA",
-                 "Link-LSA", "Intra-Area-Prefix-LSA", "Grace", "Virtual", "LS Request",
+                 "AS-External-LSA", "Inter-Area-Prefix-LSA", "Inter-Area-Router-LSA",
+                 "Link-LSA", "Intra-Area-Prefix-LSA", "Grace", "LS Request",
                  "LS Acknowledge", "DB Description"):
         assert kind in text
+    for kind in ("ospf.lsa == 7", "ospf.v3.lsa.fc == 7", "ospf.lsa.router.linktype == 4",
+                 "ospf.v3.lsa.type == 4"):  # NSSA-LSAs and virtual links, in both versions
+        assert run(["tshark", "-r", files[3], "-Y", kind]).stdout, kind
+
+
+# IPv4 has areas and a virtual link with an old key. So has IPv6, but for one link's settings.
+VERSIONS_DIFFER = """
+router core far daemon=bird
+router near area=0
+core near
+router far area=1
+lan near far area=1
+far leaf area=2
+config near [virtual-link @far] area=1 hello=1s auth=md5 1 old
+config far [virtual-link @near] area=1 hello=1s auth=md5 1 old
+config near [virtual-link 198.19.255.1] area=1
+config near [interface to-core] ospf3-area=3 ospf3-cost=70 ospf3-hello=2s ospf3-dead=9s
+config core [interface *] ospf3-area=3 ospf3-hello=2s ospf3-dead=9s
+"""
+
+
+def test_the_versions_may_differ_and_virtual_links_are_shown(start_lab):
+    lab = start_lab(VERSIONS_DIFFER, wait=False)
+    near = lab["near"]
+    for family in ("ipv4", "ipv6"):
+        wait_until(lambda: lab["core"].route("leaf", family), timeout=60)
+    costs = [near.json("show", "routes", address)["routes"][0]["cost"]
+             for address in (lab["core"].ipv4, lab["core"].ipv6)]
+    assert costs == [1, 70]
+    assert "Area: 0.0.0.3" in lab["core"].run("birdc show ospf ospf3").stdout
+    links = near.json("show", "interfaces")["virtual_links"]
+    assert [(row["virtual_link"], row["state"]) for row in links] == 2 * [
+        (lab["far"].ipv4, "up"), ("198.19.255.1", "down")]
+    assert "no router with that id" in near.run("spryctl show interfaces").stdout
+
+
+def test_a_loopback_alone_in_the_backbone_draws_a_warning(start_lab):
+    lab = start_lab("a b area=1", "config a [interface lo] area=0", wait=False)
+    wait_until(lambda: "only the loopback" in lab["a"].run("spryctl show status").stdout)
+    assert "only the loopback" not in lab["b"].run("spryctl show status").stdout

@@ -46,7 +46,8 @@ config east [route 198.19.4.0/24] via=blackhole
 config east [route 2001:2:0:f004::/64] via=blackhole
 config east [ospf] redistribute=static
 config far [ospf] redistribute=static
-config transit [ospf] redistribute=static
+config transit [ospf] redistribute=static filter=deny 198.19.5.0/24
+config transit [route 198.19.5.0/24] via=blackhole
 config nssa [ospf] redistribute=static
 """
 

@@ -69,6 +69,19 @@ class TestBesideBird(Restarts):
     neighbor = "bird"
 
 
+@pytest.mark.parametrize("restart", [restart_by_command, restart_after_a_crash])
+def test_a_router_that_learns_no_route_is_helped_too(start_lab, restart):
+    lab = start_lab("host h1 h2\nh1 left\nleft middle\nmiddle h2", "default protocols=ospf2",
+                    "config left [interface lo] protocols=none",
+                    "config left [interface to-h1] protocols=none", wait=False)
+    wait_until(lambda: lab["left"].route("h2"))
+    assert "277" not in lab["middle"].run("ip route").stdout
+    with Stream(lab["h1"].name, lab["h2"].name, lab["h2"].ipv4) as stream:
+        restart(lab)
+        wait_until(lambda: "restart is complete" in lab["middle"].log())
+    assert stream.lost == 0
+
+
 def test_bfd_does_not_break_a_planned_restart(start_lab):
     lab = start_lab(LINE, "default bfd=100ms", "router left daemon=bird",
                     "router right daemon=frr")

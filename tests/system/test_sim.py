@@ -100,6 +100,28 @@ def test_a_restart_under_rip_survives_the_loss_of_every_request():
     assert result["converged"] and result["faults"] == []
 
 
+ECHOES = ["default protocols=rip,ripng", "r a", "a b", "r b cost=5", "at 100s router r restart"]
+
+
+@pytest.mark.parametrize("lines", [
+    ["r k delay=20ms"],
+    ["router r protocols=ospf2,ospf3,rip,ripng", "router k protocols=ospf2,ospf3",
+     "r k protocols=ospf2,ospf3 delay=20ms", "config r [rip] redistribute=ospf",
+     "config r [ospf] default-route=always"],
+], ids=["learnt", "redistributed"])
+def test_a_restart_does_not_follow_rips_echo_of_its_own_route(tmp_path, lines):
+    """b reaches k by way of a, so it offers k to r, and sooner than k itself is heard."""
+    (tmp_path / "echo.topo").write_text("\n".join(ECHOES + lines))
+    result = sim(tmp_path / "echo.topo")
+    assert result["converged"] and result["faults"] == []
+
+
+def test_a_link_lost_during_a_restart_does_not_hold_rips_old_route(tmp_path):
+    (tmp_path / "cut.topo").write_text(
+        "\n".join([*ECHOES, "r k delay=2s", "b k cost=9", "at 101s link r k down"]))
+    assert rows_of(sim(tmp_path / "cut.topo", "--until=120s"), "r")["k"][1] == "a"
+
+
 def test_static_beats_ospf_beats_rip_and_the_loser_takes_over(tmp_path):
     (tmp_path / "three.topo").write_text(
         "router a t protocols=ospf2,rip\n"

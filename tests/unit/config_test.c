@@ -49,7 +49,7 @@ TEST(a_later_section_overrides_key_by_key)
     assert_int_equal(eth1.rip_cost_source, COST_DELAY);
     assert_int_equal(eth1.ospf.keys.count, 1);
     assert_int_equal(eth1.rip.keys.keys[0].id, 3);
-    assert_int_equal(eth1.ospf3_keys.count, 0);
+    assert_int_equal(eth1.ospf3.keys.count, 0);
 }
 
 TEST(other_spellings_give_the_same_settings)
@@ -65,8 +65,8 @@ TEST(other_spellings_give_the_same_settings)
         assert_int_equal(eth1.protocols, 1 << PROTOCOL_RIP | 1 << PROTOCOL_OSPF3);
         assert_int_equal(eth1.bfd, 10 * MSEC);
         assert_int_equal(eth1.ospf.area, 257);
-        assert_int_equal(eth1.ospf3_keys.keys[0].id, 7);
-        assert_string_equal((char *)eth1.ospf3_keys.keys[0].secret, "a #;b");
+        assert_int_equal(eth1.ospf3.keys.keys[0].id, 7);
+        assert_string_equal((char *)eth1.ospf3.keys.keys[0].secret, "a #;b");
     }
 }
 
@@ -127,6 +127,7 @@ TEST(errors_name_the_line_and_the_cause)
         {"[area 0]\ntype = stub", "f:2: type: the backbone"},
         {"[area 1]\nrange = 198.18.0.1/24", "did you mean 198.18.0.0/24?"},
         {"[virtual-link 1]\narea = 1\n[area 1]\ntype = nssa", "f:1: a virtual link cannot cross"},
+        {"[virtual-link 0]", "f:1: 0.0.0.0 is no router id"},
         {"[route ::/0]\n[ospf]", "f:1: [route ::/0] needs 'via"},
         {"[route ::/0]\nvia = fe80::1", "needs 'dev NAME'"},
         {"[route ::/0]\nvia = 2001:2::1\nvia = blackhole", "f:3: via: a route that discards"},
@@ -168,6 +169,33 @@ TEST(ospf3_without_a_usable_key_draws_a_warning)
     config_free(config);
 }
 
+TEST(ospf3s_own_keys_win_in_either_order)
+{
+    struct interface_config eth1 = eth1_of(
+        "[interface eth*]\nospf3-area = 2\nospf3-hello = 1\nospf3-cost = 7\nospf3-priority = 0\n"
+        "[interface eth1]\narea = 1\nhello = 5\ncost = delay\nnetwork = point-to-point\n");
+    assert_true(eth1.ospf.area == 1 && eth1.ospf.dead == 20 && eth1.ospf.priority == 1);
+    assert_true(eth1.ospf3.area == 2 && eth1.ospf3.dead == 4 && eth1.ospf3.priority == 0);
+    assert_true(eth1.has_ospf3_cost && eth1.ospf3.cost == 7);
+    assert_int_equal(eth1.ospf3.network, OSPF_NETWORK_POINT_TO_POINT);
+}
+
+TEST(settings_that_are_likely_unmeant_draw_a_warning)
+{
+    static const char *const cases[][2] = {
+        {"[area 2]\n[area 1]\nnssa-default = none", "f:2: the nssa keys"},
+        {"[area 1]\ntype = stub\nexternal-range = 198.19.0.0/16", "f:1: the nssa keys"},
+        {"[area 1]\nsummaries = no", "f:1: summaries = no does nothing"},
+        {"[virtual-link 1]\narea = 1\nauth = md5 1 x", "f:1: OSPFv3 has no simple or md5"},
+    };
+    for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+        struct config *config = parse(cases[i][0]);
+        assert_int_equal(config->warnings.count, 1);
+        assert_contains(config->warnings.items[0], cases[i][1]);
+        config_free(config);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -179,6 +207,8 @@ int main(void)
         cmocka_unit_test(errors_name_the_line_and_the_cause),
         cmocka_unit_test(no_error_repeats_a_secret),
         cmocka_unit_test(ospf3_without_a_usable_key_draws_a_warning),
+        cmocka_unit_test(ospf3s_own_keys_win_in_either_order),
+        cmocka_unit_test(settings_that_are_likely_unmeant_draw_a_warning),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -205,6 +205,32 @@ OSPF_TEST(a_restart_does_not_make_a_border_router_a_translator)
     assert_int_equal(lsas_at(net, 1, LSA_EXTERNAL, 2, NULL), 0);
 }
 
+/*
+ * RFC 5286 section 6.3, case c. In area 1, router 2 looks like an alternate for 1's way to 4. But
+ * for 4's external routes it prefers area 2, where 3 then prefers area 1, and so comes back to 1.
+ */
+OSPF_TEST(an_external_route_has_no_backup_that_may_leave_the_area_and_return)
+{
+    static const unsigned links[][4] = {{1, 4, 1, 1},  {1, 2, 10, 1}, {2, 4, 10, 1},
+                                        {3, 1, 1, 1},  {2, 3, 1, 2},  {3, 4, 5, 2},
+                                        {2, 5, 50, 0}, {3, 5, 50, 0}, {4, 5, 50, 0}};
+    for (unsigned i = 0; i < ARRAY_SIZE(links); i++)
+        domain_join(net, links[i][0], links[i][1], i + 1, links[i][2], links[i][3]);
+    domain_stub(net, 4, 104, 1, 1);
+    domain_commit_all(net);
+    domain_export(net, 4, domain_subnet(net, 200), &(struct exported_route){.metric = 20});
+    assert_settles(net);
+    assert_with_backup(net, 2, 200, "external-2 20 via 3");
+    assert_with_backup(net, 3, 200, "external-2 20 via 1");
+    assert_with_backup(net, 1, 200, "external-2 20 via 4");
+    assert_with_backup(net, 1, 104, "2 via 4 or 2");
+
+    domain_set_carrier(net, 5, false);
+    domain_set_carrier(net, 7, false); /* router 2 is no border router any more */
+    assert_settles(net);
+    assert_with_backup(net, 1, 200, "external-2 20 via 4 or 2");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -219,6 +245,7 @@ int main(void)
         IN_BOTH(a_drained_border_router_gives_up_the_default_route_and_its_ranges),
         IN_BOTH(a_border_router_that_loses_the_backbone_yields_the_default_route),
         IN_BOTH(a_restart_does_not_make_a_border_router_a_translator),
+        IN_BOTH(an_external_route_has_no_backup_that_may_leave_the_area_and_return),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -166,6 +166,34 @@ OSPF_TEST(a_restart_ends_soon_without_help_or_without_neighbors)
     assert_false(ospf_is_restarting(net->routers[2]->engine));
 }
 
+/* The far router is a leaf, so that nothing tells of its loss. */
+OSPF_TEST(a_restart_does_not_wait_for_a_link_that_cannot_come_back)
+{
+    build_line(net, 3);
+    converge(net);
+    stop_for_restart(net, 2, true);
+    domain_port(net, 2, 2)->params.passive = true;
+    come_back(net, 2, true);
+    domain_run(net, SEC);
+    assert_false(ospf_is_restarting(net->routers[2]->engine));
+    assert_subnet(net, 1, 102, "2 via 2");
+    assert_subnet(net, 1, 103, "none");
+}
+
+OSPF_TEST(a_restart_waits_for_a_silent_neighbor_only_for_the_dead_interval)
+{
+    build_line(net, 3);
+    converge(net);
+    stop_for_restart(net, 2, true);
+    domain_kill(net, 3);
+    come_back(net, 2, true);
+    domain_run(net, 3 * SEC);
+    assert_true(ospf_is_restarting(net->routers[2]->engine));
+    domain_run(net, 2 * SEC);
+    assert_false(ospf_is_restarting(net->routers[2]->engine));
+    assert_subnet(net, 1, 103, "none");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -176,6 +204,8 @@ int main(void)
         IN_BOTH(help_outlasts_bfd_but_not_the_grace_period),
         IN_BOTH(a_change_in_the_network_ends_the_help_and_the_restart),
         IN_BOTH(a_restart_ends_soon_without_help_or_without_neighbors),
+        IN_BOTH(a_restart_does_not_wait_for_a_link_that_cannot_come_back),
+        IN_BOTH(a_restart_waits_for_a_silent_neighbor_only_for_the_dead_interval),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -218,6 +218,30 @@ TEST(a_default_route_is_originated_when_there_is_one_or_always)
     stop();
 }
 
+TEST(a_default_route_has_its_own_metric_and_a_static_ones_settings_win)
+{
+    start(
+        "[ospf]\ndefault-route = always\ndefault-route-metric = 10\ndefault-route-metric-type = 1");
+    const struct exported_route *route = export_of("0.0.0.0/0");
+    assert_true(route && route->metric == 10 && route->type_1);
+    configure("[ospf]\ndefault-route = yes\ndefault-route-metric = 10\n"
+              "[route 0.0.0.0/0]\nvia = blackhole\nmetric = 5\nmetric-type = 1\ntag = 9");
+    route = export_of("0.0.0.0/0");
+    assert_true(route && route->metric == 5 && route->type_1 && route->tag == 9);
+    stop();
+}
+
+TEST(what_waits_behind_a_route_from_before_a_restart_is_not_advertised)
+{
+    start("[ospf]\nredistribute = rip");
+    learn("198.19.0.0/24", SOURCE_STALE, 0);
+    learn("198.19.0.0/24", SOURCE_RIP, 0);
+    assert_int_equal(metric_of("198.19.0.0/24"), NOT_EXPORTED);
+    forget("198.19.0.0/24", SOURCE_STALE);
+    assert_int_equal(metric_of("198.19.0.0/24"), 20);
+    stop();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -228,6 +252,8 @@ int main(void)
         cmocka_unit_test(a_summary_lasts_as_long_as_a_route_within_it),
         cmocka_unit_test(a_summary_never_discards_a_route_to_its_own_prefix),
         cmocka_unit_test(a_default_route_is_originated_when_there_is_one_or_always),
+        cmocka_unit_test(a_default_route_has_its_own_metric_and_a_static_ones_settings_win),
+        cmocka_unit_test(what_waits_behind_a_route_from_before_a_restart_is_not_advertised),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

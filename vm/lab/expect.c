@@ -39,19 +39,20 @@ static bool interface_is_flat(const struct interface_config *interface,
                               const struct topo_port *port, struct flatness *flat)
 {
     unsigned running = interface->protocols & protocols_of_family(flat->family);
+    struct ospf_link_params ospf = interface_ospf_params(
+        interface, flat->family == TOPO_IPV6 ? PROTOCOL_OSPF3 : PROTOCOL_OSPF2);
     if (!flat->started)
-        *flat = (struct flatness){flat->family, true, running, interface->ospf.area, UINT32_MAX};
-    if (!running || running != flat->protocols ||
-        (runs_ospf(flat) && interface->ospf.area != flat->area))
+        *flat = (struct flatness){flat->family, true, running, ospf.area, UINT32_MAX};
+    if (!running || running != flat->protocols || (runs_ospf(flat) && ospf.area != flat->area))
         return false;
     if (!port)
         return true;
     size_t routers = topo_link_routers(port->link);
-    if (routers > 1 && interface->ospf.passive)
+    if (routers > 1 && ospf.passive)
         return false;
     if (runs_ospf(flat))
-        return interface->cost.source == COST_FIXED && interface->ospf.cost == port->cost &&
-               interface->ospf.network != OSPF_NETWORK_POINT_TO_MULTIPOINT;
+        return interface->cost.source == COST_FIXED && ospf.cost == port->cost &&
+               ospf.network != OSPF_NETWORK_POINT_TO_MULTIPOINT;
     /* In RIP, daemons differ in the metric that they give a subnet of their own. */
     return interface->rip_cost_source == COST_FIXED && interface->rip.cost == port->cost &&
            (routers == 1 || routers == port->link->port_count);

@@ -114,12 +114,10 @@ static void write_ranges(struct peer *peer, const struct ospf_area_params *area,
 static void write_virtual_link(struct peer *peer, const struct ospf_virtual_link_params *virtual,
                                enum protocol protocol)
 {
-    struct keychain keys = virtual->link.keys;
-    if (protocol == PROTOCOL_OSPF3 && keys.count > 0 && keys.keys[0].algorithm <= AUTH_MD5)
-        keys.count = 0;
+    struct ospf_link_params link = ospf_virtual_link_settings(virtual, protocol);
     say(peer, "    virtual link %s {", quad_text(virtual->peer_id).s);
-    write_timers(peer, &virtual->link);
-    write_keys(peer, &keys, "simple");
+    write_timers(peer, &link);
+    write_keys(peer, &link.keys, "simple");
     say(peer, "    };");
 }
 
@@ -137,7 +135,8 @@ static void write_ospf(struct peer *peer, enum protocol protocol)
         write_area_type(peer, &area, protocol);
         write_ranges(peer, &area, protocols[protocol].family);
         VEC_FOR_EACH (interface, &peer->interfaces)
-            if (interface_runs(interface->config, protocol) && interface->config->ospf.area == id)
+            if (interface_runs(interface->config, protocol) &&
+                interface_ospf_params(interface->config, protocol).area == id)
                 write_ospf_interface(peer, interface, protocol);
         VEC_FOR_EACH (virtual, &ospf->virtual_links)
             if (virtual->link.area == id)

@@ -47,12 +47,13 @@ static void write_sources(struct peer *peer, enum protocol protocol)
     const struct export_config *policy = peer_exports(peer, protocol);
     say(peer, "    if %s then %s;", tests[protocols[protocol].source],
         is_ospf(protocol) ? "reject" : "accept");
+    struct export_config as_default = export_of_default(peer, protocol);
     if (policy->default_route != DEFAULT_ROUTE_NO)
         write_accept(peer, protocol,
                      policy->default_route == DEFAULT_ROUTE_ALWAYS
                          ? "net.len = 0"
                          : "net.len = 0 && preference > 1",
-                     policy);
+                     &as_default);
     for (int source = 0; source < SOURCE_COUNT; source++)
         if (tests[source] && policy->sources & 1U << source)
             say(peer, "    if %s then wanted = true;", tests[source]);

@@ -119,7 +119,8 @@ static void write_interface(struct peer *peer, const struct peer_interface *inte
         if (!interface->port && protocol == PROTOCOL_OSPF3 && interface_runs(config, protocol))
             say(peer, " ipv6 ospf6 cost 1");
         if (is_ospf && interface_runs(config, protocol))
-            say(peer, " %s area %s", interface_words[protocol], quad_text(config->ospf.area).s);
+            say(peer, " %s area %s", interface_words[protocol],
+                quad_text(interface_ospf_params(config, protocol).area).s);
     }
     say(peer, "exit");
 }

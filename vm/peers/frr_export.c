@@ -117,10 +117,11 @@ void write_frr_redistribution(struct peer *peer, enum protocol protocol)
     bool always = policy->default_route == DEFAULT_ROUTE_ALWAYS;
     if (policy->default_route == DEFAULT_ROUTE_NO)
         return;
+    struct export_config as = export_of_default(peer, protocol);
     if (protocols[protocol].source == SOURCE_OSPF)
         say(peer, " default-information originate%s metric %u metric-type %u",
-            always ? " always" : "", policy->metric, policy->metric_type);
-    else if (always && policy->metric == 1)
+            always ? " always" : "", as.metric, as.metric_type);
+    else if (always && as.metric == 1)
         say(peer, " default-information originate");
     else
         refuse(peer, "default route in RIP but 'always', at metric 1");

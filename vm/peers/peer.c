@@ -43,7 +43,8 @@ bool peer_uses_bfd(const struct peer *peer)
 bool peer_is_in_area(const struct peer *peer, enum protocol protocol, uint32_t area)
 {
     VEC_FOR_EACH (interface, &peer->interfaces)
-        if (interface_runs(interface->config, protocol) && interface->config->ospf.area == area)
+        if (interface_runs(interface->config, protocol) &&
+            interface_ospf_params(interface->config, protocol).area == area)
             return true;
     return false;
 }
@@ -62,8 +63,9 @@ bool peer_next_area(const struct peer *peer, enum protocol protocol, int64_t *ar
 {
     int64_t next = INT64_MAX;
     VEC_FOR_EACH (interface, &peer->interfaces)
-        if (interface_runs(interface->config, protocol) && interface->config->ospf.area > *area)
-            next = MIN(next, interface->config->ospf.area);
+        if (interface_runs(interface->config, protocol) &&
+            interface_ospf_params(interface->config, protocol).area > *area)
+            next = MIN(next, interface_ospf_params(interface->config, protocol).area);
     *area = next;
     return next != INT64_MAX;
 }
@@ -126,6 +128,20 @@ struct export_config export_of_static(const struct export_config *policy,
         .metric_type = route->metric_type ? route->metric_type : policy->metric_type,
         .tag = route->tag ? route->tag : policy->tag,
     };
+}
+
+struct export_config export_of_default(const struct peer *peer, enum protocol protocol)
+{
+    const struct export_config *policy = peer_exports(peer, protocol);
+    struct export_config as = {
+        .metric = policy->default_metric ?: policy->metric,
+        .metric_type = policy->default_metric_type ?: policy->metric_type,
+        .tag = policy->tag,
+    };
+    VEC_FOR_EACH (route, &peer->config->routes)
+        if (route->prefix.len == 0 && route->prefix.addr.family == protocols[protocol].family)
+            as = export_of_static(&as, route);
+    return as;
 }
 
 static void add_interface(struct peer *peer, const char *name, const struct topo_port *port)

@@ -50,6 +50,9 @@ bool static_overrides_export(const struct static_route *route);
 struct export_config export_of_static(const struct export_config *policy,
                                       const struct static_route *route);
 
+/* The same for what `default-route` advertises. */
+struct export_config export_of_default(const struct peer *peer, enum protocol protocol);
+
 void write_bird_config(struct peer *peer);
 void write_bird_export(struct peer *peer, enum protocol protocol);
 

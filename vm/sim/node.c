@@ -147,9 +147,10 @@ static void leave_routes_stale(struct rib *rib)
     const struct route *routes;
     for (struct prefix prefix = {0}; (routes = rib_next(rib, &prefix));) {
         const struct route *own = rib_choose(routes).own;
-        if (own)
+        if (own && own->source != SOURCE_STALE)
             rib_offer(rib, &prefix,
-                      &(struct route){own->group, own->metric, .source = SOURCE_STALE});
+                      &(struct route){own->group, own->metric, .source = SOURCE_STALE,
+                                      .former = own->source});
     }
     withdraw_fresh_routes(rib);
 }

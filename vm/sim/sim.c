@@ -16,7 +16,8 @@ static usec_t patience_of(const struct sim_node *node, const struct topo_port *p
     const struct rip_params *rip = &node->config->rip;
     usec_t longest = 0;
     if (interface_runs(interface, PROTOCOL_OSPF2) || interface_runs(interface, PROTOCOL_OSPF3))
-        longest = (interface->ospf.dead + interface->ospf.retransmit) * SEC;
+        longest =
+            (MAX(interface->ospf.dead, interface->ospf3.dead) + interface->ospf.retransmit) * SEC;
     if ((interface_runs(interface, PROTOCOL_RIP) || interface_runs(interface, PROTOCOL_RIPNG)) &&
         !node->sim->options.rounds)
         longest = MAX(longest, rip->timeout + 2 * rip->update);
