@@ -160,8 +160,10 @@ static char *command_for_peer(const struct veth_peer *peer, const char *setting)
 static void weigh_veth_sender(struct trial *trial, const struct veth_peer *peer)
 {
     if (!peer->known) {
-        block_unless_ordered(trial, WAY_IN, "turn the peer's tx offload off and set xdp = native",
-                             "the offloads of its veth peer cannot be read from here");
+        block_unless_ordered(trial, WAY_IN,
+                             "grant CAP_SYS_ADMIN, CAP_SYS_PTRACE and CAP_NET_BROADCAST; or turn "
+                             "the peer's tx offload off and set xdp = native",
+                             "its veth peer's namespace cannot be examined from here");
         return;
     }
     AUTO_FREE char *checksums = command_for_peer(peer, "tx off");
