@@ -256,7 +256,8 @@ static bool check_draft(struct parser *parser, struct draft *draft, struct error
     if (runs_rip && config->rip.cost >= parser->config->rip.infinity)
         return fail(error, "rip-cost (%u) must be below infinity (%u), which is set in [rip]",
                     config->rip.cost, parser->config->rip.infinity);
-    return finish_ospf_timers(&config->ospf, error) && finish_ospf_timers(&config->ospf3, error) &&
+    return finish_ospf_timers(&config->ospf, error) &&
+           (finish_ospf_timers(&config->ospf3, error) || fail_within(error, "in OSPFv3")) &&
            (!interface_runs(config, PROTOCOL_OSPF2) ||
             check_ipv4_keys(&config->ospf.keys, PROTOCOL_OSPF2, error)) &&
            (!interface_runs(config, PROTOCOL_RIP) ||

@@ -76,11 +76,21 @@ static bool read_summary(const struct value *value, void *field, struct error *e
 
 static const char *const default_routes[] = {"no", "yes", "always", NULL};
 
+static bool read_default_route(const struct value *value, void *field, struct error *error)
+{
+    bool is_on;
+    if (!parse_bool(value->text, &is_on, error))
+        return read_choice(value, field, error);
+    *(enum default_route *)field = is_on ? DEFAULT_ROUTE_YES : DEFAULT_ROUTE_NO;
+    return true;
+}
+
 static const struct key ospf_keys[] = {
     {"redistribute", read_sources, FIELD(ospf_export.sources), .low = SOURCE_OSPF},
     {"filter", read_filter, FIELD(ospf_export)},
     {"summary", read_summary, FIELD(ospf_export)},
-    {"default-route", read_choice, FIELD(ospf_export.default_route), .choices = default_routes},
+    {"default-route", read_default_route, FIELD(ospf_export.default_route),
+     .choices = default_routes},
     {"default-route-metric", read_number, FIELD(ospf_export.default_metric), .low = 1,
      .high = 0xfffffe},
     {"default-route-metric-type", read_number, FIELD(ospf_export.default_metric_type), .low = 1,
@@ -98,7 +108,8 @@ static const struct key rip_keys[] = {
     {"redistribute", read_sources, FIELD(rip_export.sources), .low = SOURCE_RIP},
     {"filter", read_filter, FIELD(rip_export)},
     {"summary", read_summary, FIELD(rip_export)},
-    {"default-route", read_choice, FIELD(rip_export.default_route), .choices = default_routes},
+    {"default-route", read_default_route, FIELD(rip_export.default_route),
+     .choices = default_routes},
     {"default-route-metric", read_number, FIELD(rip_export.default_metric), .low = 1,
      .high = RIP_MAX_INFINITY - 1},
     {"metric", read_number, FIELD(rip_export.metric), .low = 1, .high = RIP_MAX_INFINITY - 1},

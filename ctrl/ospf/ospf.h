@@ -16,4 +16,6 @@ void ospf_set_link(struct engine *engine, const struct link_info *link,
 void ospf_announce_restart(struct engine *engine, usec_t grace);
 /* After the start, before any link is set: restarts gracefully, whether announced or not. */
 void ospf_begin_restart(struct engine *engine, usec_t grace, bool announced);
+/* While this is set the restart goes on, since its end flushes what is not exported by then. */
+void ospf_await_exports(struct engine *engine, bool are_awaited);
 bool ospf_is_restarting(const struct engine *engine);

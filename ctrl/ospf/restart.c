@@ -166,7 +166,8 @@ static void review_learning(struct ospf *ospf)
         stop_learning(ospf, "the grace period is over");
     else if (progress == PROGRESS_FAILED)
         stop_learning(ospf, "a neighbour has not kept its link to us");
-    else if (progress == PROGRESS_DONE && ospf_routes_are_settled(ospf))
+    else if (progress == PROGRESS_DONE && !ospf->restart.awaits_exports &&
+             ospf_routes_are_settled(ospf))
         stop_learning(ospf, "all adjacencies are back that can be");
 }
 
@@ -194,6 +195,11 @@ void ospf_begin_restart(struct engine *engine, usec_t grace, bool announced)
     restart->began = ospf_now(ospf_of(engine));
     restart->grace = grace;
     timer_start(&restart->timer, REVIEW_INTERVAL);
+}
+
+void ospf_await_exports(struct engine *engine, bool are_awaited)
+{
+    ospf_of(engine)->restart.awaits_exports = are_awaited;
 }
 
 bool ospf_is_restarting(const struct engine *engine)

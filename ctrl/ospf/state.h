@@ -35,6 +35,7 @@ enum restart_phase {
 struct restart {
     enum restart_phase phase;
     bool announced;
+    bool awaits_exports;
     usec_t began;
     usec_t grace;
     struct timer timer;

@@ -5,7 +5,7 @@
  */
 #include "rip/state.h"
 
-static const struct route *kept_route(const struct rip *rip, const struct prefix *prefix)
+const struct route *rip_kept_route(const struct rip *rip, const struct prefix *prefix)
 {
     const struct rib *rib = rip->host->rib;
     if (rib_route_count(rib, rip->family, SOURCE_STALE) == 0)
@@ -14,35 +14,56 @@ static const struct route *kept_route(const struct rip *rip, const struct prefix
     return own && own->source == SOURCE_STALE ? own : NULL;
 }
 
-static bool has_working_link(const struct rip *rip, const struct nexthop_group *group)
+/* The neighbours still have it from our predecessor, and would keep it until their timeout. */
+void rip_drop_kept_route(struct engine *engine, const struct prefix *prefix)
 {
-    for (size_t i = 0; i < group->primary_count; i++) {
-        const struct rip_link *link = rip_find_link(rip, group->hops[i].ifindex);
+    struct rip *rip = (struct rip *)engine;
+    const struct route *kept = rip_kept_route(rip, prefix);
+    bool is_lost = kept && (kept->former == SOURCE_RIP || !route_next(kept));
+    rib_withdraw(rip->host->rib, prefix, SOURCE_STALE, 0);
+    if (is_lost)
+        rip_poison(rip, prefix);
+    else
+        rip_reconsider(rip, prefix);
+}
+
+bool rip_review_kept_route(struct engine *engine, const struct prefix *prefix)
+{
+    const struct rip *rip = (struct rip *)engine;
+    const struct route *kept = rip_kept_route(rip, prefix);
+    size_t links_down = 0;
+    for (size_t i = 0; kept && i < kept->group->primary_count; i++) {
+        const struct rip_link *link = rip_find_link(rip, kept->group->hops[i].ifindex);
         if (link && link->info.up)
+            return rip_is_learning(engine);
+        links_down += link != NULL;
+    }
+    if (links_down > 0)
+        rip_drop_kept_route(engine, prefix);
+    return false;
+}
+
+static bool is_from_gateway(const struct route *kept, const struct rip_path *offer)
+{
+    for (size_t i = 0; i < kept->group->primary_count; i++) {
+        const struct nexthop *hop = &kept->group->hops[i];
+        if (hop->ifindex == offer->neighbor->link->info.ifindex &&
+            ip_equal(&hop->gateway, &offer->gateway))
             return true;
     }
     return false;
 }
 
-bool rip_defers_to_kept_route(struct rip *rip, const struct prefix *prefix)
-{
-    const struct route *kept = kept_route(rip, prefix);
-    if (!kept || kept->former != SOURCE_RIP || has_working_link(rip, kept->group))
-        return kept != NULL;
-    rib_withdraw(rip->host->rib, prefix, SOURCE_STALE, 0);
-    return false;
-}
-
 void rip_hear_of_kept_route(const struct rip_path *offer, const struct prefix *prefix)
 {
-    const struct rip_link *link = offer->neighbor->link;
-    const struct route *kept = kept_route(link->rip, prefix);
-    for (size_t i = 0; kept && kept->former == SOURCE_RIP && i < kept->group->primary_count; i++) {
-        const struct nexthop *hop = &kept->group->hops[i];
-        if (hop->ifindex == link->info.ifindex && ip_equal(&hop->gateway, &offer->gateway)) {
-            rib_withdraw(link->rip->host->rib, prefix, SOURCE_STALE, 0);
-            rip_reconsider(&link->rip->engine, prefix);
-            return;
-        }
+    struct rip *rip = offer->neighbor->link->rip;
+    const struct route *kept = rip_kept_route(rip, prefix);
+    if (!kept || kept->former != SOURCE_RIP || !is_from_gateway(kept, offer))
+        return;
+    if (rip_path_metric(offer) < rip->params.infinity) {
+        rib_withdraw(rip->host->rib, prefix, SOURCE_STALE, 0);
+        rip_reconsider(rip, prefix);
+    } else {
+        rip_drop_kept_route(&rip->engine, prefix);
     }
 }

@@ -16,8 +16,10 @@ void rip_set_link(struct engine *engine, const struct link_info *info,
  * periodic update has been due, routes from before a restart may still be needed.
  */
 bool rip_is_learning(const struct engine *engine);
-/* Such a route has been dropped, so what RIP has learnt of its prefix may be advertised. */
-void rip_reconsider(struct engine *engine, const struct prefix *prefix);
+/* For such a route of RIP's: true while its gateway may yet speak. It is dropped with its links. */
+bool rip_review_kept_route(struct engine *engine, const struct prefix *prefix);
+/* Withdraws such a route, of any source, and tells the neighbours what holds now. */
+void rip_drop_kept_route(struct engine *engine, const struct prefix *prefix);
 
 /* Sends the whole table now, as the periodic timer does. For hosts that run RIP in rounds. */
 void rip_announce(struct engine *engine);

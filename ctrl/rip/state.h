@@ -121,6 +121,10 @@ struct neighbor_info rip_describe_neighbor(const struct rip_neighbor *neighbor);
 
 /* table.c */
 void rip_learn(struct rip_neighbor *neighbor, const struct rip_entry *entry);
+uint32_t rip_path_metric(const struct rip_path *path);
+void rip_reconsider(struct rip *rip, const struct prefix *prefix);
+/* Forgets its paths, advertises infinity unless it is our own, and asks for new offers. */
+void rip_poison(struct rip *rip, const struct prefix *prefix);
 void rip_forget_paths(const struct rip_neighbor *neighbor);
 void rip_export(struct engine *engine, const struct prefix *prefix,
                 const struct exported_route *exported);
@@ -129,8 +133,8 @@ void rip_review_table(struct rip *rip);
 void rip_free_table(struct rip *rip);
 
 /* restart.c */
-/* A route from before our restart is still in use. One whose links are all down is dropped here. */
-bool rip_defers_to_kept_route(struct rip *rip, const struct prefix *prefix);
+/* The route from before our restart, if that is still in use. */
+const struct route *rip_kept_route(const struct rip *rip, const struct prefix *prefix);
 /* Drops such a route if this offer, even one of infinity, is from its gateway. */
 void rip_hear_of_kept_route(const struct rip_path *offer, const struct prefix *prefix);
 

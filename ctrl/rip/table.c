@@ -33,7 +33,7 @@ void rip_free_table(struct rip *rip)
 }
 
 /* RFC 2453 3.9.2: metric = MIN (metric + cost, infinity). */
-static uint32_t path_metric(const struct rip_path *path)
+uint32_t rip_path_metric(const struct rip_path *path)
 {
     const struct rip_link *link = path->neighbor->link;
     return (uint32_t)MIN((uint64_t)path->heard + link->params.cost, link->rip->params.infinity);
@@ -45,10 +45,10 @@ static uint32_t keep_cheapest_paths(struct rip_route *route)
     uint32_t infinity = route->rip->params.infinity;
     uint32_t best = infinity;
     VEC_FOR_EACH (path, &route->paths)
-        best = MIN(best, path_metric(path));
+        best = MIN(best, rip_path_metric(path));
     size_t kept = 0;
     VEC_FOR_EACH (path, &route->paths) {
-        if (path_metric(path) == best && best < infinity && !route->connected.metric)
+        if (rip_path_metric(path) == best && best < infinity && !route->connected.metric)
             route->paths.items[kept++] = *path;
     }
     route->paths.count = kept;
@@ -116,7 +116,7 @@ static void reconsider(struct rip_route *route, bool rerouted)
 
     bool is_only_heard_of =
         route->change == 0 && !route->connected.metric && !route->exported.metric;
-    if (is_only_heard_of && rip_defers_to_kept_route(rip, &route->prefix)) {
+    if (is_only_heard_of && rip_kept_route(rip, &route->prefix)) {
         set_timer(route, false);
         return;
     }
@@ -133,11 +133,19 @@ static void reconsider(struct rip_route *route, bool rerouted)
     rip_trigger(rip);
 }
 
-void rip_reconsider(struct engine *engine, const struct prefix *prefix)
+void rip_reconsider(struct rip *rip, const struct prefix *prefix)
 {
-    struct rip_route *route = prefix_table_get(&((struct rip *)engine)->routes, prefix);
+    struct rip_route *route = prefix_table_get(&rip->routes, prefix);
     if (route)
         reconsider(route, false);
+}
+
+void rip_poison(struct rip *rip, const struct prefix *prefix)
+{
+    struct rip_route *route = find_or_add_route(rip, prefix);
+    route->paths.count = 0;
+    rip->wants_offers = true;
+    reconsider(route, true);
 }
 
 /* Removes the paths that have expired, and those through `lost`. True if there were any. */
@@ -224,7 +232,7 @@ static bool update_path(struct rip_route *route, const struct rip_path *offer)
 /* RFC 2453 3.9.2, with every equal offer kept. */
 static void weigh_offer(struct rip *rip, const struct prefix *prefix, const struct rip_path *offer)
 {
-    uint32_t metric = path_metric(offer);
+    uint32_t metric = rip_path_metric(offer);
     struct rip_route *route = prefix_table_get(&rip->routes, prefix);
     if (route && (route->connected.metric || update_path(route, offer)))
         return;

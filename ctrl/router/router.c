@@ -263,6 +263,20 @@ void router_begin_restart(struct router *router, usec_t grace, bool announced)
     router->stale_sweep = stale_sweep_start(router, router->host, grace);
 }
 
+void router_await_rip(struct router *router, bool is_awaited)
+{
+    const struct export_config *policy = &router->config->ospf_export;
+    bool needs_rip =
+        policy->sources & 1U << SOURCE_RIP || policy->default_route == DEFAULT_ROUTE_YES;
+    for (size_t i = 0; i < ARRAY_SIZE(ospf_versions); i++) {
+        enum protocol version = ospf_versions[i];
+        if (router->engines[version])
+            ospf_await_exports(router->engines[version],
+                               (needs_rip && is_awaited) ||
+                                   !exporter_is_settled(router->exporters[version]));
+    }
+}
+
 bool router_has_stale_routes(const struct router *router)
 {
     return stale_sweep_is_running(router->stale_sweep);

@@ -38,5 +38,7 @@ void router_say_goodbye(struct router *router);
 void router_announce_restart(struct router *router, usec_t grace);
 void router_begin_restart(struct router *router, usec_t grace, bool announced);
 bool router_is_restarting(const struct router *router);
+/* While RIP has yet to confirm routes that OSPF may redistribute, OSPF goes on restarting. */
+void router_await_rip(struct router *router, bool is_awaited);
 /* router_begin_restart() also takes charge of SOURCE_STALE's routes, and drops them in time. */
 bool router_has_stale_routes(const struct router *router);

@@ -8,13 +8,14 @@
 #define FIRST_ANSWERS (2 * SEC)
 
 struct stale_sweep {
-    const struct router *router;
+    struct router *router;
     struct rib *rib;
     struct timer timer;
     usec_t began;
     usec_t grace;
     bool converged;
-    struct prefix_table left; /* once converged */
+    struct prefix_table left;
+    struct prefix_table awaited; /* those that RIP has yet to hear of from their gateways */
 };
 
 static bool has_converged(const struct stale_sweep *sweep, usec_t elapsed)
@@ -31,11 +32,30 @@ static void list_stale_routes(struct stale_sweep *sweep)
     struct prefix prefix = {0};
     for (const struct route *route;
          sweep->left.count < count && (route = rib_next(sweep->rib, &prefix));) {
-        for (; route; route = route_next(route)) {
-            if (route->source == SOURCE_STALE)
-                prefix_table_set(&sweep->left, &prefix, sweep);
-        }
+        while (route && route->source != SOURCE_STALE)
+            route = route_next(route);
+        if (route)
+            prefix_table_set(&sweep->left, &prefix, sweep);
+        if (route && route->former == SOURCE_RIP)
+            prefix_table_set(&sweep->awaited, &prefix, sweep);
     }
+}
+
+static struct engine *rip_for(const struct stale_sweep *sweep, const struct prefix *prefix)
+{
+    return router_engine(sweep->router,
+                         prefix->addr.family == AF_INET ? PROTOCOL_RIP : PROTOCOL_RIPNG);
+}
+
+static void review_awaited(struct stale_sweep *sweep)
+{
+
+    for (struct prefix prefix = {0}; prefix_table_next(&sweep->awaited, &prefix);) {
+        struct engine *rip = rip_for(sweep, &prefix);
+        if (!rip || !rip_review_kept_route(rip, &prefix))
+            prefix_table_remove(&sweep->awaited, &prefix);
+    }
+    router_await_rip(sweep->router, sweep->awaited.count > 0);
 }
 
 /*
@@ -44,7 +64,7 @@ static void list_stale_routes(struct stale_sweep *sweep)
  */
 static bool awaits_rip(const struct engine *rip, const struct route *own)
 {
-    if (!rip || !rip_is_learning(rip) || !own || own->source != SOURCE_STALE)
+    if (!rip_is_learning(rip) || !own || own->source != SOURCE_STALE)
         return false;
     const struct route *next = route_next(own);
     return own->former == SOURCE_RIP || !next || next->source != SOURCE_RIP;
@@ -53,42 +73,47 @@ static bool awaits_rip(const struct engine *rip, const struct route *own)
 static void drop_stale_routes(struct stale_sweep *sweep)
 {
     for (struct prefix prefix = {0}; prefix_table_next(&sweep->left, &prefix);) {
-        struct engine *rip = router_engine(
-            sweep->router, prefix.addr.family == AF_INET ? PROTOCOL_RIP : PROTOCOL_RIPNG);
-        if (awaits_rip(rip, rib_choose(rib_routes(sweep->rib, &prefix)).own))
+        struct engine *rip = rip_for(sweep, &prefix);
+        if (rip && awaits_rip(rip, rib_choose(rib_routes(sweep->rib, &prefix)).own))
             continue;
-        rib_withdraw(sweep->rib, &prefix, SOURCE_STALE, 0);
         if (rip)
-            rip_reconsider(rip, &prefix);
+            rip_drop_kept_route(rip, &prefix);
+        else
+            rib_withdraw(sweep->rib, &prefix, SOURCE_STALE, 0);
         prefix_table_remove(&sweep->left, &prefix);
     }
+}
+
+static void forget_routes(struct stale_sweep *sweep)
+{
+    prefix_table_free(&sweep->left, NULL);
+    prefix_table_free(&sweep->awaited, NULL);
 }
 
 static void poll_sweep(void *context)
 {
     struct stale_sweep *sweep = context;
-    usec_t elapsed = sweep->timer.queue->now - sweep->began;
-    if (!sweep->converged && has_converged(sweep, elapsed)) {
-        sweep->converged = true;
-        list_stale_routes(sweep);
-    }
-    drop_stale_routes(sweep);
+    review_awaited(sweep);
+    sweep->converged |= has_converged(sweep, sweep->timer.queue->now - sweep->began);
+    if (sweep->converged)
+        drop_stale_routes(sweep);
     if (!sweep->converged || sweep->left.count > 0) {
         timer_start(&sweep->timer, POLL);
         return;
     }
-    prefix_table_free(&sweep->left, NULL);
+    forget_routes(sweep);
     log_info("the restart is complete");
 }
 
-struct stale_sweep *stale_sweep_start(const struct router *router, const struct engine_host *host,
+struct stale_sweep *stale_sweep_start(struct router *router, const struct engine_host *host,
                                       usec_t grace)
 {
     struct stale_sweep *sweep = NEW(struct stale_sweep);
     *sweep = (struct stale_sweep){
         .router = router, .rib = host->rib, .began = host->timers->now, .grace = grace};
+    list_stale_routes(sweep);
     timer_init(&sweep->timer, host->timers, poll_sweep, sweep);
-    timer_start(&sweep->timer, POLL);
+    timer_start(&sweep->timer, 0);
     return sweep;
 }
 
@@ -97,7 +122,7 @@ void stale_sweep_free(struct stale_sweep *sweep)
     if (!sweep)
         return;
     timer_stop(&sweep->timer);
-    prefix_table_free(&sweep->left, NULL);
+    forget_routes(sweep);
     free(sweep);
 }
 

@@ -3,7 +3,7 @@
 
 #include "router/router.h"
 
-struct stale_sweep *stale_sweep_start(const struct router *router, const struct engine_host *host,
+struct stale_sweep *stale_sweep_start(struct router *router, const struct engine_host *host,
                                       usec_t grace);
 /* NULL is allowed for both. */
 void stale_sweep_free(struct stale_sweep *sweep);

@@ -57,6 +57,8 @@ void daemon_end(struct daemon *daemon, enum ending ending);
 
 /* Reads the configuration again and applies what changed. A bad one changes nothing. */
 bool daemon_reload(struct daemon *daemon, struct error *error);
+/* Tries what a successor could fail at under the configuration on disk, such as a port in use. */
+bool daemon_try_config(struct daemon *daemon, struct error *error);
 /* The routes are all computed, and are in the kernel and the maps. */
 bool daemon_is_settled(const struct daemon *daemon);
 

@@ -94,6 +94,7 @@ static void run_server(void *context)
     struct metrics *metrics = context;
     MHD_UNSIGNED_LONG_LONG milliseconds;
     http.run(metrics->server);
+    http.run(metrics->server); /* a server that was full listens again only in its next run */
     if (http.get_timeout(metrics->server, &milliseconds) == MHD_YES)
         timer_start(&metrics->timer, (usec_t)milliseconds * MSEC);
 }

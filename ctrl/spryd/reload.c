@@ -25,18 +25,41 @@ static void adopt(struct daemon *daemon, struct config *config)
     config_free(old);
 }
 
+/* follow_config() must come next, under either configuration. */
+static bool try_out(struct daemon *daemon, const struct config *config, struct error *error)
+{
+    return interfaces_try(daemon, config, error) &&
+           metrics_configure(daemon, &config->metrics, error);
+}
+
+static void follow_config(struct daemon *daemon)
+{
+    struct error error;
+    if (!interfaces_update_all(daemon, &error))
+        log_error("%s", error.text);
+}
+
 /* Takes over `config` on success. No neighbour hears of one that is refused. */
 static bool apply(struct daemon *daemon, struct config *config, struct error *error)
 {
     if (!check_changes(daemon, config, error))
         return false;
-    bool works =
-        interfaces_try(daemon, config, error) && metrics_configure(daemon, &config->metrics, error);
+    bool works = try_out(daemon, config, error);
     if (works)
         adopt(daemon, config);
-    struct error late;
-    if (!interfaces_update_all(daemon, &late))
-        log_error("%s", late.text);
+    follow_config(daemon);
+    return works;
+}
+
+bool daemon_try_config(struct daemon *daemon, struct error *error)
+{
+    struct config *config = options_read_config(daemon->options, error);
+    bool works = config != NULL;
+    if (works && daemon->ready && daemon->ending == ENDING_NONE) {
+        works = try_out(daemon, config, error);
+        follow_config(daemon);
+    }
+    config_free(config);
     return works;
 }
 

@@ -89,10 +89,23 @@ static const char *text_at(const json_t *object, const char *key)
     return json_string_value(json_object_get(object, key));
 }
 
+/* The columns have room for one version only. */
+static void note_ospf3(struct report *report, const json_t *row)
+{
+    const json_t *v2 = json_object_get(row, "ospf2"), *v3 = json_object_get(row, "ospf3");
+    const json_t *cost = json_object_get(v3, "cost");
+    if (v2 && v3 &&
+        (strcmp(text_at(v2, "area"), text_at(v3, "area")) != 0 ||
+         !json_equal(json_object_get(v2, "cost"), cost)))
+        report_note(report, "%s: ospf3: area %s, cost %lld", text_at(row, "name"),
+                    text_at(v3, "area"), json_integer_value(cost));
+}
+
 /* Reasons and cures are sentences, too long for a column. */
 static void add_notes(struct report *report, const json_t *row)
 {
     const char *name = text_at(row, "name");
+    note_ospf3(report, row);
     if (text_at(row, "reason"))
         report_note(report, "%s: %s", name, text_at(row, "reason"));
     if (text_at(row, "cure"))

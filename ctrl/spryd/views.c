@@ -22,12 +22,11 @@ static void reload(struct daemon *daemon, struct reply *reply)
 }
 
 /* The daemon that follows would stop at these, and leave the router without one. */
-static bool successor_can_start(const struct daemon *daemon, struct error *error)
+static bool successor_can_start(struct daemon *daemon, struct error *error)
 {
-    struct config *config = options_read_config(daemon->options, error);
-    config_free(config);
-    return config && (access(daemon->program, X_OK) == 0 ||
-                      fail_errno(error, "cannot run %s", daemon->program));
+    if (access(daemon->program, X_OK) != 0)
+        return fail_errno(error, "cannot run %s", daemon->program);
+    return daemon_try_config(daemon, error);
 }
 
 static void restart(struct daemon *daemon, struct reply *reply)

@@ -61,8 +61,8 @@ class Lines(subprocess.Popen):
         raise AssertionError(f"it ended after {seen}")
 
 
-def scrape(namespace, path="/metrics", port=9469, **headers):
-    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=30)
+def scrape(namespace, path="/metrics", port=9469, timeout=30, **headers):
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=timeout)
     with namespace.inside():
         connection.request("GET", path, headers=headers)
     response = connection.getresponse()
@@ -95,7 +95,7 @@ def test_reload_applies_only_what_changed_and_loses_nothing(pair):
     ("protocols = rip", "UDP port 520 is taken"),
     (f"protocols = none\n[interface '{ODD_NAME}']\nxdp = native", ODD_NAME),
 ])
-def test_a_refused_reload_keeps_the_old_configuration(pair, addition, cause):
+def test_a_refused_reload_or_restart_keeps_the_old_configuration(pair, addition, cause):
     spryd = pair.daemon
     changes = spryd.log().count("neighbour")
     with pair.near.socket() as tcp, pair.near.socket(socket.AF_INET, socket.SOCK_DGRAM) as udp:
@@ -103,6 +103,8 @@ def test_a_refused_reload_keeps_the_old_configuration(pair, addition, cause):
         udp.bind(("", 520))
         spryd.config_path.write_text(f"{CONFIG}[interface eth1]\ncost = 99\n{addition}\n")
         done = spryd.ctl("reload", check=False)
+        if "router id" not in cause:  # which is what a restart is for
+            assert cause in spryd.ctl("restart", check=False).stderr
     assert done.returncode == 1 and cause in done.stderr
     assert spryd.interface("eth1")["cost"] == 10 and spryd.log().count("neighbour") == changes
     assert any(cause in warning for warning in spryd.json("show", "status")["warnings"])
@@ -162,6 +164,19 @@ def test_prometheus_learns_which_metrics_are_counters(pair):
         server.wait()
     assert "spry_xdp_packets_total" in types
     assert types == {name: "counter" if name.endswith("_total") else "gauge" for name in types}
+
+
+def test_metrics_are_served_again_when_a_full_house_leaves_at_once(pair):
+    def count_sockets():
+        return pair.near.run("ss -Htnp state established sport = :9469").stdout.count("spryd")
+
+    with contextlib.ExitStack() as resume, contextlib.ExitStack() as clients:
+        for _ in range(32):
+            clients.enter_context(pair.near.socket()).connect(("127.0.0.1", 9469))
+        wait_until(lambda: count_sockets() == 32)
+        pair.daemon.process.send_signal(signal.SIGSTOP)
+        resume.callback(pair.daemon.process.send_signal, signal.SIGCONT)
+    assert scrape(pair.near, timeout=5)[0].status == 200  # before any idle timer can help
 
 
 def test_metrics_are_off_unless_configured(pair):

@@ -114,7 +114,8 @@ def test_the_versions_may_differ_and_virtual_links_are_shown(start_lab):
     links = near.json("show", "interfaces")["virtual_links"]
     assert [(row["virtual_link"], row["state"]) for row in links] == 2 * [
         (lab["far"].ipv4, "up"), ("198.19.255.1", "down")]
-    assert "no router with that id" in near.run("spryctl show interfaces").stdout
+    text = near.run("spryctl show interfaces").stdout
+    assert "no router with that id" in text and "to-core: ospf3: area 0.0.0.3, cost 70" in text
 
 
 def test_a_loopback_alone_in_the_backbone_draws_a_warning(start_lab):

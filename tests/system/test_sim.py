@@ -122,6 +122,22 @@ def test_a_link_lost_during_a_restart_does_not_hold_rips_old_route(tmp_path):
     assert rows_of(sim(tmp_path / "cut.topo", "--until=120s"), "r")["k"][1] == "a"
 
 
+def test_a_route_that_dies_during_a_restart_is_poisoned(tmp_path):
+    """Otherwise a would send it to r until the timeout, at 180 s."""
+    (tmp_path / "cut.topo").write_text("default protocols=rip\nr k\nr a\na b\nb k cost=3\n"
+                                       "at 100s router r restart\nat 100050ms link r k down")
+    assert rows_of(sim(tmp_path / "cut.topo", "--until=115s"), "a")["k"] == (4, "b")
+
+
+def test_a_restart_keeps_what_ospf_redistributes_from_a_slow_rip_neighbour(tmp_path):
+    (tmp_path / "slow.topo").write_text(
+        "router r protocols=ospf2,rip\nrouter k protocols=rip\nrouter o protocols=ospf2\n"
+        "r k protocols=rip delay=1s\nr o protocols=ospf2\nconfig r [ospf] redistribute=rip\n"
+        "config r [rip] redistribute=ospf\nat 100s router r restart")
+    result = sim(tmp_path / "slow.topo")
+    assert result["converged"] and result["faults"] == []
+
+
 def test_static_beats_ospf_beats_rip_and_the_loser_takes_over(tmp_path):
     (tmp_path / "three.topo").write_text(
         "router a t protocols=ospf2,rip\n"

@@ -89,7 +89,8 @@ TEST(the_other_sections_are_read)
         "0.0.0.1]\nrange = 2001:2::/56 hide\n"
         "[route 0.0.0.0/0]\nvia = 198.18.0.1 weight 3, fe80::1 dev eth1\n"
         "[ospf]\nredistribute = static\n[ospf]\nredistribute = rip\nfilter = deny 198.18.0.0/15 "
-        "ge 24\n[rip]\nupdate = 5s\n");
+        "ge 24\n[rip]\nupdate = 5s\ndefault-route = On\n");
+    assert_int_equal(config->rip_export.default_route, DEFAULT_ROUTE_YES);
     assert_int_equal(config->router_id, 0xc6130001);
     assert_int_equal(config->metrics.port, 9469);
     const struct ospf_area_params *area = config->ospf.areas.items;
@@ -127,6 +128,7 @@ TEST(errors_name_the_line_and_the_cause)
         {"[area 0]\ntype = stub", "f:2: type: the backbone"},
         {"[area 1]\nrange = 198.18.0.1/24", "did you mean 198.18.0.0/24?"},
         {"[virtual-link 1]\narea = 1\n[area 1]\ntype = nssa", "f:1: a virtual link cannot cross"},
+        {"[interface e]\nospf3-dead = 5", "in OSPFv3: dead (5s) must be longer"},
         {"[virtual-link 0]", "f:1: 0.0.0.0 is no router id"},
         {"[route ::/0]\n[ospf]", "f:1: [route ::/0] needs 'via"},
         {"[route ::/0]\nvia = fe80::1", "needs 'dev NAME'"},
