@@ -5,7 +5,7 @@ _spry_next_words() {
     local program=$1
     shift
     "$program" --help 2> /dev/null | sed -n 's/^  \([a-z]\)/\1/p' |
-        sed -n "s/  .*//; s/^${1:+$* }\([a-z][a-z-]*\).*/\1/p" | sort -u
+        sed -n "s/  .*//; s/^${1:+$* }\([a-z][a-z0-9-]*\).*/\1/p" | sort -u
 }
 
 _spry() {
@@ -24,7 +24,7 @@ _spry() {
     --on:*) words="netns qemu" ;;
     -c:* | -s:* | --config:* | --socket:* | --state-dir:* | --kernel:*) return ;;
     *:-*) words=$({ "$program" --help && "$program" "${given[@]:0:1}" --help; } 2> /dev/null |
-        grep -o -e '--[a-z][a-z-]*' | sort -u) ;;
+        grep -o -e '--[a-z][a-z0-9-]*' | sort -u) ;;
     *) if [[ $program == *spryd ]]; then
         words=$(ls /sys/class/net)
     elif [[ ${given[0]:-} == link && ${#given[@]} == 3 ]]; then

@@ -46,6 +46,9 @@ void log_write(enum log_level level, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(message, sizeof(message), format, arguments);
     va_end(arguments);
+    for (char *c = message; *c; c++) /* a name must not steer the terminal */
+        if ((uint8_t)*c < ' ' && *c != '\n' && *c != '\t')
+            *c = '?';
     format_heading(heading, sizeof(heading), level);
     fprintf(stderr, "%s%s%s\n", heading, labels[level], message);
 }

@@ -1,6 +1,9 @@
 /* The table of sessions, and which of them a packet is for. */
 #include "bfd/session.h"
 
+/* The peer's own address has this long to speak first, since others may be for other sessions. */
+#define HEAD_START (5 * SEC)
+
 const char *const bfd_counter_names[BFD_COUNTER_COUNT] = {
     [BFD_SENT] = "sent",           [BFD_RECEIVED] = "received",     [BFD_MALFORMED] = "malformed",
     [BFD_WRONG_TTL] = "wrong_ttl", [BFD_WRONG_AUTH] = "wrong_auth", [BFD_NO_SESSION] = "no_session",
@@ -41,7 +44,8 @@ static struct bfd_session *find_by_peer(const struct bfd *bfd, const struct bfd_
     HASH_FOR_EACH (session, &bfd->sessions, struct bfd_session, node) {
         if (bfd_peer_equal(&session->peer, peer))
             return session;
-        if (session->any_source && session->peer.ifindex == peer->ifindex &&
+        if (bfd->host->timers->now >= session->any_source_from && session->state == BFD_DOWN &&
+            session->peer.ifindex == peer->ifindex &&
             session->peer.address.family == peer->address.family)
             of_link = session;
     }
@@ -53,8 +57,11 @@ struct bfd_session *bfd_open(struct bfd *bfd, const struct bfd_peer *peer, usec_
 {
     struct bfd_session *session = NEW(struct bfd_session);
 
-    *session =
-        (struct bfd_session){.bfd = bfd, .peer = *peer, .handle = handle, .configured = interval};
+    *session = (struct bfd_session){.bfd = bfd,
+                                    .peer = *peer,
+                                    .handle = handle,
+                                    .configured = interval,
+                                    .any_source_from = TIME_NEVER};
     while (session->id == 0 || find_by_id(bfd, session->id))
         session->id = (uint32_t)rng_next(bfd->host->rng);
     hash_insert(&bfd->sessions, &session->node, session->id);
@@ -62,9 +69,9 @@ struct bfd_session *bfd_open(struct bfd *bfd, const struct bfd_peer *peer, usec_
     return session;
 }
 
-void bfd_accept_any_source(struct bfd_session *session, bool accept)
+void bfd_accept_any_source(struct bfd_session *session)
 {
-    session->any_source = accept;
+    session->any_source_from = session->bfd->host->timers->now + HEAD_START;
 }
 
 void bfd_hand_over(struct bfd_session *session, usec_t absence)
@@ -112,6 +119,8 @@ static enum bfd_counter deliver(struct bfd *bfd, const struct bfd_peer *from, ui
         return BFD_NO_SESSION;
     if (packet.flags & BFD_AUTHENTICATED)
         return BFD_WRONG_AUTH;
+    if (bfd_peer_equal(&session->peer, from))
+        session->any_source_from = TIME_NEVER;
     bfd_session_receive(session, &packet);
     return BFD_RECEIVED;
 }

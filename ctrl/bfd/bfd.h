@@ -52,8 +52,8 @@ void bfd_free(struct bfd *bfd);
 struct bfd_session *bfd_open(struct bfd *bfd, const struct bfd_peer *peer, usec_t interval,
                              void *handle);
 void bfd_set_interval(struct bfd_session *session, usec_t interval);
-/* For a point-to-point link, where the peer may send from any address (RFC 5881, 6). */
-void bfd_accept_any_source(struct bfd_session *session, bool accept);
+/* For a point-to-point link: if the peer's address stays silent, another will do (RFC 5881, 6). */
+void bfd_accept_any_source(struct bfd_session *session);
 /* Tells the peer that this is no failure, and frees the session. */
 void bfd_close(struct bfd_session *session);
 /* The same, but asks the peer to stay up for `absence`, until a successor's bfd_open(). */

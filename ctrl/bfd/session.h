@@ -21,7 +21,7 @@ struct bfd_session {
     struct hash_node node;
     struct bfd *bfd;
     struct bfd_peer peer;
-    bool any_source;
+    usec_t any_source_from; /* then a first packet may come from any address; or TIME_NEVER */
     void *handle;
     uint32_t id;
 

@@ -175,6 +175,7 @@ bool lsdb_install(struct scope *scope, const struct lsa_header *header, const ui
         ospf_update_claims(lsa);
     lsdb_watch_age(lsa);
     ospf_review_helping(lsa);
+    ospf_review_restart(lsa, sender);
     return flooded_back;
 }
 

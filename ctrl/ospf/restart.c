@@ -59,16 +59,19 @@ bool ospf_listens_first(const struct iface *iface)
            ospf_now(iface->ospf) < iface->started + listening_time(iface);
 }
 
-/* Whoever has been silent for this long would be given up at any other time too. */
-static bool may_yet_be_heard(const struct iface *iface)
+/* After the dead interval, only an exchange that is under way is still worth the wait. */
+static bool may_yet_return(const struct iface *iface)
 {
+    VEC_FOR_EACH (neighbor, &iface->neighbors)
+        if ((*neighbor)->state == NEIGHBOR_EXCHANGE || (*neighbor)->state == NEIGHBOR_LOADING)
+            return true;
     return ospf_now(iface->ospf) < iface->ospf->restart.began + iface->params.dead * SEC;
 }
 
 static bool awaits_router(const struct iface *iface, uint32_t router_id)
 {
     const struct neighbor *neighbor = ospf_find_neighbor(iface, router_id);
-    return neighbor ? neighbor->state != NEIGHBOR_FULL : may_yet_be_heard(iface);
+    return (!neighbor || neighbor->state != NEIGHBOR_FULL) && may_yet_return(iface);
 }
 
 /* As a LAN's designated router we were adjacent to all that its network-LSA lists. */
@@ -80,7 +83,7 @@ static bool awaits_lan(const struct iface *iface, const struct vertex *lan)
             if (edge->to != topology->root->index &&
                 awaits_router(iface, topology->vertices.items[edge->to]->id.router))
                 return true;
-    return !ospf_is_transit(iface) && (iface->neighbors.count > 0 || may_yet_be_heard(iface));
+    return !ospf_is_transit(iface) && may_yet_return(iface);
 }
 
 /* A link whose interface is gone, down or passive by now cannot come back, and is not awaited. */
@@ -111,7 +114,7 @@ static enum progress progress_without_lsa(const struct area *area)
         const struct iface *iface = *entry;
         usec_t patience = listening_time(iface) + SEC / 2;
         bool may_speak = iface_speaks(iface) || iface->problem || iface->virtual_peer;
-        if (iface->neighbors.count > 0 ||
+        if ((iface->neighbors.count > 0 && may_yet_return(iface)) ||
             (may_speak && ospf_now(ospf) < ospf->restart.began + patience))
             progress = PROGRESS_WAITING;
         VEC_FOR_EACH (neighbor, &iface->neighbors)
@@ -164,6 +167,8 @@ static void review_learning(struct ospf *ospf)
     }
     if (ospf_now(ospf) >= ospf->restart.began + ospf->restart.grace)
         stop_learning(ospf, "the grace period is over");
+    else if (ospf->restart.has_seen_change)
+        stop_learning(ospf, "the network has changed");
     else if (progress == PROGRESS_FAILED)
         stop_learning(ospf, "a neighbour has not kept its link to us");
     else if (progress == PROGRESS_DONE && !ospf->restart.awaits_exports &&
@@ -180,6 +185,14 @@ static void review(void *context)
         ospf->restart.phase = RESTART_NONE;
     if (ospf->restart.phase != RESTART_NONE)
         timer_start(&ospf->restart.timer, REVIEW_INTERVAL);
+}
+
+/* The helpers stop at such a change (section 3.2), and the routes that we keep might loop. */
+void ospf_review_restart(const struct lsa *lsa, const struct neighbor *sender)
+{
+    if (sender && sender->state == NEIGHBOR_FULL && lsa->is_news && !lsa_is_own(lsa) &&
+        (lsa->kind == LSA_ROUTER || lsa->kind == LSA_NETWORK))
+        lsa->scope->ospf->restart.has_seen_change = true;
 }
 
 void ospf_init_restart(struct ospf *ospf)

@@ -36,6 +36,7 @@ struct restart {
     enum restart_phase phase;
     bool announced;
     bool awaits_exports;
+    bool has_seen_change;
     usec_t began;
     usec_t grace;
     struct timer timer;
@@ -152,6 +153,8 @@ struct ip_addr ospf_own_address(const struct area *area);
 /* ---- restart.c */
 
 void ospf_init_restart(struct ospf *ospf);
+/* For each LSA that is installed. `sender` is NULL for our own. */
+void ospf_review_restart(const struct lsa *lsa, const struct neighbor *sender);
 /* During a restart, tells the link of it. That must come before any other packet. */
 void ospf_send_grace(struct iface *iface);
 /* A hello that lists nobody makes some helpers drop their routes, so we wait to hear one first. */

@@ -27,6 +27,12 @@ void rip_drop_kept_route(struct engine *engine, const struct prefix *prefix)
         rip_reconsider(rip, prefix);
 }
 
+/* A request may go unanswered, and RFC 2080 2.3 lets a periodic update be half a period late. */
+static bool is_learning(const struct rip *rip)
+{
+    return rip_now(rip) - rip->started < rip->params.update * 3 / 2;
+}
+
 bool rip_review_kept_route(struct engine *engine, const struct prefix *prefix)
 {
     const struct rip *rip = (struct rip *)engine;
@@ -35,7 +41,7 @@ bool rip_review_kept_route(struct engine *engine, const struct prefix *prefix)
     for (size_t i = 0; kept && i < kept->group->primary_count; i++) {
         const struct rip_link *link = rip_find_link(rip, kept->group->hops[i].ifindex);
         if (link && link->info.up)
-            return rip_is_learning(engine);
+            return is_learning(rip);
         links_down += link != NULL;
     }
     if (links_down > 0)

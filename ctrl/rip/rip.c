@@ -90,13 +90,6 @@ struct engine *rip_new(enum protocol protocol, const struct engine_host *host,
     return &rip->engine;
 }
 
-/* RFC 2080 2.3 lets an update be half a period late. */
-bool rip_is_learning(const struct engine *engine)
-{
-    const struct rip *rip = (const struct rip *)engine;
-    return rip_now(rip) - rip->started < rip->params.update * 3 / 2;
-}
-
 void rip_configure(struct engine *engine, const struct rip_params *params)
 {
     struct rip *rip = (struct rip *)engine;

@@ -12,11 +12,9 @@ void rip_set_link(struct engine *engine, const struct link_info *info,
                   const struct rip_link_params *params);
 
 /*
- * RIP has no word for "that is all", and a request may go unanswered. So until each neighbour's
- * periodic update has been due, routes from before a restart may still be needed.
+ * For a route that RIP had before a restart: true while its gateway may yet speak of it. It is
+ * dropped here when its links are down.
  */
-bool rip_is_learning(const struct engine *engine);
-/* For such a route of RIP's: true while its gateway may yet speak. It is dropped with its links. */
 bool rip_review_kept_route(struct engine *engine, const struct prefix *prefix);
 /* Withdraws such a route, of any source, and tells the neighbours what holds now. */
 void rip_drop_kept_route(struct engine *engine, const struct prefix *prefix);

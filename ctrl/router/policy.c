@@ -28,9 +28,12 @@ struct exported_route policy_plain_route(const struct export_config *policy)
         .metric = policy->metric, .tag = policy->tag, .type_1 = policy->metric_type == 1};
 }
 
-static void apply_static_settings(const struct route *route, struct exported_route *export)
+/* Its gateway, for a forwarding address, and a static route's own settings. */
+static void take_from_route(const struct route *route, struct exported_route *export)
 {
-    if (!route || route->source != SOURCE_STATIC)
+    if (route->group->primary_count > 0)
+        export->hop = route->group->hops[0];
+    if (route->source != SOURCE_STATIC)
         return;
     export->metric = route->metric ?: export->metric;
     export->tag = route->tag ?: export->tag;
@@ -45,7 +48,8 @@ struct exported_route policy_default_route(const struct export_config *policy,
     export.metric = policy->default_metric ?: export.metric;
     if (policy->default_metric_type)
         export.type_1 = policy->default_metric_type == 1;
-    apply_static_settings(route, &export);
+    if (route)
+        take_from_route(route, &export);
     return export;
 }
 
@@ -58,9 +62,7 @@ bool policy_export(const struct export_config *policy, const struct prefix *pref
     if (!route)
         return true;
 
-    if (route->group->primary_count > 0)
-        export->hop = route->group->hops[0];
     export->tag = export->tag ?: route->tag;
-    apply_static_settings(route, export);
+    take_from_route(route, export);
     return true;
 }

@@ -58,24 +58,12 @@ static void review_awaited(struct stale_sweep *sweep)
     router_await_rip(sweep->router, sweep->awaited.count > 0);
 }
 
-/*
- * RIP has no word for "that is all", and a request may be lost or ignored. So where it runs, a
- * route stays until each neighbour's periodic update is overdue, unless it has been replaced.
- */
-static bool awaits_rip(const struct engine *rip, const struct route *own)
-{
-    if (!rip_is_learning(rip) || !own || own->source != SOURCE_STALE)
-        return false;
-    const struct route *next = route_next(own);
-    return own->former == SOURCE_RIP || !next || next->source != SOURCE_RIP;
-}
-
 static void drop_stale_routes(struct stale_sweep *sweep)
 {
     for (struct prefix prefix = {0}; prefix_table_next(&sweep->left, &prefix);) {
-        struct engine *rip = rip_for(sweep, &prefix);
-        if (rip && awaits_rip(rip, rib_choose(rib_routes(sweep->rib, &prefix)).own))
+        if (prefix_table_get(&sweep->awaited, &prefix))
             continue;
+        struct engine *rip = rip_for(sweep, &prefix);
         if (rip)
             rip_drop_kept_route(rip, &prefix);
         else

@@ -108,7 +108,8 @@ static void open_channel(struct bfd_thread *thread, const struct bfd_order *orde
     *channel = (struct channel){.thread = thread, .order = *order, .fd = fd};
     list_append(&thread->channels, &channel->node);
     channel->session = bfd_open(thread->bfd, &order->peer, order->interval, channel);
-    bfd_accept_any_source(channel->session, order->point_to_point);
+    if (order->point_to_point)
+        bfd_accept_any_source(channel->session);
 }
 
 static void close_channel(struct channel *channel, usec_t absence)

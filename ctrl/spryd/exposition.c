@@ -1,5 +1,6 @@
 #include "spryd/exposition.h"
 
+#include "base/utf8.h"
 #include "ospf/inspect.h"
 #include "spryd/interfaces.h"
 #include "spryd/views.h"
@@ -32,15 +33,18 @@ static void begin_family(struct page *page, enum type type, const char *name, co
     fprintf(page->out, "# HELP spry_%s%s %s\n", name, page->suffix, help);
 }
 
+/* Bytes that are not UTF-8 are spelt out, so that two such names do not become one series. */
 static void write_label_value(FILE *out, const char *text)
 {
-    json_t *utf8 = json_text(text);
-    for (const char *c = json_string_value(utf8); *c; c++) {
-        if (strchr("\"\\\n", *c))
-            fputc('\\', out);
-        fputc(*c == '\n' ? 'n' : *c, out);
+    for (size_t size; *text; text += MAX(size, 1)) {
+        size = utf8_char_size(text);
+        if (size == 0)
+            fprintf(out, "\\\\x%02x", (uint8_t)*text);
+        else if (strchr("\"\\\n", *text))
+            fprintf(out, "\\%c", *text == '\n' ? 'n' : *text);
+        else
+            fwrite(text, 1, size, out);
     }
-    json_decref(utf8);
 }
 
 static void write_sample(const struct page *page, const char *const *labels, double value)

@@ -1,6 +1,7 @@
 #include "spryd/metrics.h"
 
 #include <dlfcn.h>
+#include <errno.h>
 #include <microhttpd.h>
 #include <netinet/in.h>
 #include <unistd.h>
@@ -120,8 +121,9 @@ static bool start_server(struct metrics *metrics, struct error *error)
 {
     int fd = listen_on(&metrics->endpoint);
     if (fd < 0)
-        return fail_errno(error, "metrics: cannot listen on %s port %u",
-                          ip_text(&metrics->endpoint.address).s, metrics->endpoint.port);
+        return fail(error, "metrics: cannot listen on %s port %u: %s; choose another port%s",
+                    ip_text(&metrics->endpoint.address).s, metrics->endpoint.port, strerror(errno),
+                    errno == EACCES ? ", or grant CAP_NET_BIND_SERVICE" : "");
     metrics->server =
         http.start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, answer, metrics, MHD_OPTION_LISTEN_SOCKET,
                           fd, MHD_OPTION_CONNECTION_LIMIT, MAX_CONNECTIONS,

@@ -64,7 +64,7 @@ static void report_ospf(const struct daemon *daemon, struct report *report, json
                 versions);
 }
 
-static void report_warnings(const struct daemon *daemon, struct report *report, json_t *warnings)
+void report_warnings(const struct daemon *daemon, struct report *report, json_t *warnings)
 {
     VEC_FOR_EACH (warning, &daemon->config->warnings)
         add_warning(warnings, *warning);

@@ -15,8 +15,7 @@ static void reload(struct daemon *daemon, struct reply *reply)
         return;
     }
     struct report *report = reply_report(reply);
-    VEC_FOR_EACH (warning, &daemon->config->warnings)
-        report_note(report, "warning: %s", *warning);
+    report_warnings(daemon, report, json_array());
     report_note(report, "Reloaded.");
     report_detail(report, "reloaded", json_true());
 }

@@ -28,3 +28,6 @@ json_t *describe_hop(const struct daemon *daemon, const struct nexthop *hop);
 typedef void part_counter_visitor(void *context, const char *part, const char *name,
                                   uint64_t value);
 void visit_part_counters(struct daemon *daemon, part_counter_visitor *visit, void *context);
+
+/* Each warning that holds now, after those in the array, which it takes over. */
+void report_warnings(const struct daemon *daemon, struct report *report, json_t *warnings);

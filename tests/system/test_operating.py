@@ -2,6 +2,7 @@
 import contextlib
 import http.client
 import json
+import os
 import signal
 import socket
 import subprocess
@@ -188,6 +189,24 @@ def test_metrics_are_off_unless_configured(pair):
 
 def test_an_odd_interface_name_stays_text(pair):
     assert pair.daemon.interface(ODD_NAME)["state"] == "down"
+
+
+def test_names_that_are_not_text_stay_apart_in_metrics(pair):
+    names = [os.fsdecode(name) for name in (b"q\xe9", b"q\xe8")]
+    for name in names:
+        pair.near.run(["ip", "link", "add", name, "type", "bridge"])
+    try:
+        wait_until(lambda: 'interface="q\\\\xe8"' in scrape(pair.near)[1])
+        assert list(text_string_to_metric_families(scrape(pair.near)[1]))
+    finally:
+        for name in names:
+            pair.near.run(["ip", "link", "delete", name])
+
+
+def test_reload_warns_of_a_section_that_matches_nothing(pair):
+    pair.daemon.config_path.write_text(CONFIG + "[interface eht1]\n")
+    assert "no interface matches 'eht1'" in pair.daemon.ctl("reload").stdout
+    pair.daemon.reload(CONFIG)
 
 
 def test_top_shows_rates(pair):

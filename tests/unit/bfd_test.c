@@ -309,7 +309,10 @@ TEST(a_first_packet_from_another_address_counts_only_on_a_point_to_point_link)
     inject(&a, &first);
     assert_int_equal(a.status.state, BFD_DOWN);
 
-    bfd_accept_any_source(a.session, true);
+    bfd_accept_any_source(a.session);
+    inject(&a, &first);
+    assert_int_equal(a.status.state, BFD_DOWN);
+    run(6 * SEC);
     a.peer.address = address_of("2001:2::7");
     inject(&a, &first);
     assert_int_equal(a.status.state, BFD_DOWN);
@@ -317,6 +320,18 @@ TEST(a_first_packet_from_another_address_counts_only_on_a_point_to_point_link)
     a.peer.address = address_of("198.18.7.7");
     inject(&a, &first);
     assert_int_equal(a.status.state, BFD_INIT);
+}
+
+/* Such as the peer's session for BGP, to an address that we have no session with. */
+TEST(another_address_does_not_disturb_a_peer_that_has_been_heard)
+{
+    bfd_accept_any_source(a.session);
+    run(6 * SEC);
+    struct bfd_peer own = a.peer;
+    a.peer.address = address_of("198.18.7.7");
+    inject(&a, &(struct bfd_packet){.state = BFD_DOWN, .multiplier = 3, .my_id = 7});
+    a.peer = own;
+    assert_up(0);
 }
 
 /* The expected values are tshark's. */
@@ -359,6 +374,7 @@ int main(void)
         WHEN_UP(a_peer_may_ask_for_no_packets_but_polls_are_answered),
         WHEN_UP(bad_packets_are_counted_and_change_nothing),
         WHEN_UP(a_first_packet_from_another_address_counts_only_on_a_point_to_point_link),
+        WHEN_UP(another_address_does_not_disturb_a_peer_that_has_been_heard),
         cmocka_unit_test(other_vendors_packets_decode),
     };
     return cmocka_run_group_tests_name("bfd", tests, NULL, NULL);

@@ -194,6 +194,38 @@ OSPF_TEST(a_restart_waits_for_a_silent_neighbor_only_for_the_dead_interval)
     assert_subnet(net, 1, 103, "none");
 }
 
+static bool deafen_router_3(struct ospf_router *sender, const struct datagram *datagram)
+{
+    return sender != sender->domain->routers[2] || datagram->ifindex != 2;
+}
+
+OSPF_TEST(a_restart_does_not_wait_longer_for_a_neighbor_that_cannot_hear_us)
+{
+    build_line(net, 3);
+    converge(net);
+    stop_for_restart(net, 2, true);
+    net->tap = deafen_router_3;
+    come_back(net, 2, true);
+    domain_run(net, 3 * SEC);
+    assert_true(ospf_is_restarting(net->routers[2]->engine));
+    domain_run(net, 2 * SEC);
+    assert_false(ospf_is_restarting(net->routers[2]->engine));
+}
+
+OSPF_TEST(a_change_ends_a_restart_that_is_still_waiting)
+{
+    build_line(net, 4);
+    converge(net);
+    stop_for_restart(net, 3, true);
+    domain_kill(net, 4);
+    come_back(net, 3, true);
+    domain_run(net, 1500 * MSEC);
+    assert_true(ospf_is_restarting(net->routers[3]->engine));
+    domain_set_carrier(net, 1, false);
+    domain_run(net, 100 * MSEC);
+    assert_false(ospf_is_restarting(net->routers[3]->engine));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -206,6 +238,8 @@ int main(void)
         IN_BOTH(a_restart_ends_soon_without_help_or_without_neighbors),
         IN_BOTH(a_restart_does_not_wait_for_a_link_that_cannot_come_back),
         IN_BOTH(a_restart_waits_for_a_silent_neighbor_only_for_the_dead_interval),
+        IN_BOTH(a_restart_does_not_wait_longer_for_a_neighbor_that_cannot_hear_us),
+        IN_BOTH(a_change_ends_a_restart_that_is_still_waiting),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

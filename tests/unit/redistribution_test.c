@@ -211,6 +211,7 @@ TEST(a_default_route_is_originated_when_there_is_one_or_always)
     assert_int_equal(metric_of("0.0.0.0/0"), NOT_EXPORTED);
     learn("0.0.0.0/0", SOURCE_KERNEL, 0);
     assert_int_equal(metric_of("0.0.0.0/0"), 20);
+    assert_int_equal(export_of("0.0.0.0/0")->hop.ifindex, 1);
     forget("0.0.0.0/0", SOURCE_KERNEL);
     assert_int_equal(metric_of("0.0.0.0/0"), NOT_EXPORTED);
     configure("[ospf]\ndefault-route = always\nmetric = 1");

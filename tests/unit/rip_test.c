@@ -48,9 +48,22 @@ RIG_TEST(starts_with_a_request_and_its_own_networks)
     assert_int_equal(rig->sent.items[0].datagram.data[0], RIP_REQUEST);
     assert_int_equal(rip_rig_told(rig, 1, subnet_two(rig)).metric, 1);
     assert_true(rig->engine->ops->is_settled(rig->engine));
-    assert_true(rip_is_learning(rig->engine));
+}
+
+RIG_TEST(awaits_a_route_from_before_a_restart_until_an_update_is_overdue)
+{
+    struct rip_rig *rig = *state;
+    struct rib *rib = rig->host.rib;
+    struct prefix prefix = prefix_of(rig->family == AF_INET ? "198.19.0.0/24" : "2001:2:0:9::/64");
+    struct route kept = {.source = SOURCE_STALE, .former = SOURCE_RIP};
+    kept.group =
+        group_intern(rib_groups(rib),
+                     &(struct group_spec){.hops = &(struct nexthop){.ifindex = 1}, .hop_count = 1});
+    rib_offer(rib, &prefix, &kept);
+    group_release(kept.group);
+    assert_true(rip_review_kept_route(rig->engine, &prefix));
     rip_rig_wait(rig, 40 * SEC);
-    assert_false(rip_is_learning(rig->engine));
+    assert_false(rip_review_kept_route(rig->engine, &prefix));
 }
 
 RIG_TEST(repeats_its_first_request_twice_unless_it_is_answered)
@@ -337,6 +350,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         WITH_RIG(starts_with_a_request_and_its_own_networks),
+        WITH_RIG(awaits_a_route_from_before_a_restart_until_an_update_is_overdue),
         WITH_RIG(repeats_its_first_request_twice_unless_it_is_answered),
         WITH_RIG(takes_the_least_of_delay_plus_vector),
         WITH_RIG(believes_a_worse_cost_only_from_the_next_hop),

@@ -129,7 +129,7 @@ def test_reload_takes_a_good_file_and_refuses_a_bad_one(network):
 
 def test_restarts_lose_nothing(network):
     with without_loss(network), new_process():
-        run(["sh", "-c", "spryd --check && systemctl restart spry"])
+        run(["sh", "-c", "systemctl reload spry && systemctl restart spry"])
     with without_loss(network):
         run("spryctl restart")
     assert unit("ActiveState") == "active"
