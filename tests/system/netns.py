@@ -148,7 +148,7 @@ class Spryd:
             assert seen_to_end or status == 0, f"spryd ended with status {status}"
 
     def log(self):
-        return (self.directory / "log").read_text()
+        return (self.directory / "log").read_text(errors="replace")
 
     def ctl(self, *words, check=True):
         return run([BUILD / "spryctl", "-s", self.socket_path, *words], check=check)
