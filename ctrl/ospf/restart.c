@@ -65,7 +65,9 @@ static bool may_yet_return(const struct iface *iface)
     VEC_FOR_EACH (neighbor, &iface->neighbors)
         if ((*neighbor)->state == NEIGHBOR_EXCHANGE || (*neighbor)->state == NEIGHBOR_LOADING)
             return true;
-    return ospf_now(iface->ospf) < iface->ospf->restart.began + iface->params.dead * SEC;
+    /* A virtual link starts only when the path to its far end is back. */
+    usec_t since = MAX(iface->ospf->restart.began, iface->started);
+    return ospf_now(iface->ospf) < since + iface->params.dead * SEC;
 }
 
 static bool awaits_router(const struct iface *iface, uint32_t router_id)
