@@ -1,6 +1,9 @@
 """Delay, loss and capture act on packets that XDP forwards, with no help from netem."""
 import contextlib
+import os
+import signal
 import socket
+import subprocess
 import time
 
 import pytest
@@ -111,6 +114,21 @@ def test_capture_has_each_redirected_frame_once(lab, tmp_path, change):
     assert [int(bytes(frame[UDP].payload).split()[0]) for frame in frames] == list(range(300))
     assert {(frame.src, frame[IP].ttl) for frame in frames} == {(lab["a"].port("b")["mac"], 63)}
     assert abs(frames[0].time - time.time()) < 100
+
+
+def test_capture_ends_only_when_a_lagging_relay_has_caught_up(lab, tmp_path):
+    relay = int(next(path for folder in lab["a"].folder.parents
+                     for path in folder.glob("wire.pid")).read_text().split()[0])
+    with lab.capture("a", "b", tmp_path / "link.pcap") as capture:
+        os.kill(relay, signal.SIGSTOP)
+        try:
+            send(lab, "h1", "h2", 300)
+            capture.send_signal(signal.SIGINT)
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                capture.wait(0.3)
+        finally:
+            os.kill(relay, signal.SIGCONT)
+    assert sum(UDP in frame for frame in rdpcap(str(tmp_path / "link.pcap"))) == 300
 
 
 def test_vlan_tags_cross_the_relay(lab, tmp_path):

@@ -11,6 +11,8 @@
 #include "vm/os/process.h"
 #include "vm/wire/wire.h"
 
+#define RELAY_PATIENCE (5 * SEC)
+
 struct capture {
     int socket;
     FILE *file;
@@ -55,12 +57,27 @@ static bool take_waiting(struct capture *capture)
     return false;
 }
 
+static void await_frame(const struct capture *capture)
+{
+    poll(&(struct pollfd){.fd = capture->socket, .events = POLLIN}, 1, 50);
+}
+
+/* The relay may lag behind the link. Told of the end, it sends what it still has, and hangs up. */
+static void take_rest(struct capture *capture)
+{
+    usec_t end = clock_monotonic() + RELAY_PATIENCE;
+    shutdown(capture->socket, SHUT_WR);
+    while (take_waiting(capture) && clock_monotonic() < end)
+        await_frame(capture);
+}
+
 static void record(struct capture *capture)
 {
     usec_t end = capture->duration ? clock_monotonic() + capture->duration : TIME_NEVER;
     while (take_waiting(capture) && fflush(capture->file) == 0 && !was_interrupted() &&
            clock_monotonic() < end)
-        poll(&(struct pollfd){.fd = capture->socket, .events = POLLIN}, 1, 50);
+        await_frame(capture);
+    take_rest(capture);
 }
 
 static void report_capture(const struct capture *capture, const char *path, bool json)

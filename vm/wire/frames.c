@@ -5,7 +5,6 @@
 #include "base/cursor.h"
 #include "vm/wire/relay.h"
 
-#define BATCH 64
 #define MAX_HELD_BYTES (256U << 20)
 #define VLAN_TAG_SIZE 4
 #define ADDRESSES_SIZE (2 * (size_t)ETH_ALEN)
@@ -116,9 +115,9 @@ static bool receive(struct relay_port *port)
     return true;
 }
 
-void relay_port_drain(struct relay_port *port)
+void relay_port_drain(struct relay_port *port, size_t limit)
 {
-    for (int i = 0; i < BATCH && port->watch.fd >= 0; i++)
+    for (size_t i = 0; i < limit && port->watch.fd >= 0; i++)
         if (!receive(port))
             return;
 }

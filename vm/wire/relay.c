@@ -11,6 +11,9 @@
 #include "vm/os/process.h"
 
 #define CAPTURE_BUFFER (32 << 20)
+/* In frames: a port's turn among the others, and more than its socket can hold. */
+#define BATCH 64
+#define BACKLOG 100000
 /* In microseconds. The way through the relay itself takes about this long. */
 #define MIN_DELAY 50
 
@@ -41,7 +44,7 @@ static bool is_impaired(const struct topo_link *link)
 
 static void port_readable(void *context, uint32_t events)
 {
-    relay_port_drain(context);
+    relay_port_drain(context, BATCH);
 }
 
 static bool listen_to(struct relay_port *port, bool wanted, struct error *error)
@@ -63,7 +66,7 @@ static bool follow_link(struct relay *relay, const struct topo_link *link, struc
     for (struct relay_port *port = first; heard && port < end; port++)
         ok = ok && listen_to(port, true, error);
     for (struct relay_port *port = first; ok && port < end && port->relayed != relayed; port++)
-        relay_port_drain(port);
+        relay_port_drain(port, BACKLOG);
     for (struct relay_port *port = first; ok && port < end && port->relayed != relayed; port++) {
         ok = bridge_port_isolate(port->model, relayed, error);
         port->relayed = relayed;
@@ -95,6 +98,14 @@ static bool reread_lab(struct relay *relay, struct error *error)
     return true;
 }
 
+static void complete_capture(const struct relay_client *client)
+{
+    struct relay *relay = client->relay;
+    for (size_t i = 0; i < relay->lab->topology->port_count; i++)
+        if (relay_client_captures(client, relay->ports[i].model->link))
+            relay_port_drain(&relay->ports[i], BACKLOG);
+}
+
 static void client_readable(void *context, uint32_t events)
 {
     struct relay_client *client = context;
@@ -106,6 +117,7 @@ static void client_readable(void *context, uint32_t events)
         send(client->watch.fd, ok ? "" : error.text, ok ? 1 : sizeof(error.text), MSG_NOSIGNAL);
         return;
     }
+    complete_capture(client);
     loop_unwatch(relay->loop, &client->watch);
     close(client->watch.fd);
     list_remove(&client->node);

@@ -42,8 +42,8 @@ struct relay {
     size_t held_bytes;
 };
 
-/* Handles a batch of the frames that are waiting. */
-void relay_port_drain(struct relay_port *port);
+/* Handles the frames that are waiting, up to a limit, since a flood would never let it end. */
+void relay_port_drain(struct relay_port *port, size_t limit);
 bool relay_client_captures(const struct relay_client *client, const struct topo_link *link);
 
 /* Has `*fd`, which it opens if need be, hear all that a bridge's port receives, or nothing. */

@@ -38,5 +38,5 @@ struct captured_frame {
     uint64_t missed; /* frames so far that the reader was too slow for */
 };
 
-/* A socket with a message for each frame that is put on these links from now on; or -1. */
+/* A socket with a message for each frame put on these links until its shutdown(); or -1. */
 int wire_capture(const struct lab *lab, const uint32_t *links, size_t count, struct error *error);
