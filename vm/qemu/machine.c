@@ -4,6 +4,9 @@
 #include <stdarg.h>
 #include <sys/prctl.h>
 #include <unistd.h>
+#ifdef __x86_64__
+#include <cpuid.h>
+#endif
 
 #include "linux/loop.h"
 #include "vm/os/files.h"
@@ -28,9 +31,22 @@
     "no_timer_check tsc=reliable mitigations=off cryptomgr.notests init_on_alloc=0 rodata=off " \
     "rcupdate.rcu_expedited=1 acpi=off"
 
+/* Intel's VMX or AMD's SVM. */
+static bool processor_runs_guests(void)
+{
+#ifdef __x86_64__
+    unsigned eax, ebx, ecx, edx;
+    return (__get_cpuid(1, &eax, &ebx, &ecx, &edx) && ecx & 1U << 5) ||
+           (__get_cpuid(0x80000001, &eax, &ebx, &ecx, &edx) && ecx & 1U << 2);
+#else
+    return false;
+#endif
+}
+
+/* Some cloud machines have a /dev/kvm without either (PVM), on which a stock kernel hangs. */
 bool guests_have_kvm(void)
 {
-    int fd = open("/dev/kvm", O_RDWR | O_CLOEXEC);
+    int fd = processor_runs_guests() ? open("/dev/kvm", O_RDWR | O_CLOEXEC) : -1;
     return fd >= 0 && close(fd) == 0;
 }
 
