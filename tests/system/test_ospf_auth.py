@@ -58,7 +58,7 @@ def test_sequence_numbers_rise_across_a_crash_and_tshark_reads_every_packet(lab,
 
 def test_keys_roll_over_without_dropping_the_adjacency(lab):
     hub, peer = lab["hub"], lab["sha384"]
-    old, new = f"auth = hmac-sha384 4 {SECRET}", f"auth = hmac-sha512 9 new{SECRET}"
+    old, new = f'auth = hmac-sha384 4 "{SECRET}"', f"auth = hmac-sha512 9 new{SECRET}"
     birds_old = f'password "{SECRET}" {{ id 4; algorithm hmac sha384; }};'
     birds_new = f'password "new{SECRET}" {{ id 9; algorithm hmac sha512; }};'
 
@@ -96,8 +96,8 @@ def test_a_replayed_packet_is_refused(lab, protocol, family):
 
 def test_a_wrong_secret_is_named_and_no_secret_is_shown(lab):
     hub = lab["hub"]
-    edit(hub, "spryd.conf", f"sha1 2 {SECRET}", f"sha1 2 {SECRET}x", "spryctl reload")
-    edit(hub, "spryd.conf", f"simple {SECRET}", f"simple {SECRET}x", "spryctl reload")
+    edit(hub, "spryd.conf", f'sha1 2 "{SECRET}', f'sha1 2 "{SECRET}x', "spryctl reload")
+    edit(hub, "spryd.conf", f'simple "{SECRET}', f'simple "{SECRET}x', "spryctl reload")
     edit(hub, "spryd.conf", "[router]", "[router]\nlog = debug", "spryctl reload")
     await_neighbors(hub, 2, state="refused", problem="the secret of key 2 differs")
     await_neighbors(hub, 2, state="refused", problem="the password differs")

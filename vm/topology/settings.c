@@ -77,7 +77,8 @@ static void extend_value(struct topo_setting *setting, const char *word)
     if (setting_is_own(setting->key)) {
         fputs(word, out); /* no other parser reads it */
     } else if (*setting->value) {
-        (setting_is_secret(setting) ? put_quoted : put_word)(out, word, strlen(word));
+        bool is_number = !word[strspn(word, "0123456789")];
+        (setting_is_secret(setting) && !is_number ? put_quoted : put_word)(out, word, strlen(word));
     } else if (setting_is_secret(setting) && *word && !strchr(word, '"')) {
         put_word(out, word, strlen(word));
     } else {
