@@ -39,16 +39,19 @@ static int read_trailer(int fd, const char *trailer, size_t size, struct error *
     return text[0] >= '0' && text[0] <= '9' ? text[0] - '0' : EXIT_FAILURE;
 }
 
+int control_output_failed(struct error *error)
+{
+    fail_errno(error, "cannot write the output");
+    return errno == EPIPE ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
 static int copy_reply(int fd, FILE *out, struct error *error)
 {
     char buffer[1 << 16];
     for (ssize_t got; (got = read(fd, buffer, sizeof(buffer))) > 0;) {
         size_t body = strnlen(buffer, (size_t)got);
-        if (fwrite(buffer, 1, body, out) != body || fflush(out) != 0) {
-            /* A reader such as `head` has seen all it wants. */
-            fail_errno(error, "cannot write the output");
-            return errno == EPIPE ? EXIT_SUCCESS : EXIT_FAILURE;
-        }
+        if (fwrite(buffer, 1, body, out) != body || fflush(out) != 0)
+            return control_output_failed(error);
         if (body < (size_t)got)
             return read_trailer(fd, buffer + body + 1, (size_t)got - body - 1, error);
     }

@@ -12,5 +12,7 @@
  */
 int control_ask(const char *socket_path, const char *const *words, size_t count, bool as_json,
                 FILE *out, struct error *error);
+/* The exit status after a write has set errno. A reader such as `head` may have seen enough. */
+int control_output_failed(struct error *error);
 /* The answer to "show VIEW", or NULL. */
 json_t *control_show(const char *socket_path, const char *view, struct error *error);

@@ -63,7 +63,8 @@ static json_t *rates_of(const struct reading *before, const struct reading *now,
     return rates;
 }
 
-static void print_frame(const struct reading *before, const struct reading *now, bool as_json)
+/* False, with errno, if it could not be written. */
+static bool print_frame(const struct reading *before, const struct reading *now, bool as_json)
 {
     json_t *frame = json_pack("{so so}", "interfaces", rates_of(before, now, "interfaces"),
                               "forwarding", rates_of(before, now, "forwarding"));
@@ -81,7 +82,7 @@ static void print_frame(const struct reading *before, const struct reading *now,
         report_close(report);
     }
     json_decref(frame);
-    fflush(stdout);
+    return fflush(stdout) == 0 && !ferror(stdout);
 }
 
 static struct reading take_reading(const char *socket_path, struct error *error)
@@ -93,15 +94,16 @@ static struct reading take_reading(const char *socket_path, struct error *error)
 int top_run(const char *socket_path, bool as_json, struct error *error)
 {
     struct reading before = take_reading(socket_path, error);
-    while (before.counters && !ferror(stdout)) {
+    int status = EXIT_FAILURE;
+    for (bool is_read = true; before.counters && is_read;) {
         sleep(1);
         struct reading now = take_reading(socket_path, error);
-        if (now.counters)
-            print_frame(&before, &now, as_json);
+        is_read = !now.counters || print_frame(&before, &now, as_json);
+        if (!is_read)
+            status = control_output_failed(error);
         json_decref(before.counters);
         before = now;
     }
-    int status = before.counters ? EXIT_SUCCESS : EXIT_FAILURE;
     json_decref(before.counters);
     return status;
 }

@@ -221,6 +221,17 @@ def test_top_shows_rates(pair):
     assert next(row for row in frame["interfaces"] if row["interface"] == "eth0")["mbps"] > 0
 
 
+@pytest.mark.parametrize("command", ["top", "--json top", "monitor", "show routes"])
+def test_output_that_cannot_be_written_fails_but_a_closed_pipe_does_not(pair, command):
+    line = f"{BUILD}/spryctl -s {pair.daemon.socket_path} {command}"
+    full = run(["sh", "-c", f"{line} > /dev/full"], check=False)
+    assert full.returncode == 1 and "No space left" in full.stderr
+    reader, writer = os.pipe()
+    os.close(reader)
+    assert subprocess.run(line.split(), stdout=writer).returncode == 0
+    os.close(writer)
+
+
 def test_monitor_streams_neighbours_and_routes(pair):
     with Lines(pair.daemon, "--json", "monitor") as monitor, Lines(pair.daemon, "monitor") as text:
         monitor.stdout.readline()
