@@ -29,6 +29,10 @@ _spry() {
         words=$(ls /sys/class/net)
     elif [[ ${given[0]:-} == link && ${#given[@]} == 3 ]]; then
         words="down up cost delay jitter loss reorder"
+    elif [[ ${given[0]:-} == router && ${#given[@]} == 2 ]]; then
+        words="stop start restart daemon"
+    elif [[ ${given[0]:-} == router && $previous == daemon ]]; then
+        words="spry bird frr"
     else
         words=$(_spry_next_words "$program" "${given[@]}")
     fi ;;

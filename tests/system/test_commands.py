@@ -252,4 +252,6 @@ def test_completion_follows_the_help():
     assert offered("spryctl", "-s", "/x", "--json", "show", "n") == ["neighbors"]
     assert offered("spryd", "--st") == ["--state-dir"]
     assert offered("sprylab", "sim", "a.topo", "--wh") == ["--what-if"]
+    assert offered("sprylab", "router", "r1", "st") == ["stop", "start"]
+    assert offered("sprylab", "router", "r1", "daemon", "b") == ["bird"]
     assert offered("sprylab", "ex") == ["exec", "explain"]
