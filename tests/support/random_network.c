@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "base/alloc.h"
 #include "base/rng.h"
 #include "base/vec.h"
 
@@ -168,6 +169,30 @@ static void add_history(struct maker *maker)
         put_router_event(maker, router, "start");
 }
 
+struct ip_addr random_network_external(unsigned number, uint64_t seed)
+{
+    AUTO_FREE char *text = xasprintf(seed % 2 ? "2001:2:0:f00%u::" : "198.19.%u.0", number);
+    struct ip_addr address;
+    if (!ip_parse(text, &address))
+        abort();
+    return address;
+}
+
+/* Each comes from up to three routers, whose metrics are often equal. */
+static void add_externals(struct maker *maker, uint64_t seed)
+{
+    for (unsigned number = 0; number < RANDOM_EXTERNALS; number++) {
+        struct ip_addr address = random_network_external(number, seed);
+        unsigned type = pick(maker, 1, 2);
+        for (unsigned origins = pick(maker, 1, 3); origins > 0; origins--) {
+            unsigned router = pick(maker, 0, maker->routers - 1);
+            fprintf(maker->out, "config r%u [ospf] redistribute=static\n", router);
+            fprintf(maker->out, "config r%u [route %s/%u] via=blackhole metric-type=%u metric=%u\n",
+                    router, ip_text(&address).s, seed % 2 ? 64 : 24, type, pick(maker, 1, 2));
+        }
+    }
+}
+
 char *random_network(enum network_kind kind, uint64_t seed)
 {
     static const char *const names[][2] = {{"ospf2", "ospf3"}, {"rip", "ripng"}};
@@ -184,6 +209,8 @@ char *random_network(enum network_kind kind, uint64_t seed)
                 horizons[pick(&maker, 0, 3)]);
     add_network(&maker);
     add_history(&maker);
+    if (kind != NETWORK_RIP)
+        add_externals(&maker, seed);
     fclose(maker.out);
     VEC_FREE(&maker.edges);
     return text;

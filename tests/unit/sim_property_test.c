@@ -21,7 +21,7 @@ struct spread {
     uint32_t cost[MAX_NODES];
 };
 
-static size_t backups_tried;
+static size_t backups_tried, external_backups_tried;
 
 static bool joins(const struct topo_port *from, const struct topo_port *to, uint32_t area)
 {
@@ -116,6 +116,12 @@ static bool check_route(const struct sim_node *from, const struct topo_node *to,
            fail(error, "%s has the wrong next hops to %s", from->topo->name, to->name);
 }
 
+static bool has_backup(const struct sim_node *from, const struct ip_addr *address)
+{
+    const struct route *route = forward_route(from, address, NULL);
+    return route && route->group->hop_count > route->group->primary_count;
+}
+
 static bool check_tables(const struct sim *sim, struct error *error)
 {
     SIM_FOR_EACH_ROUTER (to, sim) {
@@ -125,9 +131,47 @@ static bool check_tables(const struct sim *sim, struct error *error)
             if (from != to && !from->topo->stopped &&
                 !check_route(from, to->topo, spread_for(&reference, from->topo), error))
                 return false;
-            const struct route *route = forward_route(from, sim_address_of(sim, to->topo), NULL);
-            backups_tried += route && route->group->hop_count > route->group->primary_count;
+            backups_tried += has_backup(from, sim_address_of(sim, to->topo));
         }
+    }
+    return true;
+}
+
+/* Follows every branch. `passed` has a bit for each router on the way so far. */
+static bool loops(const struct sim_node *at, const struct ip_addr *address, unsigned passed)
+{
+    if (passed >> at->topo->index & 1)
+        return true;
+    struct way way = forward_way(at, address);
+    for (struct step step; way_next(&way, &step);) {
+        if (step.in && !ip_equal(address, &step.in->address[at->sim->options.family]) &&
+            loops(&at->sim->nodes[step.in->node->index], address, passed | 1U << at->topo->index))
+            return true;
+    }
+    return false;
+}
+
+static bool check_address(const struct sim *sim, const struct ip_addr *address, struct error *error)
+{
+    SIM_FOR_EACH_ROUTER (from, sim) {
+        if (loops(from, address, 0))
+            return fail(error, "%s's packets for %s loop", from->topo->name, ip_text(address).s);
+    }
+    return true;
+}
+
+/* Subnets and external routes may come from several routers, which gives them other backups. */
+static bool check_shared_prefixes(const struct sim *sim, struct error *error)
+{
+    VEC_FOR_EACH (link, &sim->topology->links) {
+        if (!check_address(sim, &(*link)->ports->address[sim->options.family], error))
+            return false;
+    }
+    for (unsigned number = 0; number < RANDOM_EXTERNALS; number++) {
+        struct ip_addr address = random_network_external(number, sim->options.seed);
+        external_backups_tried += has_backup(sim->nodes, &address);
+        if (!check_address(sim, &address, error))
+            return false;
     }
     return true;
 }
@@ -143,7 +187,7 @@ static bool check_no_loop(struct sim *sim, struct error *error)
                       fault->routers.items[0]->name);
     }
     fault_list_free(&faults);
-    return ok;
+    return ok && check_shared_prefixes(sim, error);
 }
 
 /* No router is told, so all forward as they would before any has computed again. */
@@ -200,7 +244,7 @@ static void check_seeds(enum network_kind kind)
     uint64_t first = seeds ? strtoull(seeds, &seeds, 10) : 1;
     uint64_t count = !seeds ? DEFAULT_SEED_COUNT : *seeds ? strtoull(seeds + 1, NULL, 10) : 1;
     size_t failures = 0;
-    backups_tried = 0;
+    backups_tried = external_backups_tried = 0;
     for (uint64_t seed = first; seed < first + count; seed++) {
         AUTO_FREE char *text = random_network(kind, seed);
         struct error error;
@@ -209,7 +253,7 @@ static void check_seeds(enum network_kind kind)
                     failures++ ? "" : text);
     }
     assert_int_equal(failures, 0);
-    assert_true(kind == NETWORK_RIP || seeds || backups_tried > count);
+    assert_true(kind == NETWORK_RIP || seeds || MIN(backups_tried, external_backups_tried) > count);
 }
 
 TEST(ospf_in_one_area)
