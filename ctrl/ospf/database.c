@@ -170,6 +170,7 @@ bool lsdb_install(struct scope *scope, const struct lsa_header *header, const ui
     bool follows_closely = ospf_now(scope->ospf) - lsa->shared < LSA_ARRIVAL_GAP;
     ospf_forget_acks(lsa);
     replace_instance(lsa, header, data);
+    lsa->is_unsent = !sender;
     bool flooded_back = ospf_flood(lsa, sender, follows_closely);
     if (lsa->is_news)
         ospf_update_claims(lsa);

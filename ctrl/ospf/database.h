@@ -41,6 +41,7 @@ struct lsa {
     uint16_t claim_count;
     uint8_t kind;      /* enum lsa_kind */
     bool was_returned; /* to a neighbour that sent an older instance */
+    bool is_unsent;    /* we made this instance, and have sent it to nobody */
     bool is_news;      /* its content differs from that of the instance before */
 
     /* While it is live, these tie it to the routes; once flushed, `sibling` waits for removal. */

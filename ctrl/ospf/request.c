@@ -29,13 +29,25 @@ const struct lsa_header *ospf_find_request(const struct neighbor *neighbor,
     return request ? &request->header : NULL;
 }
 
+/*
+ * A neighbour has what we have not sent yet, so it has that from before our restart. The flush that
+ * we sent then may still be on its way, and only a new sequence number outranks it.
+ */
+static bool is_from_former_life(const struct lsa_header *header, const struct lsa *held)
+{
+    return held && held->is_unsent && lsa_is_own(held) && !lsa_is_flushed(held) &&
+           lsa_compare_with_held(header, held) == 0;
+}
+
 void ospf_consider_request(struct neighbor *neighbor, const struct lsa_header *header)
 {
     struct ospf *ospf = neighbor->iface->ospf;
     struct requests *requests = &neighbor->requests;
-    const struct scope *scope = lsdb_scope_for(neighbor->iface, &header->key);
-    if (!scope || lsa_compare_with_held(header, lsdb_find(scope, &header->key)) <= 0 ||
-        find(neighbor, &header->key))
+    struct scope *scope = lsdb_scope_for(neighbor->iface, &header->key);
+    const struct lsa *held = scope ? lsdb_find(scope, &header->key) : NULL;
+    if (is_from_former_life(header, held))
+        ospf_reassert(scope, &header->key);
+    if (!scope || lsa_compare_with_held(header, held) <= 0 || find(neighbor, &header->key))
         return;
     if (requests->by_key.count > ospf->params.max_lsas) {
         neighbor->missed_lsas = ospf->database.is_full = true;

@@ -146,6 +146,7 @@ void ospf_batch_lsa(struct batch *batch, struct lsa *lsa)
     write_bytes(&batch->items, lsa->data + LSA_HEADER_SIZE, header.size - LSA_HEADER_SIZE);
     batch->packet.lsa_count++;
     lsa->shared = ospf_now(batch->iface->ospf);
+    lsa->is_unsent = false;
 }
 
 void ospf_batch_header(struct batch *batch, const struct lsa_header *header)

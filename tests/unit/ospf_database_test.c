@@ -153,6 +153,38 @@ OSPF_TEST(our_old_lsas_are_replaced_or_flushed_after_a_restart)
     assert_int_equal(lsas_at(net, 3, LSA_EXTERNAL, 1, NULL), 1);
 }
 
+static bool hold_update(struct ospf_router *sender, const struct datagram *datagram)
+{
+    struct datagram *held = sender->domain->tap_state;
+    if (!held->data && datagram->data[1] == PACKET_UPDATE) {
+        *held = *datagram;
+        held->data = xmemdup(datagram->data, datagram->size);
+    }
+    return false;
+}
+
+OSPF_TEST(a_late_flush_from_before_a_restart_does_not_end_the_same_lsa)
+{
+    build_line(net, 2);
+    domain_commit_all(net);
+    domain_export(net, 1, domain_host(net, 1), &plain_route);
+    assert_settles(net);
+    struct datagram goodbye = {0};
+    net->tap = hold_update;
+    net->tap_state = &goodbye;
+    net->routers[1]->engine->ops->say_goodbye(net->routers[1]->engine);
+    net->tap = NULL;
+    assert_non_null(goodbye.data);
+
+    domain_boot(net, 1);
+    domain_export(net, 1, domain_host(net, 1), &plain_route);
+    converge(net);
+    domain_inject(domain_port(net, 1, 1), &goodbye);
+    free((void *)goodbye.data);
+    assert_settles(net);
+    assert_route(net, 2, domain_host(net, 1), "external-2 20 via 1");
+}
+
 OSPF_TEST(a_network_lsa_from_our_former_id_is_flushed)
 {
     domain_port(net, 1, 1)->params.priority = 0;
@@ -357,6 +389,7 @@ int main(void)
         IN_BOTH(a_route_that_is_withdrawn_and_advertised_again_at_once_is_not_lost),
         IN_BOTH(a_flush_that_overtakes_its_lsa_still_ends_it),
         IN_BOTH(our_old_lsas_are_replaced_or_flushed_after_a_restart),
+        IN_BOTH(a_late_flush_from_before_a_restart_does_not_end_the_same_lsa),
         IN_V2(a_network_lsa_from_our_former_id_is_flushed),
         IN_V2(prefixes_that_start_at_one_address_are_all_advertised),
         IN_BOTH(an_update_of_64_kib_is_accepted),
