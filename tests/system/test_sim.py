@@ -93,6 +93,12 @@ def test_a_restart_loses_nothing(protocol):
     assert {row["source"] for row in result["routes"]} == {protocol.rstrip("23")}
 
 
+def test_it_has_not_converged_while_a_neighbour_waits_out_a_grace_period():
+    result = sim("line:2", lines=["at 60s router r2 restart", "at 60.01s link r1 r2 loss 100%",
+                                  "at 60.02s router r2 stop"])
+    assert result["converged"] and rows_of(result, "r1") == {}
+
+
 def test_a_restart_under_rip_survives_the_loss_of_every_request():
     result = sim("line:3", "--protocols=rip", lines=[
         "at 100s link r2 r3 loss 100%", "at 100.01s router r2 restart",

@@ -153,13 +153,26 @@ void sim_set_carrier(struct sim *sim, struct topo_port *port, bool up)
     }
 }
 
+static void note_restart(void *context, const struct neighbor_info *neighbor)
+{
+    *(bool *)context |= neighbor->restarting;
+}
+
+/* If the neighbour never returns, the routes change when its grace period ends. */
+static bool is_helping(const struct router *router)
+{
+    bool helps = false;
+    router_visit_neighbors(router, note_restart, &helps);
+    return helps;
+}
+
 bool sim_is_settled(const struct sim *sim)
 {
     SIM_FOR_EACH_ROUTER (node, sim) {
         if (timer_is_running(&node->restart))
             return false;
-        if (node->router &&
-            (!router_is_settled(node->router) || router_has_stale_routes(node->router)))
+        if (node->router && (!router_is_settled(node->router) ||
+                             router_has_stale_routes(node->router) || is_helping(node->router)))
             return false;
     }
     return true;
