@@ -36,15 +36,19 @@ static struct bfd_session *find_by_id(const struct bfd *bfd, uint32_t id)
     return node ? CONTAINER_OF(node, struct bfd_session, node) : NULL;
 }
 
-/* Only for a peer's first packets, which come once a second. */
-static struct bfd_session *find_by_peer(const struct bfd *bfd, const struct bfd_peer *peer)
+/*
+ * Only for a peer's first packets, which come once a second. Another address of its link will do
+ * for a session that takes any source by the time `when`.
+ */
+static struct bfd_session *find_by_peer(const struct bfd *bfd, const struct bfd_peer *peer,
+                                        usec_t when)
 {
     struct bfd_session *of_link = NULL;
 
     HASH_FOR_EACH (session, &bfd->sessions, struct bfd_session, node) {
         if (bfd_peer_equal(&session->peer, peer))
             return session;
-        if (bfd->host->timers->now >= session->any_source_from && session->state == BFD_DOWN &&
+        if (when >= session->any_source_from && session->state == BFD_DOWN &&
             session->peer.ifindex == peer->ifindex &&
             session->peer.address.family == peer->address.family)
             of_link = session;
@@ -90,7 +94,8 @@ void bfd_close(struct bfd_session *session)
 static struct bfd_session *inherit(struct bfd *bfd, const struct bfd_peer *from,
                                    const struct bfd_packet *packet)
 {
-    struct bfd_session *session = find_by_peer(bfd, from);
+    /* That peer has chosen us already, and the listening would end before the head start. */
+    struct bfd_session *session = find_by_peer(bfd, from, bfd->host->timers->now + HEAD_START);
 
     if (!session || !session->listening || packet->state != BFD_UP ||
         packet->flags & BFD_AUTHENTICATED)
@@ -114,7 +119,7 @@ static enum bfd_counter deliver(struct bfd *bfd, const struct bfd_peer *from, ui
         return BFD_MALFORMED;
     struct bfd_session *session =
         packet.your_id ? find_by_id(bfd, packet.your_id) ?: inherit(bfd, from, &packet)
-                       : find_by_peer(bfd, from);
+                       : find_by_peer(bfd, from, bfd->host->timers->now);
     if (!session || session->peer.ifindex != from->ifindex)
         return BFD_NO_SESSION;
     if (packet.flags & BFD_AUTHENTICATED)

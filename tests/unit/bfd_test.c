@@ -322,6 +322,18 @@ TEST(a_first_packet_from_another_address_counts_only_on_a_point_to_point_link)
     assert_int_equal(a.status.state, BFD_INIT);
 }
 
+TEST(a_successor_inherits_a_session_from_any_address_on_a_point_to_point_link)
+{
+    struct bfd_packet up = b.last;
+    close_session(&a);
+    close_session(&b);
+    open_session(&a, FAST);
+    bfd_accept_any_source(a.session);
+    a.peer.address = address_of("198.18.7.7");
+    inject(&a, &up);
+    assert_int_equal(a.status.state, BFD_UP);
+}
+
 /* Such as the peer's session for BGP, to an address that we have no session with. */
 TEST(another_address_does_not_disturb_a_peer_that_has_been_heard)
 {
@@ -374,6 +386,7 @@ int main(void)
         WHEN_UP(a_peer_may_ask_for_no_packets_but_polls_are_answered),
         WHEN_UP(bad_packets_are_counted_and_change_nothing),
         WHEN_UP(a_first_packet_from_another_address_counts_only_on_a_point_to_point_link),
+        WHEN_UP(a_successor_inherits_a_session_from_any_address_on_a_point_to_point_link),
         WHEN_UP(another_address_does_not_disturb_a_peer_that_has_been_heard),
         cmocka_unit_test(other_vendors_packets_decode),
     };
