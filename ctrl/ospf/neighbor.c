@@ -116,6 +116,22 @@ void ospf_set_problem(struct neighbor *neighbor, const char *problem)
     ospf_report_neighbor(neighbor->iface->ospf, &info);
 }
 
+/* After it has helped us, FRR 8.4's OSPFv3 names a designated router on any kind of link. */
+static bool takes_link_for_lan(const struct neighbor *neighbor)
+{
+    const struct area *area = neighbor->iface->area;
+    if (neighbor->hello.dr == 0 || area->ospf->restart.phase == RESTART_LEARNING)
+        return false;
+    const struct topology *topology = &area->topology;
+    const struct vertex *far =
+        ospf_find_vertex(area, &(struct vertex_id){.router = neighbor->router_id});
+    if (far)
+        VEC_FOR_EACH (edge, &topology->graph.nodes.items[far->index].edges)
+            if (edge->to == topology->root->index && edge->label == neighbor->hello.interface)
+                return false;
+    return true;
+}
+
 static bool settings_match(const struct neighbor *neighbor, struct error *error)
 {
     const struct iface *iface = neighbor->iface;
@@ -124,7 +140,7 @@ static bool settings_match(const struct neighbor *neighbor, struct error *error)
         return fail(error, "the MTU is %u there and %u here", neighbor->mtu, iface_mtu(iface));
     if (iface_has_dr(iface) && neighbor->elects_no_dr)
         return fail(error, "the network is point-to-point there and broadcast here");
-    if (!iface_has_dr(iface) && neighbor->hello.dr != 0)
+    if (!iface_has_dr(iface) && takes_link_for_lan(neighbor))
         return fail(error, "the network is broadcast there and point-to-point here");
     return true;
 }

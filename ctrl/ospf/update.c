@@ -33,12 +33,16 @@ static bool claims_our_network(const struct arrival *arrival, const struct lsa_c
     return false;
 }
 
-/* After a restart this is usual. Long after, another router has our id or is lying. */
-static void note_correction(struct ospf *ospf, const struct arrival *arrival)
+/*
+ * After a restart this is usual, and FRR passes a grace-LSA back on its other links to us. Anything
+ * else means that another router has our id or is lying.
+ */
+static void note_correction(struct ospf *ospf, const struct arrival *arrival, enum lsa_kind kind)
 {
     ospf->counters[COUNT_OWN_LSAS_CORRECTED]++;
     const struct neighbor *sender = arrival->sender;
     bool is_suspect = sender->state == NEIGHBOR_FULL && arrival->header.age != LSA_MAX_AGE &&
+                      kind != LSA_GRACE &&
                       ospf_now(ospf) - sender->since > sender->iface->params.dead * SEC;
     if (is_suspect && log_limit_allows(&ospf->identity_warning, ospf_now(ospf)))
         log_warning("%s: %s: an LSA in our name came by way of %s; does another router have id %s?",
@@ -77,7 +81,7 @@ static void accept_newer(const struct arrival *arrival, const struct lsa_content
         ospf_acknowledge(sender->iface, &arrival->header, false);
 
     if (key->router == ospf->params.router_id) {
-        note_correction(ospf, arrival);
+        note_correction(ospf, arrival, content->kind);
         ospf_reassert(arrival->scope, key);
     } else if (claims_our_network(arrival, content)) {
         lsdb_flush(lsdb_find(arrival->scope, key));
