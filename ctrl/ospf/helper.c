@@ -72,13 +72,19 @@ static void answer_grace(struct neighbor *neighbor, const struct lsa *lsa)
     }
 }
 
-/* A restarting router cannot follow a change, so its routes could loop. */
+/*
+ * A restarting router cannot follow a change, so its routes could loop. A change of its own shows
+ * that its restart is over, also on a link where it has not returned to say so.
+ */
 static void end_help_for_change(const struct lsa *lsa)
 {
-    VEC_FOR_EACH (iface, &lsa->scope->ospf->ifaces)
-        VEC_FOR_EACH (neighbor, &(*iface)->neighbors)
-            if ((*neighbor)->router_id != lsa->header.key.router && ospf_floods_to(lsa, *neighbor))
-                ospf_stop_helping(*neighbor, "the network has changed");
+    VEC_FOR_EACH (iface, &lsa->scope->ospf->ifaces) {
+        VEC_FOR_EACH (neighbor, &(*iface)->neighbors) {
+            bool is_its_own = (*neighbor)->router_id == lsa->header.key.router;
+            if (ospf_floods_to(lsa, *neighbor))
+                ospf_stop_helping(*neighbor, is_its_own ? "it is back" : "the network has changed");
+        }
+    }
 }
 
 void ospf_review_helping(const struct lsa *lsa)

@@ -56,8 +56,10 @@ void ospf_stop_iface(struct iface *iface)
 
 void ospf_close_iface(struct iface *iface)
 {
-    if (iface_speaks(iface))
+    if (iface_speaks(iface)) {
+        ospf_revoke_grace(iface);
         ospf_send_hello(iface, false);
+    }
     ospf_stop_iface(iface);
 }
 

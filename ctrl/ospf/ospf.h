@@ -16,6 +16,13 @@ void ospf_set_link(struct engine *engine, const struct link_info *link,
 void ospf_announce_restart(struct engine *engine, usec_t grace);
 /* After the start, before any link is set: restarts gracefully, whether announced or not. */
 void ospf_begin_restart(struct engine *engine, usec_t grace, bool announced);
+/* True when the export will be made again, for which the restart then waits. */
+typedef bool former_export_listener(void *context, const struct prefix *prefix, uint32_t tag);
+/* The listener hears of each external route of our predecessor's, as the neighbours return it. */
+void ospf_report_former_exports(struct engine *engine, former_export_listener *listener,
+                                void *context);
 /* While this is set the restart goes on, since its end flushes what is not exported by then. */
 void ospf_await_exports(struct engine *engine, bool are_awaited);
 bool ospf_is_restarting(const struct engine *engine);
+/* False for a moment around a restart, while a helper would miss the goodbye and go on helping. */
+bool ospf_may_say_goodbye(const struct engine *engine);

@@ -4,49 +4,8 @@
 
 #define REVIEW_INTERVAL (20 * MSEC)
 
-enum { REASON_UNKNOWN, REASON_SOFTWARE_RESTART };
-
 /* The worst of several counts. */
 enum progress { PROGRESS_DONE, PROGRESS_WAITING, PROGRESS_FAILED };
-
-static struct intent *originate_grace(struct iface *iface, usec_t grace, uint8_t reason)
-{
-    struct lsa_content content = {
-        .kind = LSA_GRACE,
-        .options = ospf_area_options(iface->area),
-        .grace_period = CLAMP(grace / SEC, 1, LSA_REFRESH_AGE),
-        .restart_reason = reason,
-        .address = iface->binding.address,
-    };
-    return ospf_originate(&iface->scope, iface->binding.grace_id, &content);
-}
-
-void ospf_announce_restart(struct engine *engine, usec_t grace)
-{
-    struct ospf *ospf = ospf_of(engine);
-    VEC_FOR_EACH (iface, &ospf->ifaces)
-        if ((*iface)->neighbors.count > 0)
-            originate_grace(*iface, grace, REASON_SOFTWARE_RESTART);
-}
-
-/* Section 5. A helper may still hold the last restart's flushed one, so the clock numbers it. */
-void ospf_send_grace(struct iface *iface)
-{
-    const struct ospf *ospf = iface->ospf;
-    const struct restart *restart = &ospf->restart;
-    if (restart->phase != RESTART_LEARNING)
-        return;
-    struct intent *grace = ospf_find_intent(&iface->scope, LSA_GRACE, iface->binding.grace_id);
-    if (!grace) {
-        grace = originate_grace(iface, restart->grace,
-                                restart->announced ? REASON_SOFTWARE_RESTART : REASON_UNKNOWN);
-        ospf_renumber(grace, (int32_t)(LSA_FIRST_SEQUENCE + (uint32_t)ospf_rising_seconds(ospf)));
-    }
-    struct packet packet = {.type = PACKET_UPDATE,
-                            .lsa_count = 1,
-                            .items = reader_over(grace->data, grace->header.size)};
-    ospf_send_to_all(iface, &packet);
-}
 
 static usec_t listening_time(const struct iface *iface)
 {
@@ -154,7 +113,7 @@ static void stop_learning(struct ospf *ospf, const char *outcome)
         ospf_release_intents(&(*area)->scope);
     ospf_release_intents(&ospf->domain);
     VEC_FOR_EACH (iface, &ospf->ifaces) {
-        ospf_withdraw(ospf_find_intent(&(*iface)->scope, LSA_GRACE, (*iface)->binding.grace_id));
+        ospf_withdraw_grace(*iface);
         ospf_release_intents(&(*iface)->scope);
     }
     ospf_queue_all(ospf);
@@ -189,11 +148,27 @@ static void review(void *context)
         timer_start(&ospf->restart.timer, REVIEW_INTERVAL);
 }
 
-/* The helpers stop at such a change (section 3.2), and the routes that we keep might loop. */
+static void report_former_export(const struct lsa *lsa)
+{
+    struct restart *restart = &lsa->scope->ospf->restart;
+    if (!restart->hear_of_export || !lsa_is_external(lsa) || lsa_is_flushed(lsa))
+        return;
+    struct lsa_content content = {0};
+    lsa_content_of(lsa, &content);
+    VEC_FOR_EACH (entry, &content.prefixes)
+        restart->awaits_exports |=
+            restart->hear_of_export(restart->context, &entry->prefix, content.tag);
+    lsa_content_free(&content);
+}
+
 void ospf_review_restart(const struct lsa *lsa, const struct neighbor *sender)
 {
-    if (sender && sender->state == NEIGHBOR_FULL && lsa->is_news && !lsa_is_own(lsa) &&
-        (lsa->kind == LSA_ROUTER || lsa->kind == LSA_NETWORK))
+    if (!sender || !lsa->is_news)
+        return;
+    /* The helpers stop at any change (section 3.2), and the routes that we keep might loop. */
+    if (lsa_is_own(lsa))
+        report_former_export(lsa);
+    else if (sender->state == NEIGHBOR_FULL && lsa_kind_is_routed(lsa->kind))
         lsa->scope->ospf->restart.has_seen_change = true;
 }
 
@@ -210,6 +185,13 @@ void ospf_begin_restart(struct engine *engine, usec_t grace, bool announced)
     restart->began = ospf_now(ospf_of(engine));
     restart->grace = grace;
     timer_start(&restart->timer, REVIEW_INTERVAL);
+}
+
+void ospf_report_former_exports(struct engine *engine, former_export_listener *listener,
+                                void *context)
+{
+    ospf_of(engine)->restart.hear_of_export = listener;
+    ospf_of(engine)->restart.context = context;
 }
 
 void ospf_await_exports(struct engine *engine, bool are_awaited)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/log.h"
+#include "ospf/ospf.h"
 #include "ospf/routing.h"
 #include "ospf/version.h"
 
@@ -37,9 +38,12 @@ struct restart {
     bool announced;
     bool awaits_exports;
     bool has_seen_change;
+    bool has_announced_next;
     usec_t began;
     usec_t grace;
     struct timer timer;
+    former_export_listener *hear_of_export;
+    void *context;
 };
 
 struct ospf {
@@ -155,7 +159,14 @@ struct ip_addr ospf_own_address(const struct area *area);
 void ospf_init_restart(struct ospf *ospf);
 /* For each LSA that is installed. `sender` is NULL for our own. */
 void ospf_review_restart(const struct lsa *lsa, const struct neighbor *sender);
-/* During a restart, tells the link of it. That must come before any other packet. */
-void ospf_send_grace(struct iface *iface);
 /* A hello that lists nobody makes some helpers drop their routes, so we wait to hear one first. */
 bool ospf_listens_first(const struct iface *iface);
+
+/* ---- grace.c */
+
+/* During a restart, tells the link of it. That must come before any other packet. */
+void ospf_send_grace(struct iface *iface);
+/* At the end of a restart, unless the next has been announced meanwhile. */
+void ospf_withdraw_grace(struct iface *iface);
+/* Ends any help at once, as we leave the link. */
+void ospf_revoke_grace(struct iface *iface);

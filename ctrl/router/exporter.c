@@ -26,6 +26,7 @@ struct exporter {
     struct prefix_table advertised; /* to struct exported_route */
     struct prefix_table discards;   /* the summaries that this exporter wants a discard route for */
     struct prefix_table pending;    /* to be looked at again */
+    struct prefix_table inherited;  /* to the uint32_t tag that our predecessor advertised */
     struct timer work;
     struct contest contest;
 };
@@ -48,13 +49,31 @@ static void look_again_at_all(struct exporter *exporter, const struct prefix_tab
         look_again(exporter, &prefix);
 }
 
-/* The route that packets would follow but for discard routes; none while it is a stale one. */
+/* The route that packets would follow but for discard routes. */
 static const struct route *route_in_use(const struct rib *rib, const struct prefix *prefix)
 {
     const struct route *route = rib_choose(rib_routes(rib, prefix)).best;
     while (route && route->source == SOURCE_SUMMARY)
         route = route_next(route);
-    return route && route->source != SOURCE_STALE ? route : NULL;
+    return route;
+}
+
+/*
+ * RIP can take long to confirm a route that was kept through a restart. Meanwhile it counts as
+ * RIP's if our predecessor advertised it, which also tells the tag that the kernel did not keep.
+ */
+static const struct route *revive(const struct exporter *exporter, const struct prefix *prefix,
+                                  const struct route *stale, struct route *revived)
+{
+    const struct summary *around = prefix_table_match(&exporter->summaries, prefix, NULL);
+    const uint32_t *tag =
+        prefix_table_get(&exporter->inherited, around ? &around->range.prefix : prefix);
+    if (!tag || stale->former != SOURCE_RIP)
+        return NULL;
+    *revived = (struct route){.group = stale->group, .source = SOURCE_RIP, .tag = *tag};
+    if (around || exporter->policy->tag)
+        revived->tag = policy_passing_tag(exporter->policy);
+    return revived;
 }
 
 /* What the policy makes of the prefix, summaries aside. */
@@ -66,7 +85,10 @@ static bool judge(const struct exporter *exporter, const struct prefix *prefix,
     if (sources)
         return *sources & policy->sources && policy_export(policy, prefix, NULL, export);
 
+    struct route revived;
     const struct route *route = route_in_use(exporter->host->rib, prefix);
+    if (route && route->source == SOURCE_STALE)
+        route = revive(exporter, prefix, route, &revived);
     if (route && (route->source == protocols[exporter->protocol].source ||
                   route->source <= SOURCE_CONNECTED))
         route = NULL;
@@ -190,9 +212,11 @@ static void route_changed(void *context, const struct prefix *prefix,
     struct exporter *exporter = context;
     if (prefix->addr.family != family_of(exporter))
         return;
+    unsigned sources = exporter->policy->sources;
+    if (exporter->inherited.count > 0)
+        sources |= 1U << SOURCE_STALE;
     if (prefix->len == 0 || prefix_table_get(&exporter->summaries, prefix) ||
-        may_export(exporter, after->best) ||
-        (before->best && exporter->policy->sources & 1U << before->best->source))
+        may_export(exporter, after->best) || (before->best && sources & 1U << before->best->source))
         look_again(exporter, prefix);
 }
 
@@ -226,6 +250,7 @@ void exporter_free(struct exporter *exporter)
     prefix_table_free(&exporter->advertised, free);
     prefix_table_free(&exporter->discards, NULL);
     prefix_table_free(&exporter->pending, NULL);
+    prefix_table_free(&exporter->inherited, free);
     free(exporter);
 }
 
@@ -293,6 +318,28 @@ void exporter_set_ports(struct exporter *exporter, const struct ports *ports)
             add_connected(exporter, port);
     }
     look_again_at_all(exporter, &exporter->connected);
+}
+
+static bool look_again_if_kept(struct exporter *exporter, const struct prefix *prefix)
+{
+    const struct route *kept = rib_find(exporter->host->rib, prefix, SOURCE_STALE, 0);
+    if (!kept || kept->former != SOURCE_RIP)
+        return false;
+    look_again(exporter, prefix);
+    return true;
+}
+
+bool exporter_inherit(void *context, const struct prefix *prefix, uint32_t tag)
+{
+    struct exporter *exporter = context;
+    bool is_kept = look_again_if_kept(exporter, prefix);
+    if (prefix_table_get(&exporter->summaries, prefix))
+        for (struct prefix member = *prefix;
+             rib_next(exporter->host->rib, &member) && prefix_covers(prefix, &member);)
+            is_kept |= look_again_if_kept(exporter, &member);
+    if (is_kept)
+        free(prefix_table_set(&exporter->inherited, prefix, xmemdup(&tag, sizeof(tag))));
+    return is_kept;
 }
 
 bool exporter_is_settled(const struct exporter *exporter)

@@ -14,4 +14,6 @@ void exporter_free(struct exporter *exporter);
 void exporter_configure(struct exporter *exporter, const struct export_config *policy);
 /* The interfaces' own prefixes come from here, since a kernel keeps them when carrier is lost. */
 void exporter_set_ports(struct exporter *exporter, const struct ports *ports);
+/* A former_export_listener for an exporter: goes on advertising what RIP has yet to confirm. */
+bool exporter_inherit(void *context, const struct prefix *prefix, uint32_t tag);
 bool exporter_is_settled(const struct exporter *exporter);

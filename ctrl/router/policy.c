@@ -22,6 +22,14 @@ static bool filters_permit(const struct export_config *policy, const struct pref
     return !permits_some;
 }
 
+uint32_t policy_passing_tag(const struct export_config *policy)
+{
+    VEC_FOR_EACH (filter, &policy->filters)
+        if (filter->permit && filter->tag != 0)
+            return filter->tag;
+    return 0;
+}
+
 struct exported_route policy_plain_route(const struct export_config *policy)
 {
     return (struct exported_route){

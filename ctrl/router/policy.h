@@ -3,6 +3,8 @@
 
 #include "config/config.h"
 
+/* Stands in for the unknown tag of a route that has passed the filters before. */
+uint32_t policy_passing_tag(const struct export_config *policy);
 /* A route of the router's own making, such as a summary. */
 struct exported_route policy_plain_route(const struct export_config *policy);
 /* What `default-route` advertises. `route` is the router's own default route, or NULL. */

@@ -52,12 +52,14 @@ static void start_engine(struct router *router, enum protocol protocol)
     struct engine *engine = is_ospf(protocol)
                                 ? ospf_new(protocol, router->host, &ospf)
                                 : rip_new(protocol, router->host, &router->config->rip);
-    if (is_ospf(protocol) && router->restart_grace > 0 &&
-        router->host->timers->now == router->restart_began)
-        ospf_begin_restart(engine, router->restart_grace, router->restart_announced);
     router->engines[protocol] = engine;
     router->exporters[protocol] = exporter_new(router->host, protocol, engine, router->exporters);
     exporter_configure(router->exporters[protocol], policy_of(router, protocol));
+    if (is_ospf(protocol) && router->restart_grace > 0 &&
+        router->host->timers->now == router->restart_began) {
+        ospf_begin_restart(engine, router->restart_grace, router->restart_announced);
+        ospf_report_former_exports(engine, exporter_inherit, router->exporters[protocol]);
+    }
 }
 
 static uint32_t cost_of(const struct port *port, enum route_source user)
@@ -241,6 +243,16 @@ bool router_is_settled(const struct router *router)
     return !timer_is_running(&router->refresh);
 }
 
+bool router_may_say_goodbye(const struct router *router)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(ospf_versions); i++) {
+        const struct engine *engine = router->engines[ospf_versions[i]];
+        if (engine && !ospf_may_say_goodbye(engine))
+            return false;
+    }
+    return true;
+}
+
 void router_say_goodbye(struct router *router)
 {
     FOR_EACH_ENGINE (engine, router)
@@ -263,17 +275,13 @@ void router_begin_restart(struct router *router, usec_t grace, bool announced)
     router->stale_sweep = stale_sweep_start(router, router->host, grace);
 }
 
-void router_await_rip(struct router *router, bool is_awaited)
+void router_await_exports(struct router *router)
 {
-    const struct export_config *policy = &router->config->ospf_export;
-    bool needs_rip =
-        policy->sources & 1U << SOURCE_RIP || policy->default_route == DEFAULT_ROUTE_YES;
     for (size_t i = 0; i < ARRAY_SIZE(ospf_versions); i++) {
         enum protocol version = ospf_versions[i];
         if (router->engines[version])
             ospf_await_exports(router->engines[version],
-                               (needs_rip && is_awaited) ||
-                                   !exporter_is_settled(router->exporters[version]));
+                               !exporter_is_settled(router->exporters[version]));
     }
 }
 

@@ -33,12 +33,14 @@ void router_visit_neighbors(const struct router *router, neighbor_visitor *visit
 /* No engine and no redistribution has work waiting. */
 bool router_is_settled(const struct router *router);
 
+/* As ospf_may_say_goodbye(), for both versions. */
+bool router_may_say_goodbye(const struct router *router);
 void router_say_goodbye(struct router *router);
 /* As ospf_announce_restart(), ospf_begin_restart() and ospf_is_restarting(), for both versions. */
 void router_announce_restart(struct router *router, usec_t grace);
 void router_begin_restart(struct router *router, usec_t grace, bool announced);
 bool router_is_restarting(const struct router *router);
-/* While RIP has yet to confirm routes that OSPF may redistribute, OSPF goes on restarting. */
-void router_await_rip(struct router *router, bool is_awaited);
+/* Keeps OSPF restarting until the next call, if redistribution has work waiting. */
+void router_await_exports(struct router *router);
 /* router_begin_restart() also takes charge of SOURCE_STALE's routes, and drops them in time. */
 bool router_has_stale_routes(const struct router *router);

@@ -49,13 +49,11 @@ static struct engine *rip_for(const struct stale_sweep *sweep, const struct pref
 
 static void review_awaited(struct stale_sweep *sweep)
 {
-
     for (struct prefix prefix = {0}; prefix_table_next(&sweep->awaited, &prefix);) {
         struct engine *rip = rip_for(sweep, &prefix);
         if (!rip || !rip_review_kept_route(rip, &prefix))
             prefix_table_remove(&sweep->awaited, &prefix);
     }
-    router_await_rip(sweep->router, sweep->awaited.count > 0);
 }
 
 static void drop_stale_routes(struct stale_sweep *sweep)
@@ -82,6 +80,7 @@ static void poll_sweep(void *context)
 {
     struct stale_sweep *sweep = context;
     review_awaited(sweep);
+    router_await_exports(sweep->router);
     sweep->converged |= has_converged(sweep, sweep->timer.queue->now - sweep->began);
     if (sweep->converged)
         drop_stale_routes(sweep);

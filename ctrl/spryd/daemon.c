@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "linux/wire.h"
+#include "spryd/departure.h"
 #include "spryd/gauges.h"
 #include "spryd/identity.h"
 #include "spryd/interfaces.h"
@@ -190,10 +191,12 @@ void daemon_end(struct daemon *daemon, enum ending ending)
         return;
     daemon->ending = ending;
     process_notify(ending == ENDING_RESTART ? "RELOADING=1" : "STOPPING=1");
-    if (ending == ENDING_STOP || !daemon->ready)
+    if (!daemon->ready)
         loop_stop(daemon->loop);
+    else if (ending == ENDING_STOP)
+        depart_for_good(daemon);
     else
-        restart_depart(daemon);
+        depart_for_restart(daemon);
 }
 
 /* A start that fails leaves a predecessor's forwarding as it is, for the next attempt. */

@@ -43,7 +43,7 @@ struct daemon {
     struct kernel_listener kernel_listener;
     struct watch signals;
     struct timer departure;
-    usec_t departure_began;
+    usec_t departure_deadline; /* of its present step */
 };
 
 /* Set `options`, `config` and `program` first. daemon_finish() follows, whatever the outcome. */
@@ -57,6 +57,8 @@ void daemon_end(struct daemon *daemon, enum ending ending);
 
 /* Reads the configuration again and applies what changed. A bad one changes nothing. */
 bool daemon_reload(struct daemon *daemon, struct error *error);
+/* The same just before a restart, when a new router id is left to the successor. */
+bool daemon_take_next_config(struct daemon *daemon, struct error *error);
 /* Tries what a successor could fail at under the configuration on disk, such as a port in use. */
 bool daemon_try_config(struct daemon *daemon, struct error *error);
 /* The routes are all computed, and are in the kernel and the maps. */

@@ -135,17 +135,6 @@ bool interfaces_try(struct daemon *daemon, const struct config *config, struct e
     return true;
 }
 
-void interfaces_end_bfd(struct daemon *daemon, const struct config *config)
-{
-    struct error cannot_fail;
-    KERNEL_FOR_EACH_LINK (link, daemon->kernel) {
-        struct interface_config *settings = config_interface(config, link->info.name);
-        if (!settings || settings->bfd == 0)
-            liveness_set_link(daemon->liveness, link->info.ifindex, 0, &cannot_fail);
-        interface_config_free(settings);
-    }
-}
-
 static void log_as_warning(void *context, const char *warning)
 {
     log_warning("%s", warning);

@@ -16,8 +16,6 @@ bool interfaces_update_all(struct daemon *daemon, struct error *error);
  * nothing. interfaces_update_all() must follow, under either configuration.
  */
 bool interfaces_try(struct daemon *daemon, const struct config *config, struct error *error);
-/* Switches BFD off wherever this configuration has none. */
-void interfaces_end_bfd(struct daemon *daemon, const struct config *config);
 void interfaces_remove(struct daemon *daemon, uint32_t ifindex);
 
 /* A missing interface may yet appear, but one named on the command line is more likely mistyped. */

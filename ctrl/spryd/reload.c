@@ -42,8 +42,6 @@ static void follow_config(struct daemon *daemon)
 /* Takes over `config` on success. No neighbour hears of one that is refused. */
 static bool apply(struct daemon *daemon, struct config *config, struct error *error)
 {
-    if (!check_changes(daemon, config, error))
-        return false;
     bool works = try_out(daemon, config, error);
     if (works)
         adopt(daemon, config);
@@ -63,10 +61,19 @@ bool daemon_try_config(struct daemon *daemon, struct error *error)
     return works;
 }
 
+bool daemon_take_next_config(struct daemon *daemon, struct error *error)
+{
+    struct config *config = options_read_config(daemon->options, error);
+    bool taken = config && apply(daemon, config, error);
+    if (!taken)
+        config_free(config);
+    return taken;
+}
+
 bool daemon_reload(struct daemon *daemon, struct error *error)
 {
     struct config *config = options_read_config(daemon->options, error);
-    bool reloaded = config && apply(daemon, config, error);
+    bool reloaded = config && check_changes(daemon, config, error) && apply(daemon, config, error);
     free(daemon->reload_error);
     daemon->reload_error = reloaded ? NULL : xstrdup(error->text);
     if (!reloaded) {

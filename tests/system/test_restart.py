@@ -98,6 +98,41 @@ def test_a_restart_that_switches_bfd_off_leaves_no_peer_waiting(start_lab):
     assert counter(lab["b"], "bfd", "failures") == 0
 
 
+BYPASS = "a x\nx b\na b cost=9"
+
+
+def await_bypass(lab, family):
+    """It comes well before the grace period of 120 s is over."""
+    target = getattr(lab["b"], family)
+    wait_until(lambda: "to-b" in lab["a"].run(f"ip route get {target}", check=False).stdout)
+
+
+@pytest.mark.parametrize("neighbor", ["bird", "frr"])
+def test_a_stop_during_a_restart_ends_the_help(start_lab, neighbor):
+    lab = start_lab(BYPASS, "default hello=3s", f"router a b daemon={neighbor}")
+    lab["x"].run("spryctl restart")
+    lab.router("x", "stop")
+    await_bypass(lab, "ipv4")
+    await_bypass(lab, "ipv6")
+
+
+def test_a_restart_asks_no_help_for_a_protocol_that_it_switches_off(start_lab):
+    lab = start_lab(BYPASS)
+    with open(lab["x"].folder / "spryd.conf", "a") as config:
+        config.write("\n[interface *]\nprotocols = ospf2\n")
+    lab["x"].run("spryctl restart")
+    await_bypass(lab, "ipv6")
+
+
+def test_frr_is_not_accused_after_it_has_helped(start_lab):
+    """It then names a designated router on point-to-point links, and echoes grace-LSAs."""
+    lab = start_lab("lan x a\nx a", "router a daemon=frr")
+    time.sleep(DEAD_INTERVAL + 1)
+    lab["x"].run("spryctl restart")
+    wait_until(lambda: "restart is complete" in lab["x"].log())
+    assert [line for line in lab["x"].log().splitlines() if "warning" in line] == []
+
+
 def test_spry_helps_bird_to_restart(start_lab):
     """BIRD 2.0.12 does not resume as designated router, and flushes its router-LSA when it is done,
     whoever helps. So it is not designated, and the stream runs only while it is away."""

@@ -144,6 +144,44 @@ def test_a_restart_keeps_what_ospf_redistributes_from_a_slow_rip_neighbour(tmp_p
     assert result["converged"] and result["faults"] == []
 
 
+SILENT_RIP = """default protocols=ospf2
+router r far protocols=rip
+x r protocols=rip
+r far protocols=rip
+x a
+x b
+a e area=1
+a g area=1
+b e area=1 cost=20
+config x [rip] default-route=always
+at 100s link x r loss 100%
+at 101s router x restart
+"""
+
+
+@pytest.mark.parametrize("policy, advertised", [
+    ("", "far"), ("summary=198.18.0.0/16", "198.18.0.0/16"), ('tag=9 filter="deny tag 9"', "far"),
+], ids=["plain", "summary", "tags"])
+def test_ospf_follows_a_change_before_rip_confirms_its_routes(tmp_path, policy, advertised):
+    (tmp_path / "silent.topo").write_text(
+        f"{SILENT_RIP}config x [ospf] redistribute=rip {policy}\nat 105s link a e down")
+    result = sim(tmp_path / "silent.topo", "--until=110s")
+    assert all(fault["duration_ms"] < 100 for fault in result["faults"])
+    assert rows_of(result, "x")["e"][1] == "b"
+    assert rows_of(result, "a")[advertised][1] == "x"
+
+
+def test_ospf_withdraws_a_kept_route_that_rip_never_confirms(tmp_path):
+    (tmp_path / "silent.topo").write_text(f"{SILENT_RIP}config x [ospf] redistribute=rip")
+    assert "far" not in rows_of(sim(tmp_path / "silent.topo", "--until=150s"), "a")
+
+
+def test_a_stop_between_two_daemons_ends_the_help():
+    result = sim("line:2", "--until=61s",
+                 lines=["at 60s router r2 restart", "at 60.08s router r2 stop"])
+    assert rows_of(result, "r1") == {}
+
+
 def test_static_beats_ospf_beats_rip_and_the_loser_takes_over(tmp_path):
     (tmp_path / "three.topo").write_text(
         "router a t protocols=ospf2,rip\n"

@@ -226,6 +226,63 @@ OSPF_TEST(a_change_ends_a_restart_that_is_still_waiting)
     assert_false(ospf_is_restarting(net->routers[3]->engine));
 }
 
+OSPF_TEST(a_change_in_another_area_ends_a_restart_that_is_still_waiting)
+{
+    build_line(net, 3);
+    domain_stub(net, 1, 110, 1, 1);
+    converge(net);
+    stop_for_restart(net, 2, true);
+    domain_kill(net, 3);
+    come_back(net, 2, true);
+    domain_run(net, 1500 * MSEC);
+    assert_true(ospf_is_restarting(net->routers[2]->engine));
+    domain_port(net, 1, 110)->params.cost = 7;
+    domain_commit(net, 1);
+    domain_run(net, 100 * MSEC);
+    assert_false(ospf_is_restarting(net->routers[2]->engine));
+}
+
+/* RFC 3623 3.2 (3) makes no exception for the restarting router's own LSAs. */
+OSPF_TEST(a_lan_outlives_a_dr_that_returns_only_on_another_link)
+{
+    build_line(net, 2);
+    for (unsigned router = 1; router <= 3; router++)
+        domain_port(net, router, 5)->params.priority = router == 1 ? 2 : 1;
+    domain_stub(net, 3, 103, 1, 0);
+    converge(net);
+    stop_for_restart(net, 1, true);
+    domain_port(net, 1, 5)->params.passive = true;
+    come_back(net, 1, true);
+    domain_run(net, 6 * SEC);
+    assert_subnet(net, 2, 103, "2 via 3");
+}
+
+OSPF_TEST(a_goodbye_ends_the_help_before_any_adjacency_is_back)
+{
+    build_line(net, 2);
+    converge(net);
+    stop_for_restart(net, 2, true);
+    come_back(net, 2, true);
+    struct engine *restarter = net->routers[2]->engine;
+    restarter->ops->say_goodbye(restarter);
+    domain_kill(net, 2);
+    domain_run(net, 100 * MSEC);
+    assert_subnet(net, 1, 102, "none");
+}
+
+OSPF_TEST(the_end_of_a_restart_leaves_the_request_for_the_next)
+{
+    build_line(net, 2);
+    converge(net);
+    stop_for_restart(net, 2, true);
+    come_back(net, 2, true);
+    domain_run(net, 15 * MSEC);
+    assert_true(ospf_is_restarting(net->routers[2]->engine));
+    stop_for_restart(net, 2, true);
+    domain_run(net, 10 * SEC);
+    assert_neighbor(net, 1, 2, "full, restarting");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -240,6 +297,10 @@ int main(void)
         IN_BOTH(a_restart_waits_for_a_silent_neighbor_only_for_the_dead_interval),
         IN_BOTH(a_restart_does_not_wait_longer_for_a_neighbor_that_cannot_hear_us),
         IN_BOTH(a_change_ends_a_restart_that_is_still_waiting),
+        IN_BOTH(a_change_in_another_area_ends_a_restart_that_is_still_waiting),
+        IN_BOTH(a_lan_outlives_a_dr_that_returns_only_on_another_link),
+        IN_BOTH(a_goodbye_ends_the_help_before_any_adjacency_is_back),
+        IN_BOTH(the_end_of_a_restart_leaves_the_request_for_the_next),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

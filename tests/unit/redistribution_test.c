@@ -75,7 +75,7 @@ static void stop(void)
 static void learn(const char *text, enum route_source source, uint32_t tag)
 {
     struct prefix prefix = prefix_of(text);
-    struct route route = {.source = source, .tag = tag};
+    struct route route = {.source = source, .tag = tag, .former = SOURCE_RIP};
     route.group =
         group_intern(rib_groups(world.host.rib),
                      &(struct group_spec){.hops = &(struct nexthop){.ifindex = 1}, .hop_count = 1});
@@ -243,6 +243,40 @@ TEST(what_waits_behind_a_route_from_before_a_restart_is_not_advertised)
     stop();
 }
 
+static bool inherit(const char *text, uint32_t tag)
+{
+    struct prefix prefix = prefix_of(text);
+    return exporter_inherit(world.exporters[PROTOCOL_OSPF2], &prefix, tag);
+}
+
+TEST(a_kept_rip_route_is_advertised_as_before_until_rip_decides)
+{
+    start("[ospf]\nredistribute = rip\nfilter = permit tag 5");
+    learn("198.19.0.0/24", SOURCE_STALE, 0);
+    learn("198.19.1.0/24", SOURCE_STALE, 0);
+    assert_true(inherit("198.19.0.0/24", 5) && inherit("198.19.1.0/24", 5));
+    assert_false(inherit("0.0.0.0/0", 5));
+    assert_int_equal(metric_of("198.19.0.0/24"), 20);
+    assert_int_equal(export_of("198.19.0.0/24")->tag, 5);
+
+    learn("198.19.0.0/24", SOURCE_RIP, 5);
+    forget("198.19.0.0/24", SOURCE_STALE);
+    assert_int_equal(metric_of("198.19.0.0/24"), 20);
+    assert_int_equal(world.withdrawals, 0);
+    forget("198.19.1.0/24", SOURCE_STALE);
+    assert_int_equal(metric_of("198.19.1.0/24"), NOT_EXPORTED);
+    stop();
+}
+
+TEST(a_kept_rip_route_passes_the_tag_filter_that_it_passed_before)
+{
+    start("[ospf]\nredistribute = rip\ntag = 7\nfilter = permit tag 5");
+    learn("198.19.0.0/24", SOURCE_STALE, 0);
+    inherit("198.19.0.0/24", 7);
+    assert_int_equal(metric_of("198.19.0.0/24"), 20);
+    stop();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -255,6 +289,8 @@ int main(void)
         cmocka_unit_test(a_default_route_is_originated_when_there_is_one_or_always),
         cmocka_unit_test(a_default_route_has_its_own_metric_and_a_static_ones_settings_win),
         cmocka_unit_test(what_waits_behind_a_route_from_before_a_restart_is_not_advertised),
+        cmocka_unit_test(a_kept_rip_route_is_advertised_as_before_until_rip_decides),
+        cmocka_unit_test(a_kept_rip_route_passes_the_tag_filter_that_it_passed_before),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -201,6 +201,8 @@ void sim_node_start(struct sim_node *node)
 
 void sim_node_stop(struct sim_node *node)
 {
+    if (!node->router && timer_is_running(&node->restart))
+        come_back(node); /* only a daemon can withdraw the routes, and tell the helpers */
     timer_stop(&node->restart);
     if (node->router)
         router_say_goodbye(node->router);
