@@ -2,6 +2,9 @@
 #include "ospf/neighbor.h"
 #include "ospf/ospf.h"
 
+/* A border router may answer a change with new summaries only a second later. */
+#define QUIET_TIME (1200 * MSEC)
+
 enum { REASON_UNKNOWN, REASON_SOFTWARE_RESTART };
 
 static struct intent *originate_grace(struct iface *iface, usec_t grace, uint8_t reason)
@@ -16,13 +19,28 @@ static struct intent *originate_grace(struct iface *iface, usec_t grace, uint8_t
     return ospf_originate(&iface->scope, iface->binding.grace_id, &content);
 }
 
+/* A helper may still hold one from an earlier daemon, so the clock numbers ours. */
+static void outnumber_earlier(struct intent *grace)
+{
+    uint32_t seconds = (uint32_t)ospf_rising_seconds(grace->scope->ospf);
+    int32_t sequence = (int32_t)(LSA_FIRST_SEQUENCE + seconds);
+    if (grace->header.sequence < sequence)
+        ospf_renumber(grace, sequence);
+}
+
+bool ospf_may_ask_for_help(const struct engine *engine)
+{
+    const struct ospf *ospf = ospf_of(engine);
+    return ospf_now(ospf) - ospf->restart.last_change >= QUIET_TIME;
+}
+
 void ospf_announce_restart(struct engine *engine, usec_t grace)
 {
     struct ospf *ospf = ospf_of(engine);
     ospf->restart.has_announced_next = true;
     VEC_FOR_EACH (iface, &ospf->ifaces)
         if ((*iface)->neighbors.count > 0)
-            originate_grace(*iface, grace, REASON_SOFTWARE_RESTART);
+            outnumber_earlier(originate_grace(*iface, grace, REASON_SOFTWARE_RESTART));
 }
 
 static struct intent *find_intent(const struct iface *iface)
@@ -36,17 +54,20 @@ static struct lsa *find_lsa(const struct iface *iface)
     return intent ? lsdb_find(&iface->scope, &intent->header.key) : NULL;
 }
 
-/* A helper may still hold the last restart's flushed one, so the clock numbers it. */
+/*
+ * An announced restart's stays older than the announcement, and only draws a hello from Spry. A
+ * newer one makes BIRD compute its routes, and during the exchange it finds none through us.
+ */
 static struct intent *grace_of_restart(struct iface *iface)
 {
-    const struct ospf *ospf = iface->ospf;
-    const struct restart *restart = &ospf->restart;
+    const struct restart *restart = &iface->ospf->restart;
     struct intent *grace = find_intent(iface);
-    if (!grace) {
-        grace = originate_grace(iface, restart->grace,
-                                restart->announced ? REASON_SOFTWARE_RESTART : REASON_UNKNOWN);
-        ospf_renumber(grace, (int32_t)(LSA_FIRST_SEQUENCE + (uint32_t)ospf_rising_seconds(ospf)));
-    }
+    if (grace)
+        return grace;
+    if (restart->announced)
+        return originate_grace(iface, restart->grace, REASON_SOFTWARE_RESTART);
+    grace = originate_grace(iface, restart->grace, REASON_UNKNOWN);
+    outnumber_earlier(grace);
     return grace;
 }
 
@@ -79,7 +100,7 @@ void ospf_withdraw_grace(struct iface *iface)
 void ospf_revoke_grace(struct iface *iface)
 {
     if (iface->ospf->restart.phase == RESTART_LEARNING)
-        grace_of_restart(iface); /* to outnumber our predecessor's */
+        outnumber_earlier(grace_of_restart(iface));
     struct lsa *grace = find_lsa(iface);
     if (!grace)
         return;

@@ -71,20 +71,22 @@ static void act(struct intent *intent)
         timer_start(&intent->timer, LINGER);
 }
 
-static void on_timer(void *context)
-{
-    struct intent *intent = context;
-    if (intent->is_pending)
-        act(intent);
-    else
-        ospf_free_intent(intent);
-}
-
 static bool must_keep_quiet(const struct scope *scope, const struct lsa_key *key)
 {
     const struct ospf *ospf = scope->ospf;
-    return ospf->is_leaving || (ospf->restart.phase == RESTART_LEARNING &&
-                                ospf->format->classify(key).kind != LSA_GRACE);
+    bool is_helped = ospf->restart.phase == RESTART_LEARNING || ospf->restart.has_announced_next;
+    return ospf->is_leaving || (is_helped && ospf->format->classify(key).kind != LSA_GRACE);
+}
+
+static void on_timer(void *context)
+{
+    struct intent *intent = context;
+    if (!intent->is_pending)
+        ospf_free_intent(intent);
+    else if (must_keep_quiet(intent->scope, &intent->header.key))
+        set_pending(intent, false);
+    else
+        act(intent);
 }
 
 static void act_when_allowed(struct intent *intent)

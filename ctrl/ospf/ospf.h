@@ -12,6 +12,8 @@ void ospf_configure(struct engine *engine, const struct ospf_params *params);
 void ospf_set_link(struct engine *engine, const struct link_info *link,
                    const struct ospf_link_params *params);
 
+/* False just after a change in the network, whose consequences would end the help. */
+bool ospf_may_ask_for_help(const struct engine *engine);
 /* Graceful restart. Before exit: asks the neighbours for help; is_settled() once they agree. */
 void ospf_announce_restart(struct engine *engine, usec_t grace);
 /* After the start, before any link is set: restarts gracefully, whether announced or not. */

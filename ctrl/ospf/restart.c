@@ -5,7 +5,7 @@
 #define REVIEW_INTERVAL (20 * MSEC)
 
 /* The worst of several counts. */
-enum progress { PROGRESS_DONE, PROGRESS_WAITING, PROGRESS_FAILED };
+enum progress { PROGRESS_DONE, PROGRESS_WAITING, PROGRESS_FAILED, PROGRESS_OVERTAKEN };
 
 static usec_t listening_time(const struct iface *iface)
 {
@@ -18,15 +18,19 @@ bool ospf_listens_first(const struct iface *iface)
            ospf_now(iface->ospf) < iface->started + listening_time(iface);
 }
 
+/* A virtual link starts only when the path to its far end is back. */
+static usec_t time_waited(const struct iface *iface)
+{
+    return ospf_now(iface->ospf) - MAX(iface->ospf->restart.began, iface->started);
+}
+
 /* After the dead interval, only an exchange that is under way is still worth the wait. */
 static bool may_yet_return(const struct iface *iface)
 {
     VEC_FOR_EACH (neighbor, &iface->neighbors)
         if ((*neighbor)->state == NEIGHBOR_EXCHANGE || (*neighbor)->state == NEIGHBOR_LOADING)
             return true;
-    /* A virtual link starts only when the path to its far end is back. */
-    usec_t since = MAX(iface->ospf->restart.began, iface->started);
-    return ospf_now(iface->ospf) < since + iface->params.dead * SEC;
+    return time_waited(iface) < iface->params.dead * SEC;
 }
 
 static bool awaits_router(const struct iface *iface, uint32_t router_id)
@@ -69,14 +73,13 @@ static enum progress progress_of_link(const struct area *area, const struct lsa_
 /* Either we had no neighbours in the area, or they have not answered yet, or they forgot us. */
 static enum progress progress_without_lsa(const struct area *area)
 {
-    const struct ospf *ospf = area->ospf;
     enum progress progress = PROGRESS_DONE;
     VEC_FOR_EACH (entry, &area->ifaces) {
         const struct iface *iface = *entry;
         usec_t patience = listening_time(iface) + SEC / 2;
         bool may_speak = iface_speaks(iface) || iface->problem || iface->virtual_peer;
         if ((iface->neighbors.count > 0 && may_yet_return(iface)) ||
-            (may_speak && ospf_now(ospf) < ospf->restart.began + patience))
+            (may_speak && time_waited(iface) < patience))
             progress = PROGRESS_WAITING;
         VEC_FOR_EACH (neighbor, &iface->neighbors)
             if ((*neighbor)->state == NEIGHBOR_FULL)
@@ -109,8 +112,10 @@ static void stop_learning(struct ospf *ospf, const char *outcome)
 {
     log_info("%s: graceful restart ends: %s", ospf_name(ospf), outcome);
     ospf->restart.phase = RESTART_PUBLISHING;
-    VEC_FOR_EACH (area, &ospf->areas)
+    VEC_FOR_EACH (area, &ospf->areas) {
         ospf_release_intents(&(*area)->scope);
+        ospf_review_virtual_ends(*area, 0);
+    }
     ospf_release_intents(&ospf->domain);
     VEC_FOR_EACH (iface, &ospf->ifaces) {
         ospf_withdraw_grace(*iface);
@@ -119,16 +124,33 @@ static void stop_learning(struct ospf *ospf, const char *outcome)
     ospf_queue_all(ospf);
 }
 
+bool ospf_may_cross(const struct area *transit)
+{
+    return transit->ospf->restart.phase != RESTART_LEARNING || transit->is_relearnt;
+}
+
+static enum progress review_area(struct area *area)
+{
+    enum progress progress = progress_of_area(area);
+    if (progress == PROGRESS_WAITING && area->has_seen_change)
+        return PROGRESS_OVERTAKEN;
+    if (progress == PROGRESS_DONE && !area->is_relearnt && ospf_routes_are_settled(area->ospf)) {
+        area->is_relearnt = true;
+        ospf_review_virtual_ends(area, 0);
+    }
+    return progress;
+}
+
 static void review_learning(struct ospf *ospf)
 {
     enum progress progress = PROGRESS_DONE;
     VEC_FOR_EACH (area, &ospf->areas) {
-        enum progress of_area = progress_of_area(*area);
+        enum progress of_area = review_area(*area);
         progress = MAX(progress, of_area);
     }
     if (ospf_now(ospf) >= ospf->restart.began + ospf->restart.grace)
         stop_learning(ospf, "the grace period is over");
-    else if (ospf->restart.has_seen_change)
+    else if (progress == PROGRESS_OVERTAKEN || ospf->restart.has_new_topology)
         stop_learning(ospf, "the network has changed");
     else if (progress == PROGRESS_FAILED)
         stop_learning(ospf, "a neighbour has not kept its link to us");
@@ -150,26 +172,44 @@ static void review(void *context)
 
 static void report_former_export(const struct lsa *lsa)
 {
-    struct restart *restart = &lsa->scope->ospf->restart;
+    struct ospf *ospf = lsa->scope->ospf;
+    struct restart *restart = &ospf->restart;
     if (!restart->hear_of_export || !lsa_is_external(lsa) || lsa_is_flushed(lsa))
         return;
     struct lsa_content content = {0};
     lsa_content_of(lsa, &content);
-    VEC_FOR_EACH (entry, &content.prefixes)
-        restart->awaits_exports |=
-            restart->hear_of_export(restart->context, &entry->prefix, content.tag);
+    VEC_FOR_EACH (entry, &content.prefixes) {
+        bool is_border_default = lsa->kind == LSA_NSSA && ospf->is_border && entry->prefix.len == 0;
+        if (!is_border_default &&
+            restart->hear_of_export(restart->context, &entry->prefix, content.tag))
+            restart->awaits_exports = true;
+    }
     lsa_content_free(&content);
+}
+
+/*
+ * An area's helpers stop at a change that is flooded there (section 3.2), and the routes that we
+ * keep might loop. A change of topology concerns all areas, by way of our own summaries.
+ */
+static void note_change(const struct lsa *lsa)
+{
+    struct ospf *ospf = lsa->scope->ospf;
+    const struct area *origin = lsa->scope->area;
+    ospf->restart.has_new_topology |= lsa->kind == LSA_ROUTER || lsa->kind == LSA_NETWORK;
+    VEC_FOR_EACH (area, &ospf->areas)
+        (*area)->has_seen_change |= origin ? origin == *area : (*area)->type == OSPF_AREA_NORMAL;
 }
 
 void ospf_review_restart(const struct lsa *lsa, const struct neighbor *sender)
 {
-    if (!sender || !lsa->is_news)
+    struct ospf *ospf = lsa->scope->ospf;
+    if (!lsa->is_news || !lsa_kind_is_routed(lsa->kind))
         return;
-    /* The helpers stop at any change (section 3.2), and the routes that we keep might loop. */
-    if (lsa_is_own(lsa))
+    ospf->restart.last_change = ospf_now(ospf);
+    if (sender && lsa_is_own(lsa))
         report_former_export(lsa);
-    else if (sender->state == NEIGHBOR_FULL && lsa_kind_is_routed(lsa->kind))
-        lsa->scope->ospf->restart.has_seen_change = true;
+    else if (sender && sender->state == NEIGHBOR_FULL && ospf->restart.phase == RESTART_LEARNING)
+        note_change(lsa);
 }
 
 void ospf_init_restart(struct ospf *ospf)

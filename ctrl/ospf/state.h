@@ -37,9 +37,10 @@ struct restart {
     enum restart_phase phase;
     bool announced;
     bool awaits_exports;
-    bool has_seen_change;
+    bool has_new_topology;
     bool has_announced_next;
     usec_t began;
+    usec_t last_change; /* of any LSA that routes depend on */
     usec_t grace;
     struct timer timer;
     former_export_listener *hear_of_export;
@@ -95,6 +96,8 @@ struct area {
     bool has_other_border; /* kept only for a stub area or an NSSA */
     bool translates;       /* NSSA-LSAs into external ones */
     struct timer translator_timer;
+    bool has_seen_change; /* these two count only during our restart */
+    bool is_relearnt;
 };
 
 static inline struct ospf *ospf_of(const struct engine *engine)
@@ -159,6 +162,9 @@ struct ip_addr ospf_own_address(const struct area *area);
 void ospf_init_restart(struct ospf *ospf);
 /* For each LSA that is installed. `sender` is NULL for our own. */
 void ospf_review_restart(const struct lsa *lsa, const struct neighbor *sender);
+/* Before its adjacencies are back, a virtual link might take another path than its far end knows.
+ */
+bool ospf_may_cross(const struct area *transit);
 /* A hello that lists nobody makes some helpers drop their routes, so we wait to hear one first. */
 bool ospf_listens_first(const struct iface *iface);
 

@@ -26,8 +26,9 @@ static void follow_path(struct iface *iface)
     struct ospf *ospf = iface->ospf;
     const struct vertex *peer = ospf_virtual_peer(iface);
     struct binding ends = {0};
-    if (peer) {
-        ospf->version->find_virtual_ends(ospf_find_area(ospf, iface->params.area), peer, &ends);
+    struct area *transit = ospf_find_area(ospf, iface->params.area);
+    if (peer && ospf_may_cross(transit)) {
+        ospf->version->find_virtual_ends(transit, peer, &ends);
         /* Section 15 would end a dearer link, but a drained router stays a last resort. */
         iface->params.cost = MIN(peer->cost, UINT16_MAX);
     }

@@ -243,14 +243,24 @@ bool router_is_settled(const struct router *router)
     return !timer_is_running(&router->refresh);
 }
 
-bool router_may_say_goodbye(const struct router *router)
+static bool holds_for_ospf(const struct router *router, bool (*condition)(const struct engine *))
 {
     for (size_t i = 0; i < ARRAY_SIZE(ospf_versions); i++) {
         const struct engine *engine = router->engines[ospf_versions[i]];
-        if (engine && !ospf_may_say_goodbye(engine))
+        if (engine && !condition(engine))
             return false;
     }
     return true;
+}
+
+bool router_may_ask_for_help(const struct router *router)
+{
+    return router_is_settled(router) && holds_for_ospf(router, ospf_may_ask_for_help);
+}
+
+bool router_may_say_goodbye(const struct router *router)
+{
+    return holds_for_ospf(router, ospf_may_say_goodbye);
 }
 
 void router_say_goodbye(struct router *router)

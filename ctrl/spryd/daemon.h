@@ -64,6 +64,11 @@ bool daemon_try_config(struct daemon *daemon, struct error *error);
 /* The routes are all computed, and are in the kernel and the maps. */
 bool daemon_is_settled(const struct daemon *daemon);
 
+static inline bool daemon_would_change_id(const struct daemon *daemon, const struct config *config)
+{
+    return config->router_id != 0 && config->router_id != daemon->state.router_id;
+}
+
 static inline usec_t daemon_now(const struct daemon *daemon)
 {
     return daemon->host.timers->now;

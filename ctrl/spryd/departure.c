@@ -1,7 +1,7 @@
 #include "spryd/departure.h"
 
 #define POLL (5 * MSEC)
-#define CHANGE_LIMIT (2 * SEC)
+#define CHANGE_LIMIT (4 * SEC)
 /* Long enough to send the request a second time to a neighbour that missed it. */
 #define REQUEST_LIMIT (6 * SEC)
 #define GOODBYE_LIMIT (3 * SEC)
@@ -46,7 +46,7 @@ static void ask_for_help(struct daemon *daemon, usec_t grace)
 static void await_changes(void *context)
 {
     struct daemon *daemon = context;
-    if (!step_is_over(daemon, router_is_settled(daemon->router)))
+    if (!step_is_over(daemon, router_may_ask_for_help(daemon->router)))
         return;
     if (daemon->config->restart_grace > 0)
         ask_for_help(daemon, daemon->config->restart_grace);
@@ -61,7 +61,12 @@ void depart_for_restart(struct daemon *daemon)
         return;
     if (!daemon_take_next_config(daemon, &error))
         log_error("%s; the next spryd will not start until that is mended", error.text);
-    begin_step(daemon, await_changes, CHANGE_LIMIT);
+    if (daemon_would_change_id(daemon, daemon->config)) {
+        router_say_goodbye(daemon->router);
+        loop_stop(daemon->loop);
+    } else {
+        begin_step(daemon, await_changes, CHANGE_LIMIT);
+    }
 }
 
 static void await_listeners(void *context)

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from lab import Lab
-from neighbors import await_neighbors, counter, edit
+from neighbors import await_neighbors, counter, edit, neighbors
 from netns import wait_until
 from stream import Stream
 
@@ -122,6 +122,27 @@ def test_a_restart_asks_no_help_for_a_protocol_that_it_switches_off(start_lab):
         config.write("\n[interface *]\nprotocols = ospf2\n")
     lab["x"].run("spryctl restart")
     await_bypass(lab, "ipv6")
+
+
+def test_a_restart_under_a_new_id_asks_no_help_for_the_old_one(start_lab):
+    lab = start_lab("a x")
+    with open(lab["x"].folder / "spryd.conf", "a") as config:
+        config.write("\n[router]\nid = 198.18.9.9\n")
+    lab["x"].run("spryctl restart")
+    await_neighbors(lab["a"], 2, router_id="198.18.9.9", state="full")
+    assert "helping router " + lab["x"].ipv4 not in lab["a"].log()
+
+
+def test_help_is_asked_for_only_after_a_border_router_has_followed_an_edit(start_lab):
+    """BIRD turns the new cost into a new summary-LSA only at its next tick."""
+    lab = start_lab("host h\na x\nx b area=1\nx h\na e cost=20\ne b area=1 cost=20",
+                    "router e daemon=bird", "default protocols=ospf2")
+    with open(lab["x"].folder / "spryd.conf", "a") as config:
+        config.write("\n[interface to-h]\ncost = 5\n")
+    os.kill(lab["x"].pid(), signal.SIGUSR2)
+    wait_until(lambda: "leaving forwarding" in lab["x"].log())
+    time.sleep(DEAD_INTERVAL + 1)
+    assert len(neighbors(lab["b"], restarting=True)) == 1
 
 
 def test_frr_is_not_accused_after_it_has_helped(start_lab):

@@ -176,6 +176,23 @@ def test_ospf_withdraws_a_kept_route_that_rip_never_confirms(tmp_path):
     assert "far" not in rows_of(sim(tmp_path / "silent.topo", "--until=150s"), "a")
 
 
+def test_an_nssas_default_route_does_not_let_a_denied_one_out(tmp_path):
+    (tmp_path / "silent.topo").write_text(
+        SILENT_RIP + 'x n area=2\narea 2 type=nssa\nconfig r [rip] default-route=always tag=7\n'
+        'config x [ospf] redistribute=rip filter="deny tag 7"')
+    result = sim(tmp_path / "silent.topo", "--until=110s")
+    assert "default" in rows_of(result, "x").keys() - rows_of(result, "a").keys()
+
+
+def test_a_virtual_link_resumes_on_its_old_path_though_another_is_back_first(tmp_path):
+    (tmp_path / "two.topo").write_text(
+        "b a\na d area=1 cost=9\nd f area=1 cost=6\na f area=1 cost=5 delay=40ms\nf i area=3\n"
+        "config a [virtual-link @f] area=1\nconfig f [virtual-link @a] area=1\n"
+        "at 100s router a restart\nat 200s router f restart")
+    result = sim(tmp_path / "two.topo")
+    assert result["converged"] and result["faults"] == []
+
+
 def test_a_stop_between_two_daemons_ends_the_help():
     result = sim("line:2", "--until=61s",
                  lines=["at 60s router r2 restart", "at 60.08s router r2 stop"])

@@ -283,6 +283,50 @@ OSPF_TEST(the_end_of_a_restart_leaves_the_request_for_the_next)
     assert_neighbor(net, 1, 2, "full, restarting");
 }
 
+/* RFC 3623 3.2 (3b): the stub area's helper never hears of it, and goes on helping. */
+OSPF_TEST(an_external_route_does_not_end_the_wait_for_a_stub_area)
+{
+    build_line(net, 2);
+    domain_join(net, 2, 3, 2, 1, 1);
+    domain_area(net, 2, 1)->type = domain_area(net, 3, 1)->type = OSPF_AREA_STUB;
+    domain_commit_all(net);
+    domain_export(net, 1, domain_host(net, 1), &(struct exported_route){0});
+    assert_settles(net);
+    stop_for_restart(net, 2, true);
+    domain_kill(net, 3);
+    come_back(net, 2, true);
+    domain_run(net, 500 * MSEC);
+    domain_export(net, 1, domain_host(net, 2), &(struct exported_route){0});
+    domain_run(net, 500 * MSEC);
+    assert_true(ospf_is_restarting(net->routers[2]->engine));
+}
+
+OSPF_TEST(a_router_that_has_asked_for_help_changes_no_lsa)
+{
+    build_line(net, 2);
+    converge(net);
+    ospf_announce_restart(net->routers[2]->engine, GRACE);
+    domain_run(net, 5 * MSEC);
+    domain_export(net, 2, domain_host(net, 1), &(struct exported_route){0});
+    assert_settles(net);
+    assert_neighbor(net, 1, 2, "full, restarting");
+}
+
+/* A new one makes BIRD compute its routes, and during the exchange it finds none through us. */
+OSPF_TEST(an_announced_restart_needs_no_second_grace_lsa)
+{
+    build_line(net, 2);
+    converge(net);
+    stop_for_restart(net, 2, true);
+    struct lsa_header announced;
+    struct lsa_header held;
+    assert_int_equal(lsas_at(net, 1, LSA_GRACE, 2, &announced), 1);
+    come_back(net, 2, true);
+    domain_run(net, 10 * MSEC);
+    assert_int_equal(lsas_at(net, 1, LSA_GRACE, 2, &held), 1);
+    assert_int_equal(held.sequence, announced.sequence);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -301,6 +345,9 @@ int main(void)
         IN_BOTH(a_lan_outlives_a_dr_that_returns_only_on_another_link),
         IN_BOTH(a_goodbye_ends_the_help_before_any_adjacency_is_back),
         IN_BOTH(the_end_of_a_restart_leaves_the_request_for_the_next),
+        IN_BOTH(an_external_route_does_not_end_the_wait_for_a_stub_area),
+        IN_BOTH(a_router_that_has_asked_for_help_changes_no_lsa),
+        IN_BOTH(an_announced_restart_needs_no_second_grace_lsa),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
