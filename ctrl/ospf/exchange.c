@@ -147,6 +147,7 @@ void ospf_start_exchange(struct neighbor *neighbor)
     struct ospf *ospf = neighbor->iface->ospf;
     struct exchange *exchange = &neighbor->exchange;
     bool has_opening = ospf_now(ospf) < exchange->opening_until;
+    usec_t delay = ospf_exchange_delay(neighbor->iface);
     exchange->opening_until = 0;
     exchange->is_master = true;
     exchange->sequence = rng_next(ospf->host->rng);
@@ -154,6 +155,8 @@ void ospf_start_exchange(struct neighbor *neighbor)
     if (has_opening && neighbor->router_id > ospf->params.router_id)
         negotiate(neighbor, &(struct packet){.options = exchange->heard_options,
                                              .description = exchange->last_heard});
+    else if (!has_opening && delay > 0)
+        timer_start(&exchange->timer, delay);
     else
         send_and_wait(neighbor);
 }

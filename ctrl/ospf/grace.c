@@ -5,6 +5,12 @@
 /* A border router may answer a change with new summaries only a second later. */
 #define QUIET_TIME (1200 * MSEC)
 
+/*
+ * A new grace-LSA makes BIRD compute its routes within a second, and during a database exchange it
+ * finds none through us. So no exchange may start for this long.
+ */
+#define DIGESTION_TIME (1100 * MSEC)
+
 enum { REASON_UNKNOWN, REASON_SOFTWARE_RESTART };
 
 static struct intent *originate_grace(struct iface *iface, usec_t grace, uint8_t reason)
@@ -54,10 +60,7 @@ static struct lsa *find_lsa(const struct iface *iface)
     return intent ? lsdb_find(&iface->scope, &intent->header.key) : NULL;
 }
 
-/*
- * An announced restart's stays older than the announcement, and only draws a hello from Spry. A
- * newer one makes BIRD compute its routes, and during the exchange it finds none through us.
- */
+/* An announced restart's stays older than the announcement, and only draws a hello from Spry. */
 static struct intent *grace_of_restart(struct iface *iface)
 {
     const struct restart *restart = &iface->ospf->restart;
@@ -89,6 +92,26 @@ void ospf_send_grace(struct iface *iface)
         return;
     const struct intent *grace = grace_of_restart(iface);
     send_to_helpers(iface, &grace->header, grace->data);
+}
+
+static usec_t time_to_digest(const struct iface *iface)
+{
+    const struct lsa *grace = find_lsa(iface);
+    return grace ? MAX(grace->installed + DIGESTION_TIME - ospf_now(iface->ospf), 0) : 0;
+}
+
+usec_t ospf_exchange_delay(const struct iface *iface)
+{
+    const struct restart *restart = &iface->ospf->restart;
+    return restart->phase == RESTART_LEARNING && !restart->announced ? time_to_digest(iface) : 0;
+}
+
+bool ospf_may_hand_over(const struct engine *engine)
+{
+    VEC_FOR_EACH (iface, &ospf_of(engine)->ifaces)
+        if (time_to_digest(*iface) > 0)
+            return false;
+    return true;
 }
 
 void ospf_withdraw_grace(struct iface *iface)

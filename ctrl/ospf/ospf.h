@@ -16,6 +16,8 @@ void ospf_set_link(struct engine *engine, const struct link_info *link,
 bool ospf_may_ask_for_help(const struct engine *engine);
 /* Graceful restart. Before exit: asks the neighbours for help; is_settled() once they agree. */
 void ospf_announce_restart(struct engine *engine, usec_t grace);
+/* The helpers have had the time to act on that request. */
+bool ospf_may_hand_over(const struct engine *engine);
 /* After the start, before any link is set: restarts gracefully, whether announced or not. */
 void ospf_begin_restart(struct engine *engine, usec_t grace, bool announced);
 /* True when the export will be made again, for which the restart then waits. */

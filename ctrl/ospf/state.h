@@ -172,6 +172,8 @@ bool ospf_listens_first(const struct iface *iface);
 
 /* During a restart, tells the link of it. That must come before any other packet. */
 void ospf_send_grace(struct iface *iface);
+/* After a crash: how long the helpers are left alone with that news. */
+usec_t ospf_exchange_delay(const struct iface *iface);
 /* At the end of a restart, unless the next has been announced meanwhile. */
 void ospf_withdraw_grace(struct iface *iface);
 /* Ends any help at once, as we leave the link. */

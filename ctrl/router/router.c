@@ -258,6 +258,11 @@ bool router_may_ask_for_help(const struct router *router)
     return router_is_settled(router) && holds_for_ospf(router, ospf_may_ask_for_help);
 }
 
+bool router_may_hand_over(const struct router *router)
+{
+    return router_is_settled(router) && holds_for_ospf(router, ospf_may_hand_over);
+}
+
 bool router_may_say_goodbye(const struct router *router)
 {
     return holds_for_ospf(router, ospf_may_say_goodbye);

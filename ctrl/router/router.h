@@ -33,8 +33,9 @@ void router_visit_neighbors(const struct router *router, neighbor_visitor *visit
 /* No engine and no redistribution has work waiting. */
 bool router_is_settled(const struct router *router);
 
-/* As ospf_may_ask_for_help() and ospf_may_say_goodbye(), for both versions. */
+/* As their namesakes in ospf.h, for both versions. The first two also need it to be settled. */
 bool router_may_ask_for_help(const struct router *router);
+bool router_may_hand_over(const struct router *router);
 bool router_may_say_goodbye(const struct router *router);
 void router_say_goodbye(struct router *router);
 /* As ospf_announce_restart(), ospf_begin_restart() and ospf_is_restarting(), for both versions. */

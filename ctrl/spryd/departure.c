@@ -27,7 +27,7 @@ static bool step_is_over(struct daemon *daemon, bool has_succeeded)
 static void await_helpers(void *context)
 {
     struct daemon *daemon = context;
-    if (step_is_over(daemon, router_is_settled(daemon->router))) {
+    if (step_is_over(daemon, router_may_hand_over(daemon->router))) {
         kernel_flush(daemon->kernel);
         loop_stop(daemon->loop);
     }

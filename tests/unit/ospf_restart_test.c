@@ -54,7 +54,7 @@ static void assert_restart_changes_nothing(struct ospf_domain *net, unsigned rou
     come_back(net, router, announced);
     if (router == 2)
         domain_export(net, 2, domain_host(net, 1), &(struct exported_route){0});
-    domain_run(net, 2 * SEC);
+    domain_run(net, announced ? 2 * SEC : 3 * SEC);
     assert_false(ospf_is_restarting(net->routers[router]->engine));
     rib_sweep(net->routers[router]->host.rib, net->family, SOURCE_OSPF);
     assert_settles(net);
@@ -108,11 +108,11 @@ OSPF_TEST(crashes_in_quick_succession_are_helped_and_send_no_empty_hello)
     converge(net);
     size_t changes = all_route_changes(net);
     net->tap = forbid_empty_hellos;
-    for (int crash = 0; crash < 5; crash++) {
+    for (int crash = 1; crash <= 5; crash++) {
         come_back(net, 2, false);
-        domain_run(net, 300 * MSEC);
-        assert_false(ospf_is_restarting(net->routers[2]->engine));
+        domain_run(net, 300 * MSEC * crash);
     }
+    assert_false(ospf_is_restarting(net->routers[2]->engine));
     assert_int_equal(all_route_changes(net), changes);
 }
 
@@ -312,7 +312,6 @@ OSPF_TEST(a_router_that_has_asked_for_help_changes_no_lsa)
     assert_neighbor(net, 1, 2, "full, restarting");
 }
 
-/* A new one makes BIRD compute its routes, and during the exchange it finds none through us. */
 OSPF_TEST(an_announced_restart_needs_no_second_grace_lsa)
 {
     build_line(net, 2);
@@ -325,6 +324,27 @@ OSPF_TEST(an_announced_restart_needs_no_second_grace_lsa)
     domain_run(net, 10 * MSEC);
     assert_int_equal(lsas_at(net, 1, LSA_GRACE, 2, &held), 1);
     assert_int_equal(held.sequence, announced.sequence);
+}
+
+static bool forbid_descriptions(struct ospf_router *sender, const struct datagram *datagram)
+{
+    struct packet packet;
+    assert_true(ospf_read_packet(sender->domain->format, datagram, &packet));
+    assert_int_not_equal(packet.type, PACKET_DESCRIPTION);
+    return true;
+}
+
+/* BIRD computes at its next tick, and they are a second apart. */
+OSPF_TEST(after_a_crash_the_exchange_starts_a_second_after_the_grace_lsa)
+{
+    build_line(net, 2);
+    converge(net);
+    net->tap = forbid_descriptions;
+    come_back(net, 2, false);
+    domain_run(net, SEC);
+    net->tap = NULL;
+    domain_run(net, 300 * MSEC);
+    assert_false(ospf_is_restarting(net->routers[2]->engine));
 }
 
 int main(void)
@@ -348,6 +368,7 @@ int main(void)
         IN_BOTH(an_external_route_does_not_end_the_wait_for_a_stub_area),
         IN_BOTH(a_router_that_has_asked_for_help_changes_no_lsa),
         IN_BOTH(an_announced_restart_needs_no_second_grace_lsa),
+        IN_BOTH(after_a_crash_the_exchange_starts_a_second_after_the_grace_lsa),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
