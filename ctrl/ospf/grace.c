@@ -2,8 +2,8 @@
 #include "ospf/neighbor.h"
 #include "ospf/ospf.h"
 
-/* A border router may answer a change with new summaries only a second later. */
-#define QUIET_TIME (1200 * MSEC)
+/* A border router may answer a change with new summaries a second later, or more if busy. */
+#define QUIET_TIME (2200 * MSEC)
 
 /*
  * A new grace-LSA makes BIRD compute its routes within a second, and during a database exchange it
