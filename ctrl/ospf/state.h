@@ -162,8 +162,7 @@ struct ip_addr ospf_own_address(const struct area *area);
 void ospf_init_restart(struct ospf *ospf);
 /* For each LSA that is installed. `sender` is NULL for our own. */
 void ospf_review_restart(const struct lsa *lsa, const struct neighbor *sender);
-/* Before its adjacencies are back, a virtual link might take another path than its far end knows.
- */
+/* Until its adjacencies are back, a virtual link might take a path that its far end does not. */
 bool ospf_may_cross(const struct area *transit);
 /* A hello that lists nobody makes some helpers drop their routes, so we wait to hear one first. */
 bool ospf_listens_first(const struct iface *iface);

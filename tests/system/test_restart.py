@@ -101,6 +101,11 @@ def test_a_restart_that_switches_bfd_off_leaves_no_peer_waiting(start_lab):
 BYPASS = "a x\nx b\na b cost=9"
 
 
+def add_to_config(node, section):
+    with open(node.folder / "spryd.conf", "a") as config:
+        config.write(f"\n{section}\n")
+
+
 def await_bypass(lab, family):
     """It comes well before the grace period of 120 s is over."""
     target = getattr(lab["b"], family)
@@ -118,16 +123,14 @@ def test_a_stop_during_a_restart_ends_the_help(start_lab, neighbor):
 
 def test_a_restart_asks_no_help_for_a_protocol_that_it_switches_off(start_lab):
     lab = start_lab(BYPASS)
-    with open(lab["x"].folder / "spryd.conf", "a") as config:
-        config.write("\n[interface *]\nprotocols = ospf2\n")
+    add_to_config(lab["x"], "[interface *]\nprotocols = ospf2")
     lab["x"].run("spryctl restart")
     await_bypass(lab, "ipv6")
 
 
 def test_a_restart_under_a_new_id_asks_no_help_for_the_old_one(start_lab):
     lab = start_lab("a x")
-    with open(lab["x"].folder / "spryd.conf", "a") as config:
-        config.write("\n[router]\nid = 198.18.9.9\n")
+    add_to_config(lab["x"], "[router]\nid = 198.18.9.9")
     lab["x"].run("spryctl restart")
     await_neighbors(lab["a"], 2, router_id="198.18.9.9", state="full")
     assert "helping router " + lab["x"].ipv4 not in lab["a"].log()
@@ -137,8 +140,7 @@ def test_help_is_asked_for_only_after_a_border_router_has_followed_an_edit(start
     """BIRD turns the new cost into a new summary-LSA only at its next tick."""
     lab = start_lab("host h\na x\nx b area=1\nx h\na e cost=20\ne b area=1 cost=20",
                     "router e daemon=bird", "default protocols=ospf2")
-    with open(lab["x"].folder / "spryd.conf", "a") as config:
-        config.write("\n[interface to-h]\ncost = 5\n")
+    add_to_config(lab["x"], "[interface to-h]\ncost = 5")
     os.kill(lab["x"].pid(), signal.SIGUSR2)
     wait_until(lambda: "leaving forwarding" in lab["x"].log())
     time.sleep(DEAD_INTERVAL + 1)
