@@ -184,6 +184,8 @@ static int run(int argc, char **argv)
 
 int main(int argc, char **argv)
 {
+    static const struct backend *const backends[] = {&netns_backend, &qemu_backend, NULL};
+    lab_use_backends(backends);
     /* A closed standard descriptor would be taken by the next file that we open. */
     for (int fd = 0; fd < 3; fd++)
         if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)

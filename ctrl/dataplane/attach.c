@@ -7,7 +7,7 @@
 
 #include "base/log.h"
 #include "dataplane/state.h"
-#include "linux/xdp_link.h"
+#include "linux/drivers/xdp_link.h"
 
 static bool is_ours(struct dataplane *dataplane, struct port *port, uint32_t id)
 {

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "dataplane/xdp_mode.h"
-#include "linux/kernel.h"
+#include "linux/mirror/kernel.h"
 
 /* Once the daemon has been gone this long, the XDP program leaves every packet to the kernel. */
 #define DATAPLANE_GRACE (30 * SEC)

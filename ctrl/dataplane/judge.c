@@ -4,7 +4,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "linux/xdp_link.h"
+#include "linux/drivers/xdp_link.h"
 
 /* Every driver fits a frame of this MTU into one buffer. */
 #define SINGLE_BUFFER_MTU 3000

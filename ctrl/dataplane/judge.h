@@ -2,8 +2,8 @@
 #pragma once
 
 #include "dataplane/xdp_mode.h"
-#include "linux/findings.h"
-#include "linux/veth_peer.h"
+#include "linux/drivers/veth_peer.h"
+#include "linux/rules/findings.h"
 
 /* The ways in which traffic uses an interface. */
 enum way { WAY_IN4 = 1, WAY_IN6 = 2, WAY_IN = 3, WAY_OUT = 4, WAY_ALL = 7 };

@@ -2,8 +2,8 @@
 #include <linux/if_arp.h>
 
 #include "dataplane/state.h"
-#include "linux/sysctl.h"
-#include "linux/xdp_link.h"
+#include "linux/drivers/xdp_link.h"
+#include "linux/netlink/sysctl.h"
 
 static int compare_ports(const void *a, const void *b)
 {

@@ -4,7 +4,7 @@
 #include "dataplane/dataplane.h"
 #include "dataplane/judge.h"
 #include "fib/fib.h"
-#include "linux/alarm.h"
+#include "linux/netlink/alarm.h"
 
 /* What announces no change is looked at this often, to be followed within half a second. */
 #define DATAPLANE_TICK (300 * MSEC)

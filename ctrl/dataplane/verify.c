@@ -1,7 +1,7 @@
 /* Runs the checks until only lasting differences are left, without holding up the event loop. */
 #include "dataplane/map_check.h"
 #include "dataplane/state.h"
-#include "linux/route_check.h"
+#include "linux/mirror/route_check.h"
 
 #define MAX_PASSES 3
 #define SLICE (1 * MSEC)

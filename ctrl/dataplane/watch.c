@@ -5,7 +5,7 @@
 #include <linux/xfrm.h>
 
 #include "dataplane/state.h"
-#include "linux/xdp_link.h"
+#include "linux/drivers/xdp_link.h"
 
 #define PORTS_PER_TICK 256
 #define TICKS_PER_RENEWAL 3

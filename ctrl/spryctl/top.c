@@ -6,7 +6,7 @@
 #include "base/alloc.h"
 #include "base/report.h"
 #include "control/client.h"
-#include "linux/loop.h"
+#include "linux/loop/loop.h"
 
 #define CLEAR_SCREEN "\033[H\033[2J"
 

@@ -1,5 +1,7 @@
 #include "spryd/departure.h"
 
+#include "spryd/life_cycle.h"
+
 #define POLL (5 * MSEC)
 #define CHANGE_LIMIT (4 * SEC)
 /* Long enough to send the request a second time to a neighbour that missed it. */

@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "spryd/daemon.h"
+#include "spryd/life_cycle.h"
 #include "spryd/process.h"
 
 static int check(struct config *config)

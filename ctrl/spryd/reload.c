@@ -1,7 +1,7 @@
 /* Taking a new configuration while running. */
-#include "spryd/daemon.h"
-#include "spryd/interfaces.h"
-#include "spryd/metrics.h"
+#include "spryd/host/interfaces.h"
+#include "spryd/life_cycle.h"
+#include "spryd/metrics/http.h"
 
 static bool check_changes(const struct daemon *daemon, const struct config *config,
                           struct error *error)

@@ -1,6 +1,6 @@
 #include "spryd/restart.h"
 
-#include "spryd/gauges.h"
+#include "spryd/host/gauges.h"
 
 static size_t count_stale_routes(const struct rib *rib)
 {

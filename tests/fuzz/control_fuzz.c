@@ -12,7 +12,7 @@
 #include "base/files.h"
 #include "base/lines.h"
 #include "control/protocol.h"
-#include "spryd/daemon.h"
+#include "spryd/host/daemon.h"
 
 #define CONFIG \
     "[router]\nlog = off\n[interface lo]\nprotocols = ospf2, ospf3, rip\n[ospf]\nredistribute = " \

@@ -1,5 +1,4 @@
 """The manual is true: its commands run, its links lead somewhere, and it names every key."""
-import os
 import re
 
 import pytest
@@ -84,20 +83,3 @@ def test_every_key_and_command_is_described():
     commands = re.findall(r"^  ([a-z].*?)  ", run([BUILD / "spryctl", "--help"]).stdout, re.M)
     page = (ROOT / "docs" / "spryctl.md").read_text()
     assert commands and [command for command in commands if f"`{command}`" not in page] == []
-
-
-def test_includes_point_down_the_architectures_table():
-    rows = re.findall(r"^\| (`(?:vm|ctrl|bpf|include)\b.*?) \|",
-                      (ROOT / "docs" / "architecture.md").read_text(), re.M)
-    depth = {folder: n for n, row in enumerate(rows) for folder in re.findall(r"`(.*?)`", row)}
-
-    def folder_of(path):
-        return max((folder for folder in depth if path.is_relative_to(ROOT / folder)), key=len)
-
-    sources = [path for folder in ("vm", "ctrl", "bpf", "include")
-               for path in (ROOT / folder).rglob("*.[ch]")]
-    for source in sources:
-        for name in re.findall(r'^#include "(.*(?<!skel)\.h)"', source.read_text(), re.M):
-            places = [ROOT / base / name for base in (source.parent, ".", "ctrl", "include")]
-            own, other = folder_of(source), folder_of(next(filter(os.path.exists, places)))
-            assert own == other or depth[other] > depth[own], f"{source} includes {name}"

@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "dataplane/judge.h"
-#include "linux/xdp_link.h"
+#include "linux/drivers/xdp_link.h"
 #include "tests/support/unit.h"
 
 #define RECEIVES (XDP_FEATURE_BASIC | XDP_FEATURE_REDIRECT)

@@ -5,7 +5,7 @@
 
 #include "base/parse.h"
 #include "base/report.h"
-#include "linux/loop.h"
+#include "linux/loop/loop.h"
 #include "vm/commands/commands.h"
 #include "vm/os/pcap.h"
 #include "vm/os/process.h"

@@ -1,6 +1,6 @@
 /* Commands that act on a running lab: exec, link, router and play. */
 #include "base/report.h"
-#include "linux/loop.h"
+#include "linux/loop/loop.h"
 #include "vm/commands/commands.h"
 #include "vm/lab/daemons.h"
 #include "vm/os/process.h"

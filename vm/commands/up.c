@@ -3,7 +3,7 @@
 
 #include "base/parse.h"
 #include "base/report.h"
-#include "linux/loop.h"
+#include "linux/loop/loop.h"
 #include "vm/commands/commands.h"
 #include "vm/import/import.h"
 #include "vm/lab/start.h"

@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "control/client.h"
-#include "linux/loop.h"
+#include "linux/loop/loop.h"
 #include "vm/os/files.h"
 #include "vm/os/process.h"
 #include "vm/peers/peers.h"

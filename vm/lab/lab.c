@@ -14,11 +14,21 @@
 
 #define RECORD_FORMAT 1
 
+static const struct backend *const *backends;
+
+void lab_use_backends(const struct backend *const *list)
+{
+    backends = list;
+}
+
 const struct backend *backend_named(const char *name, struct error *error)
 {
-    static const struct backend *const backends[] = {&netns_backend, &qemu_backend};
-    const char *const names[] = {backends[0]->name, backends[1]->name, NULL};
-    int index = parse_choice(name, "place to run", names, error);
+    VEC(const char *) names = {0};
+    for (size_t i = 0; backends[i]; i++)
+        VEC_PUSH(&names, backends[i]->name);
+    VEC_PUSH(&names, NULL);
+    int index = parse_choice(name, "place to run", names.items, error);
+    VEC_FREE(&names);
     return index < 0 ? NULL : backends[index];
 }
 

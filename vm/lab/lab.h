@@ -41,6 +41,9 @@ struct backend {
 extern const struct backend netns_backend;
 extern const struct backend qemu_backend;
 
+/* The places where labs can run, ending with NULL. Comes before any lab is opened. */
+void lab_use_backends(const struct backend *const *list);
+
 const struct backend *backend_named(const char *name, struct error *error);
 
 /* $SPRYLAB_NAME, or "lab". */

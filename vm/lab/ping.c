@@ -2,8 +2,8 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "linux/echo.h"
-#include "linux/loop.h"
+#include "linux/loop/loop.h"
+#include "linux/sockets/echo.h"
 #include "vm/lab/survey.h"
 
 #define ROUNDS 5 /* that bring no answer, before it gives up */

@@ -1,7 +1,7 @@
 /* Waits for a lab to converge, by the routes in its kernels and by what its daemons say. */
 #include <unistd.h>
 
-#include "linux/loop.h"
+#include "linux/loop/loop.h"
 #include "vm/lab/daemons.h"
 #include "vm/lab/survey.h"
 #include "vm/os/files.h"

@@ -10,7 +10,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "linux/loop.h"
+#include "linux/loop/loop.h"
 #include "vm/os/files.h"
 
 static const int interrupts[] = {SIGINT, SIGTERM, SIGHUP};

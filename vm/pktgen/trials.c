@@ -2,7 +2,7 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "linux/loop.h"
+#include "linux/loop/loop.h"
 #include "vm/os/process.h"
 #include "vm/pktgen/pktgen.h"
 

@@ -8,7 +8,7 @@
 #include <termios.h>
 #include <unistd.h>
 
-#include "linux/loop.h"
+#include "linux/loop/loop.h"
 #include "vm/os/files.h"
 #include "vm/os/process.h"
 #include "vm/qemu/channel.h"

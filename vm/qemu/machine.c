@@ -8,7 +8,7 @@
 #include <cpuid.h>
 #endif
 
-#include "linux/loop.h"
+#include "linux/loop/loop.h"
 #include "vm/os/files.h"
 #include "vm/os/network.h"
 #include "vm/os/process.h"

@@ -7,7 +7,7 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
-#include "linux/loop.h"
+#include "linux/loop/loop.h"
 #include "vm/os/files.h"
 #include "vm/os/network.h"
 #include "vm/os/process.h"

@@ -1,6 +1,6 @@
 #include "base/text_table.h"
 #include "graph/dijkstra.h"
-#include "spryd/area_map.h"
+#include "spryd/views/area_map.h"
 #include "vm/sim/explain.h"
 #include "vm/sim/grid.h"
 #include "vm/sim/tables.h"

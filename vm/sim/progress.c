@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "linux/loop.h"
+#include "linux/loop/loop.h"
 
 #define FIRST_AFTER (2 * SEC)
 #define TERMINAL_EVERY (250 * MSEC)

@@ -3,7 +3,7 @@
 
 #include "base/list.h"
 #include "base/rng.h"
-#include "linux/loop.h"
+#include "linux/loop/loop.h"
 #include "vm/wire/wire.h"
 
 #define RELAY_SOCKET "wire.sock"

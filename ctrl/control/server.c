@@ -1,0 +1,270 @@
+#include "control/server.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/files.h"
+#include "base/list.h"
+
+#define MAX_CLIENTS 64
+#define REQUEST_TIMEOUT (10 * SEC)
+#define MAX_BACKLOG ((size_t)32 << 20)
+
+struct server {
+    struct loop *loop;
+    struct watch watch;
+    char *path;
+    request_handler *handle;
+    void *context;
+    struct list clients;
+    size_t client_count;
+};
+
+enum stage { READING, ANSWERING, ENDED };
+
+struct client {
+    struct reply reply;
+    struct server *server;
+    struct list node;
+    struct watch watch;
+    struct timer timeout;
+    enum stage stage;
+    bool ends_with_server;
+    bool wants_to_write;
+    struct report *report;
+    char request[REQUEST_MAX_SIZE];
+    size_t request_size;
+    VEC(char) backlog;
+    size_t sent;
+};
+
+static struct client *client_of(struct reply *reply)
+{
+    return CONTAINER_OF(reply, struct client, reply);
+}
+
+static ssize_t add_to_backlog(void *cookie, const char *data, size_t size)
+{
+    struct client *client = cookie;
+    client->backlog.items = vec_reserve(client->backlog.items, &client->backlog.capacity,
+                                        client->backlog.count + size, 1);
+    memcpy(client->backlog.items + client->backlog.count, data, size);
+    client->backlog.count += size;
+    return (ssize_t)size;
+}
+
+static void want_to_write(struct client *client, bool wanted)
+{
+    if (client->wants_to_write != wanted)
+        loop_watch(client->server->loop, &client->watch, wanted ? EPOLLOUT : 0);
+    client->wants_to_write = wanted;
+}
+
+struct report *reply_report(struct reply *reply)
+{
+    struct client *client = client_of(reply);
+    if (!client->report)
+        client->report = report_open(reply->out, reply->request.as_json);
+    return client->report;
+}
+
+void reply_end(struct reply *reply, int exit_status, const char *message)
+{
+    struct client *client = client_of(reply);
+    if (client->stage == ENDED)
+        return;
+    client->stage = ENDED;
+    if (client->report)
+        report_close(client->report);
+    fprintf(reply->out, "%c%d%s", '\0', exit_status, message ? message : "");
+    fclose(reply->out);
+    if (reply->free_cursor)
+        reply->free_cursor(reply->cursor);
+    *reply = (struct reply){0};
+    want_to_write(client, true);
+}
+
+void reply_push(struct reply *reply)
+{
+    struct client *client = client_of(reply);
+    fflush(reply->out);
+    want_to_write(client, true);
+    if (client->backlog.count > MAX_BACKLOG)
+        reply_end(reply, EXIT_FAILURE,
+                  "the changes came faster than they were read; some are missing");
+}
+
+void reply_end_with_server(struct reply *reply)
+{
+    client_of(reply)->ends_with_server = true;
+}
+
+static void drop_client(void *context)
+{
+    struct client *client = context;
+    reply_end(&client->reply, EXIT_FAILURE, NULL);
+    loop_unwatch(client->server->loop, &client->watch);
+    close(client->watch.fd);
+    timer_stop(&client->timeout);
+    list_remove(&client->node);
+    client->server->client_count--;
+    VEC_FREE(&client->backlog);
+    free(client);
+}
+
+/* False when the client has gone. */
+static bool send_backlog(struct client *client)
+{
+    size_t left = client->backlog.count - client->sent;
+    ssize_t size =
+        left > 0 ? send(client->watch.fd, client->backlog.items + client->sent, left, MSG_NOSIGNAL)
+                 : 0;
+    if (size < 0)
+        return errno == EAGAIN;
+    client->sent += (size_t)size;
+    if (client->sent == client->backlog.count)
+        client->sent = client->backlog.count = 0;
+    return true;
+}
+
+/* False when there is no more to do. */
+static bool write_reply(struct client *client)
+{
+    if (client->backlog.count == 0 && client->reply.write_more)
+        client->reply.write_more(&client->reply);
+    if (client->stage == ANSWERING)
+        fflush(client->reply.out);
+    if (!send_backlog(client))
+        return false;
+    want_to_write(client, client->backlog.count > 0 || client->reply.write_more);
+    return client->stage != ENDED || client->backlog.count > 0;
+}
+
+static void answer(struct client *client, size_t size)
+{
+    struct error error;
+    timer_stop(&client->timeout);
+    client->stage = ANSWERING;
+    want_to_write(client, true);
+    if (request_decode(client->request, size, &client->reply.request, &error))
+        client->server->handle(&client->reply);
+    else
+        reply_end(&client->reply, EXIT_USAGE, error.text);
+}
+
+/* False when the client has gone. */
+static bool read_request(struct client *client)
+{
+    ssize_t size = read(client->watch.fd, client->request + client->request_size,
+                        sizeof(client->request) - client->request_size);
+    if (size <= 0)
+        return size < 0 && errno == EAGAIN;
+    client->request_size += (size_t)size;
+    const char *end = memchr(client->request, '\n', client->request_size);
+    if (end)
+        answer(client, (size_t)(end - client->request));
+    else if (client->request_size == sizeof(client->request))
+        reply_end(&client->reply, EXIT_USAGE, "the request is too long");
+    return true;
+}
+
+static void serve_client(void *context, uint32_t events)
+{
+    struct client *client = context;
+    bool stays = client->stage == READING
+                     ? read_request(client)
+                     : !(events & (EPOLLHUP | EPOLLERR)) && write_reply(client);
+    if (!stays)
+        drop_client(client);
+}
+
+static void accept_client(void *context, uint32_t events)
+{
+    struct server *server = context;
+    int fd = accept4(server->watch.fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+    if (fd < 0)
+        return;
+    struct client *client = NEW(struct client);
+    client->server = server;
+    client->watch = (struct watch){fd, serve_client, client};
+    client->reply.context = server->context;
+    client->reply.out = fopencookie(client, "w", (cookie_io_functions_t){.write = add_to_backlog});
+    list_append(&server->clients, &client->node);
+    loop_watch(server->loop, &client->watch, EPOLLIN);
+    timer_init(&client->timeout, loop_timers(server->loop), drop_client, client);
+    timer_start(&client->timeout, REQUEST_TIMEOUT);
+    if (++server->client_count > MAX_CLIENTS)
+        reply_end(&client->reply, EXIT_FAILURE, "spryd has too many clients; close some");
+}
+
+/* Removes a socket that no one listens on. Anything else at the path is not ours to remove. */
+static bool clear_path(const struct sockaddr_un *address, struct error *error)
+{
+    struct stat file;
+    if (lstat(address->sun_path, &file) != 0)
+        return make_parent_folders(address->sun_path, error);
+    if (!S_ISSOCK(file.st_mode))
+        return fail(error, "%s exists and is not a socket; choose another path with -s",
+                    address->sun_path);
+    int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    bool stale = connect(probe, (const struct sockaddr *)address, sizeof(*address)) != 0 &&
+                 errno == ECONNREFUSED;
+    close(probe);
+    if (!stale)
+        return fail(error,
+                    "a daemon is already listening on %s; stop it, or choose another path with -s",
+                    address->sun_path);
+    return unlink(address->sun_path) == 0 ||
+           fail_errno(error, "cannot remove %s", address->sun_path);
+}
+
+static int listen_privately(const struct sockaddr_un *address, struct error *error)
+{
+    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    /* bind() gives the file the socket's own mode, so it is never open to others. */
+    if (fchmod(fd, S_IRUSR | S_IWUSR) == 0 &&
+        bind(fd, (const struct sockaddr *)address, sizeof(*address)) == 0 &&
+        listen(fd, MAX_CLIENTS) == 0)
+        return fd;
+    fail_errno(error, "cannot listen on %s", address->sun_path);
+    close(fd);
+    return -1;
+}
+
+struct server *server_new(struct loop *loop, const char *path, request_handler *handle,
+                          void *context, struct error *error)
+{
+    struct sockaddr_un address;
+    int fd = control_address(path, &address, error) && clear_path(&address, error)
+                 ? listen_privately(&address, error)
+                 : -1;
+    if (fd < 0)
+        return NULL;
+    struct server *server = NEW(struct server);
+    *server = (struct server){.loop = loop,
+                              .watch = {fd, accept_client, server},
+                              .path = xstrdup(path),
+                              .handle = handle,
+                              .context = context};
+    list_init(&server->clients);
+    loop_watch(loop, &server->watch, EPOLLIN);
+    return server;
+}
+
+void server_free(struct server *server)
+{
+    if (!server)
+        return;
+    loop_unwatch(server->loop, &server->watch);
+    close(server->watch.fd);
+    unlink(server->path);
+    LIST_FOR_EACH (client, &server->clients, struct client, node) {
+        reply_end(&client->reply, client->ends_with_server ? EXIT_SUCCESS : EXIT_FAILURE,
+                  client->ends_with_server ? NULL : "spryd is stopping");
+        send_backlog(client);
+        drop_client(client);
+    }
+    free(server->path);
+    free(server);
+}

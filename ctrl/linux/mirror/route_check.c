@@ -1,0 +1,146 @@
+#include "linux/mirror/route_check.h"
+
+#include <errno.h>
+
+#include "linux/mirror/kernel_state.h"
+#include "linux/mirror/route_message.h"
+
+#define PREFIXES_PER_STEP 256
+
+struct route_check {
+    struct kernel *kernel;
+    route_difference_visitor *visit;
+    void *context;
+
+    struct netlink socket; /* open until the dump ends */
+    struct route_parser parser;
+    struct route_dump dump;
+    bool failed;
+    struct prefix cursor;
+
+    /* What the dump has shown. The values point into `counts`, which saves an allocation each. */
+    struct prefix_table foreign;
+    struct prefix_table own;
+    char counts[256];
+};
+
+static size_t count_in(const struct route_check *check, const struct prefix_table *table,
+                       const struct prefix *prefix)
+{
+    const char *count = prefix_table_get(table, prefix);
+    return count ? count - check->counts : 0;
+}
+
+static const char *own_difference(const struct route_check *check, const struct kernel_route *route)
+{
+    struct route wanted = route_wanted(check->kernel, &route->prefix);
+    bool exists = wanted.group, same = route_same(&wanted, &route->route);
+    group_release(wanted.group);
+    if (!exists)
+        return "the kernel has a route of Spry's that the routing table lacks";
+    return same || route->dead ? NULL : "Spry's route in the kernel has other next hops";
+}
+
+static const char *foreign_difference(const struct route_check *check,
+                                      const struct kernel_route *route)
+{
+    const struct route *known = route_in_rib(check->kernel->rib, route);
+    if (!known)
+        return "the kernel has a route that the routing table lacks";
+    return route_same(known, &route->route) ? NULL : "the kernel's route has other next hops";
+}
+
+static void check_found(void *context, const struct kernel_route *route)
+{
+    struct route_check *check = context;
+    bool own = route->route.source == SOURCE_STALE;
+    if (route->dead && !own)
+        return;
+    struct prefix_table *table = own ? &check->own : &check->foreign;
+    size_t count = MIN(count_in(check, table, &route->prefix) + 1, sizeof(check->counts) - 1);
+    prefix_table_set(table, &route->prefix, &check->counts[count]);
+    const char *difference = own ? own_difference(check, route) : foreign_difference(check, route);
+    if (difference)
+        check->visit(check->context, prefix_text(&route->prefix).s, difference);
+}
+
+static const char *missing_route(const struct route_check *check, const struct prefix *prefix,
+                                 const struct route *routes)
+{
+    size_t foreign = 0;
+    for (const struct route *route = routes; route; route = route_next(route))
+        foreign += !source_is_own(route->source);
+    if (MIN(foreign, sizeof(check->counts) - 1) > count_in(check, &check->foreign, prefix))
+        return "the routing table has a kernel route that the kernel lacks";
+    if (!rib_choose(routes).own || count_in(check, &check->own, prefix) > 0)
+        return NULL;
+    const struct nexthop_group *wanted = route_wanted(check->kernel, prefix).group;
+    const char *difference = kernel_refuses(check->kernel, prefix)
+                                 ? "the kernel refuses Spry's route"
+                                 : "the kernel lacks Spry's route";
+    group_release(wanted);
+    return wanted ? difference : NULL;
+}
+
+static void end_dump(struct route_check *check, int result)
+{
+    route_dump_end(&check->dump);
+    check->failed = result < 0;
+    if (check->failed)
+        check->visit(check->context, "kernel", netlink_explain(&check->socket, result));
+    netlink_close(&check->socket);
+}
+
+bool route_check_step(struct route_check *check)
+{
+    if (check->socket.socket) {
+        int result = netlink_continue(&check->socket, route_dump_feed, &check->dump);
+        if (result != -EINPROGRESS)
+            end_dump(check, result);
+        return false;
+    }
+    for (int i = 0; i < PREFIXES_PER_STEP; i++) {
+        const struct route *routes = rib_next(check->kernel->rib, &check->cursor);
+        if (!routes || check->failed)
+            return true;
+        const char *difference = missing_route(check, &check->cursor, routes);
+        if (difference)
+            check->visit(check->context, prefix_text(&check->cursor).s, difference);
+    }
+    return false;
+}
+
+struct route_check *route_check_new(struct kernel *kernel, route_difference_visitor *visit,
+                                    void *context)
+{
+    struct route_check *check = NEW(struct route_check);
+    *check = (struct route_check){
+        .kernel = kernel,
+        .visit = visit,
+        .context = context,
+        .parser = {.groups = rib_groups(kernel->rib), .requests = &kernel->requests},
+        .dump = {.parser = &check->parser, .found = check_found, .context = check},
+    };
+    struct error error;
+    if (!netlink_open(&check->socket, NETLINK_ROUTE, &error)) {
+        visit(context, "kernel", error.text);
+        check->failed = true;
+        return check;
+    }
+    int result = netlink_send(&check->socket, route_dump_request(AF_UNSPEC));
+    if (result < 0)
+        end_dump(check, result);
+    return check;
+}
+
+void route_check_free(struct route_check *check)
+{
+    if (!check)
+        return;
+    group_release(check->dump.held.route.group);
+    netlink_close(&check->socket);
+    route_parser_reset(&check->parser);
+    prefix_table_free(&check->foreign, NULL);
+    prefix_table_free(&check->own, NULL);
+    free(check);
+}

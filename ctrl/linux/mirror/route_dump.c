@@ -1,0 +1,79 @@
+/* The kernel can hold several routes to a prefix at one metric; the rib holds what they come to. */
+#include "linux/mirror/route_message.h"
+
+const struct nexthop_group *group_leave_to_kernel(const struct nexthop_group *group)
+{
+    if (group->action == ACTION_LOCAL)
+        return group;
+    struct group_spec spec = {
+        .action = ACTION_KERNEL, .hops = group->hops, .hop_count = group->hop_count};
+    const struct nexthop_group *left = group_intern(group->set, &spec);
+    group_release(group);
+    return left;
+}
+
+bool route_same(const struct route *a, const struct route *b)
+{
+    return a->group == b->group && a->protocol == b->protocol;
+}
+
+const struct route *route_in_rib(const struct rib *rib, const struct kernel_route *route)
+{
+    bool local = route->route.source == SOURCE_LOCAL;
+    for (const struct route *at = rib_routes(rib, &route->prefix); at; at = route_next(at))
+        if (!source_is_own(at->source) && at->metric == route->route.metric &&
+            (at->source == SOURCE_LOCAL) == local)
+            return at;
+    return NULL;
+}
+
+struct nl_msg *route_dump_request(int family)
+{
+    return netlink_dump_request(RTM_GETROUTE, family, sizeof(struct rtmsg));
+}
+
+static bool same_place(const struct kernel_route *a, const struct kernel_route *b)
+{
+    return prefix_equal(&a->prefix, &b->prefix) && a->route.metric == b->route.metric &&
+           (a->route.source == SOURCE_LOCAL) == (b->route.source == SOURCE_LOCAL);
+}
+
+/* IPv4 takes the first that lives. IPv6 weighs preference and reachability for each packet. */
+static void merge(struct kernel_route *held, struct kernel_route *next)
+{
+    if (held->dead) {
+        struct kernel_route dead = *held;
+        *held = *next;
+        *next = dead;
+    }
+    if (!next->dead && held->prefix.addr.family == AF_INET6 &&
+        held->route.group != next->route.group)
+        held->route.group = group_leave_to_kernel(held->route.group);
+    held->shared = true;
+    group_release(next->route.group);
+}
+
+void route_dump_feed(void *context, struct nlmsghdr *message)
+{
+    struct route_dump *dump = context;
+    struct kernel_route next;
+    if (message->nlmsg_type != RTM_NEWROUTE || !route_parse(dump->parser, message, &next))
+        return;
+    if (next.route.source == SOURCE_STALE) {
+        dump->found(dump->context, &next);
+        group_release(next.route.group);
+    } else if (dump->held.route.group && same_place(&dump->held, &next)) {
+        merge(&dump->held, &next);
+    } else {
+        route_dump_end(dump);
+        dump->held = next;
+    }
+}
+
+void route_dump_end(struct route_dump *dump)
+{
+    if (dump->held.route.group)
+        dump->found(dump->context, &dump->held);
+    group_release(dump->held.route.group);
+    dump->held.route.group = NULL;
+}

@@ -1,0 +1,198 @@
+#include "linux/mirror/route_reader.h"
+
+#include <errno.h>
+
+#include "base/log.h"
+
+/* Lets a failover go first, and a burst of changes share one dump. */
+#define RESYNC_DELAY (20 * MSEC)
+#define MAX_PASSES 3
+#define LOOPBACK_INDEX 1
+#define SWEEP_STEP 256
+/* The sources that are read from the kernel come first, and each has two families. */
+#define SWEEP_COUNT (2 * SOURCE_STATIC)
+
+static void found_in_dump(void *context, const struct kernel_route *route)
+{
+    struct route_reader *reader = context;
+    if (route->route.source == SOURCE_STALE) {
+        route_writer_found(reader->kernel->writer, &route->prefix, &route->route);
+        return;
+    }
+    if (prefix_table_get(&reader->touched, &route->prefix)) {
+        /* Where an event and the dump disagree, there is no telling which is the newer. */
+        const struct route *old = route_in_rib(reader->kernel->rib, route);
+        if (!old || !route_same(old, &route->route)) {
+            reader->doubtful = true;
+            return;
+        }
+    }
+    route_reader_offer(reader, route);
+}
+
+static int family_of_sweep(unsigned sweep)
+{
+    return sweep % 2 ? AF_INET : AF_INET6;
+}
+
+static bool is_busy(const struct route_reader *reader)
+{
+    return reader->family != AF_UNSPEC || reader->sweeps_left > 0;
+}
+
+static void begin_family(struct route_reader *reader, int family)
+{
+    reader->family = family;
+    int result = netlink_send(&reader->dumps, route_dump_request(family));
+    if (result < 0) {
+        log_error("cannot ask for the kernel's routes: %s", strerror(-result));
+        reader->family = AF_UNSPEC;
+        reader->distrusted = true;
+    }
+}
+
+static void begin_pass(struct route_reader *reader)
+{
+    reader->passes++;
+    reader->doubtful = false;
+    prefix_table_free(&reader->touched, NULL);
+    begin_family(reader, AF_INET);
+}
+
+static void begin_resync(struct route_reader *reader)
+{
+    struct kernel *kernel = reader->kernel;
+    struct error error;
+    if (!route_events_renew(reader, &error)) {
+        log_error("%s", error.text);
+        return;
+    }
+    /* A change is announced before it is complete. This request waits for the lock it holds. */
+    kernel_link_fetch(&kernel->requests, LOOPBACK_INDEX, &(struct kernel_link){0});
+    kernel->counters.resyncs += reader->loaded;
+    reader->distrusted = false;
+    reader->passes = 0;
+    route_parser_reset(&reader->parser);
+    prefix_table_free(&reader->shared, NULL);
+    for (unsigned sweep = 0; sweep < SWEEP_COUNT; sweep++)
+        rib_mark(kernel->rib, family_of_sweep(sweep), sweep / 2);
+    route_writer_mark(kernel->writer);
+    begin_pass(reader);
+}
+
+static void end_pass(struct route_reader *reader)
+{
+    route_events_read(reader);
+    if (reader->doubtful && reader->passes < MAX_PASSES) {
+        begin_pass(reader);
+        return;
+    }
+    bool first = !reader->loaded;
+    reader->family = AF_UNSPEC;
+    reader->distrusted |= reader->doubtful;
+    reader->loaded = true;
+    prefix_table_free(&reader->touched, NULL);
+    reader->sweeps_left = first ? 0 : SWEEP_COUNT;
+    route_writer_sweep(reader->kernel->writer);
+    if (first)
+        KERNEL_NOTIFY(reader->kernel, loaded);
+}
+
+static void continue_dump(struct route_reader *reader)
+{
+    int result = netlink_continue(&reader->dumps, route_dump_feed, &reader->dump);
+    if (result == -EINPROGRESS)
+        return;
+    route_dump_end(&reader->dump);
+    /* A kernel without IPv6 has nothing to say of it. */
+    reader->doubtful |= result < 0 && result != -EOPNOTSUPP && result != -EAFNOSUPPORT;
+    if (reader->family == AF_INET)
+        begin_family(reader, AF_INET6);
+    else
+        end_pass(reader);
+}
+
+static void continue_sweep(struct route_reader *reader)
+{
+    unsigned sweep = reader->sweeps_left - 1;
+    if (rib_sweep_some(reader->kernel->rib, family_of_sweep(sweep), sweep / 2,
+                       &reader->sweep_cursor, SWEEP_STEP)) {
+        reader->sweep_cursor = (struct prefix){0};
+        reader->sweeps_left--;
+    }
+}
+
+static void run_slice(void *context)
+{
+    struct route_reader *reader = context;
+    usec_t until = clock_monotonic() + KERNEL_SLICE;
+    if (!is_busy(reader))
+        begin_resync(reader);
+    while (is_busy(reader) && clock_monotonic() < until)
+        (reader->sweeps_left > 0 ? continue_sweep : continue_dump)(reader);
+    if (is_busy(reader))
+        timer_start(&reader->timer, 0);
+    else if (reader->distrusted)
+        timer_start(&reader->timer, RESYNC_DELAY);
+    else
+        timer_stop(&reader->timer);
+}
+
+void route_reader_distrust(struct route_reader *reader)
+{
+    reader->distrusted = true;
+    timer_start_within(&reader->timer, RESYNC_DELAY);
+}
+
+static void expire(void *context)
+{
+    route_reader_distrust(context);
+}
+
+void route_reader_note_removal(struct route_reader *reader, int family)
+{
+    reader->doubtful |= family == AF_INET6 && reader->family == AF_INET6;
+}
+
+bool route_reader_is_idle(const struct route_reader *reader)
+{
+    return !is_busy(reader) && !reader->distrusted && !netlink_has_input(&reader->events);
+}
+
+bool route_reader_is_loaded(const struct route_reader *reader)
+{
+    return reader->loaded;
+}
+
+struct route_reader *route_reader_new(struct kernel *kernel, struct error *error)
+{
+    struct route_reader *reader = NEW(struct route_reader);
+    reader->kernel = kernel;
+    reader->parser.groups = rib_groups(kernel->rib);
+    reader->parser.requests = &kernel->requests;
+    reader->dump =
+        (struct route_dump){.parser = &reader->parser, .found = found_in_dump, .context = reader};
+    reader->distrusted = true;
+    timer_init(&reader->timer, loop_timers(kernel->loop), run_slice, reader);
+    timer_init(&reader->expiry, loop_timers(kernel->loop), expire, reader);
+    timer_start(&reader->timer, 0);
+    if (netlink_open(&reader->dumps, NETLINK_ROUTE, error) && route_events_renew(reader, error))
+        return reader;
+    route_reader_free(reader);
+    return NULL;
+}
+
+void route_reader_free(struct route_reader *reader)
+{
+    if (!reader)
+        return;
+    timer_stop(&reader->timer);
+    timer_stop(&reader->expiry);
+    route_events_close(reader);
+    netlink_close(&reader->dumps);
+    group_release(reader->dump.held.route.group);
+    route_parser_reset(&reader->parser);
+    prefix_table_free(&reader->shared, NULL);
+    prefix_table_free(&reader->touched, NULL);
+    free(reader);
+}

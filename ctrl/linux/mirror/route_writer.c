@@ -1,0 +1,330 @@
+/* Keeps the rib's own choices in the kernel: only differences, in batches, and in slices. */
+#include <errno.h>
+
+#include "base/log.h"
+#include "linux/mirror/kernel_state.h"
+#include "linux/mirror/route_message.h"
+
+#define BATCH_ROUTES 128
+#define BATCH_BYTES 32768
+#define MAX_REQUEST_BYTES 16384
+#define RETRY_DELAY (5 * SEC)
+
+/* A prefix for which Spry has a route in the kernel, or should have. */
+struct own_route {
+    struct hash_node node;
+    struct prefix prefix;
+    uint8_t protocol; /* of the route that is in the kernel, or 0 for none */
+    bool queued;
+    bool unseen;
+    bool refused;
+};
+
+struct batch {
+    struct route_writer *writer;
+    size_t count;
+    size_t size;
+    struct {
+        struct own_route *own;
+        uint8_t protocol; /* once it is written */
+        bool refused;
+    } items[BATCH_ROUTES];
+    uint8_t bytes[BATCH_BYTES];
+};
+
+struct route_writer {
+    struct kernel *kernel;
+    struct netlink socket;
+    struct rib_listener listener;
+    struct hash_table routes;
+    VEC(struct own_route *) queue;
+    size_t queue_head;
+    size_t refused_count;
+    struct timer write;
+    struct timer retry;
+    struct log_limit refusal_limit;
+    bool adopting; /* the rib is being told of a route that the kernel already has */
+    bool stopped;
+};
+
+static struct own_route *find(const struct route_writer *writer, const struct prefix *prefix)
+{
+    uint32_t hash = hash_bytes(prefix, sizeof(*prefix));
+    HASH_FOR_EACH_MATCH (own, &writer->routes, hash, struct own_route, node)
+        if (prefix_equal(&own->prefix, prefix))
+            return own;
+    return NULL;
+}
+
+static struct own_route *entry_for(struct route_writer *writer, const struct prefix *prefix)
+{
+    struct own_route *own = find(writer, prefix);
+    if (!own) {
+        own = NEW(struct own_route);
+        own->prefix = *prefix;
+        hash_insert(&writer->routes, &own->node, hash_bytes(prefix, sizeof(*prefix)));
+    }
+    return own;
+}
+
+static void enqueue(struct route_writer *writer, struct own_route *own)
+{
+    if (own->queued)
+        return;
+    own->queued = true;
+    VEC_PUSH(&writer->queue, own);
+    timer_start_within(&writer->write, 0);
+}
+
+static void rib_changed(void *context, const struct prefix *prefix, const struct rib_choice *before,
+                        const struct rib_choice *after)
+{
+    struct route_writer *writer = context;
+    const struct route *old = before->own, *new = after->own;
+    if (writer->adopting || (!old && !new))
+        return;
+    if (!old || !new || route_protocol(old) != route_protocol(new) ||
+        !group_same_primaries(old->group, new->group))
+        enqueue(writer, entry_for(writer, prefix));
+}
+
+static void set_refused(struct route_writer *writer, struct own_route *own, bool refused)
+{
+    if (own->refused == refused)
+        return;
+    own->refused = refused;
+    writer->refused_count += refused ? 1 : -1;
+    if (refused)
+        timer_start_within(&writer->retry, RETRY_DELAY);
+    KERNEL_NOTIFY(writer->kernel, refusal_changed, &own->prefix);
+}
+
+static void forget_if_unused(struct route_writer *writer, struct own_route *own)
+{
+    if (own->protocol || own->queued ||
+        rib_choose(rib_routes(writer->kernel->rib, &own->prefix)).own)
+        return;
+    hash_remove(&writer->routes, &own->node);
+    free(own);
+}
+
+static void append(struct batch *batch, struct own_route *own, struct nl_msg *request,
+                   uint8_t protocol)
+{
+    struct nlmsghdr *header = nlmsg_hdr(request);
+    header->nlmsg_seq = batch->count;
+    memcpy(batch->bytes + batch->size, header, header->nlmsg_len);
+    batch->size += NLMSG_ALIGN(header->nlmsg_len);
+    nlmsg_free(request);
+    batch->items[batch->count].own = own;
+    batch->items[batch->count].protocol = protocol;
+    batch->items[batch->count++].refused = false;
+}
+
+static void add_to_batch(struct batch *batch, struct own_route *own)
+{
+    struct route_writer *writer = batch->writer;
+    struct route wanted = {0};
+    if (!writer->stopped)
+        wanted = route_wanted(writer->kernel, &own->prefix);
+    own->queued = own->unseen = false;
+    if (wanted.group) {
+        append(batch, own, route_write_request(&own->prefix, &wanted), wanted.protocol);
+        group_release(wanted.group);
+    } else if (own->protocol) {
+        append(batch, own, route_delete_request(&own->prefix, own->protocol), 0);
+        route_reader_note_removal(writer->kernel->reader, own->prefix.addr.family);
+    } else {
+        set_refused(writer, own, false);
+        forget_if_unused(writer, own);
+    }
+}
+
+static void read_refusal(void *context, struct nlmsghdr *message)
+{
+    struct batch *batch = context;
+    struct route_writer *writer = batch->writer;
+    size_t index = message->nlmsg_seq;
+    /* A route that cannot be deleted has gone already. */
+    if (message->nlmsg_type != NLMSG_ERROR || index >= batch->count ||
+        !batch->items[index].protocol)
+        return;
+    int result = netlink_verdict(&writer->socket, message);
+    const struct own_route *own = batch->items[index].own;
+    batch->items[index].refused = true;
+    writer->kernel->counters.routes_refused++;
+    if (!own->refused && log_limit_allows(&writer->refusal_limit, clock_monotonic()))
+        log_warning("the kernel refuses the route to %s: %s", prefix_text(&own->prefix).s,
+                    result == -EPERM ? "writing routes needs CAP_NET_ADMIN; run as root"
+                                     : netlink_explain(&writer->socket, result));
+}
+
+static void conclude(struct route_writer *writer, struct own_route *own, uint8_t protocol,
+                     bool refused)
+{
+    /* The route that should have been replaced is obsolete all the same. */
+    if (refused && own->protocol)
+        netlink_ask(&writer->socket, route_delete_request(&own->prefix, own->protocol), NULL, NULL);
+    own->protocol = refused ? 0 : protocol;
+    writer->kernel->counters.routes_written += !refused;
+    set_refused(writer, own, refused);
+    forget_if_unused(writer, own);
+}
+
+/* The kernel has worked through the batch when send() returns, and answers only refusals. */
+static void write_batch(struct route_writer *writer)
+{
+    struct batch batch;
+    batch.writer = writer;
+    batch.count = batch.size = 0;
+    while (!route_writer_is_idle(writer) && batch.count < BATCH_ROUTES &&
+           batch.size + MAX_REQUEST_BYTES <= BATCH_BYTES)
+        add_to_batch(&batch, writer->queue.items[writer->queue_head++]);
+    if (route_writer_is_idle(writer)) {
+        VEC_FREE(&writer->queue);
+        writer->queue_head = 0;
+    }
+    if (batch.count == 0)
+        return;
+
+    bool lost = send(netlink_fd(&writer->socket), batch.bytes, batch.size, 0) < 0;
+    for (int result = 0; result == 0 || result == -ENOBUFS; lost |= result == -ENOBUFS)
+        result = netlink_receive(&writer->socket, read_refusal, &batch);
+    if (lost)
+        route_reader_distrust(writer->kernel->reader);
+    for (size_t i = 0; i < batch.count; i++)
+        conclude(writer, batch.items[i].own, batch.items[i].protocol, batch.items[i].refused);
+}
+
+/* Until the table has been read, it is not known whose routes a write would replace. */
+static void write_slice(void *context)
+{
+    struct route_writer *writer = context;
+    if (!kernel_is_loaded(writer->kernel))
+        return;
+    usec_t until = clock_monotonic() + KERNEL_SLICE;
+    do
+        write_batch(writer);
+    while (!route_writer_is_idle(writer) && clock_monotonic() < until);
+    if (!route_writer_is_idle(writer))
+        timer_start(&writer->write, 0);
+}
+
+static void retry_refused(void *context)
+{
+    struct route_writer *writer = context;
+    if (writer->refused_count == 0)
+        return;
+    HASH_FOR_EACH (own, &writer->routes, struct own_route, node)
+        if (own->refused)
+            enqueue(writer, own);
+    timer_start(&writer->retry, RETRY_DELAY);
+}
+
+void route_writer_repair(struct route_writer *writer, const struct prefix *prefix,
+                         const struct route *added)
+{
+    struct own_route *own = entry_for(writer, prefix);
+    if (added)
+        own->protocol = added->protocol;
+    enqueue(writer, own);
+}
+
+void route_writer_mark(struct route_writer *writer)
+{
+    HASH_FOR_EACH (own, &writer->routes, struct own_route, node)
+        own->unseen = true;
+}
+
+void route_writer_found(struct route_writer *writer, const struct prefix *prefix,
+                        const struct route *route)
+{
+    struct rib *rib = writer->kernel->rib;
+    if (!kernel_is_loaded(writer->kernel) && !rib_choose(rib_routes(rib, prefix)).own &&
+        (route->group->action != ACTION_FORWARD || route->group->hop_count > 0)) {
+        writer->adopting = true;
+        rib_offer(rib, prefix, route);
+        writer->adopting = false;
+    }
+    struct route wanted = route_wanted(writer->kernel, prefix);
+    struct own_route *own = entry_for(writer, prefix);
+    /* If it has been written since the mark, this may be old news. */
+    if (own->unseen || !own->protocol)
+        own->protocol = route->protocol;
+    own->unseen = false;
+    if (!route_same(&wanted, route))
+        enqueue(writer, own);
+    group_release(wanted.group);
+}
+
+void route_writer_sweep(struct route_writer *writer)
+{
+    HASH_FOR_EACH (own, &writer->routes, struct own_route, node)
+        if (own->unseen)
+            enqueue(writer, own);
+    timer_start_within(&writer->write, 0);
+}
+
+bool kernel_refuses(const struct kernel *kernel, const struct prefix *prefix)
+{
+    if (kernel->writer->refused_count == 0)
+        return false;
+    const struct own_route *own = find(kernel->writer, prefix);
+    return own && own->refused;
+}
+
+void kernel_flush(struct kernel *kernel)
+{
+    while (kernel_is_loaded(kernel) && !route_writer_is_idle(kernel->writer))
+        write_batch(kernel->writer);
+}
+
+void kernel_withdraw_all(struct kernel *kernel)
+{
+    struct route_writer *writer = kernel->writer;
+    writer->stopped = true;
+    HASH_FOR_EACH (own, &writer->routes, struct own_route, node)
+        enqueue(writer, own);
+    while (!route_writer_is_idle(writer))
+        write_batch(writer);
+}
+
+bool route_writer_is_idle(const struct route_writer *writer)
+{
+    return writer->queue_head == writer->queue.count;
+}
+
+uint32_t route_writer_port(const struct route_writer *writer)
+{
+    return nl_socket_get_local_port(writer->socket.socket);
+}
+
+struct route_writer *route_writer_new(struct kernel *kernel, struct error *error)
+{
+    struct netlink socket;
+    if (!netlink_open(&socket, NETLINK_ROUTE, error))
+        return NULL;
+    struct route_writer *writer = NEW(struct route_writer);
+    writer->kernel = kernel;
+    writer->socket = socket;
+    writer->listener = (struct rib_listener){.changed = rib_changed, .context = writer};
+    rib_listen(kernel->rib, &writer->listener);
+    timer_init(&writer->write, loop_timers(kernel->loop), write_slice, writer);
+    timer_init(&writer->retry, loop_timers(kernel->loop), retry_refused, writer);
+    return writer;
+}
+
+void route_writer_free(struct route_writer *writer)
+{
+    if (!writer)
+        return;
+    rib_unlisten(&writer->listener);
+    timer_stop(&writer->write);
+    timer_stop(&writer->retry);
+    netlink_close(&writer->socket);
+    HASH_FOR_EACH (own, &writer->routes, struct own_route, node)
+        free(own);
+    hash_free(&writer->routes);
+    VEC_FREE(&writer->queue);
+    free(writer);
+}

@@ -1,0 +1,60 @@
+/* The running daemon: the router, and everything that joins it to Linux and to its operator. */
+#pragma once
+
+#include "dataplane/dataplane.h"
+#include "router/router.h"
+#include "spryd/host/options.h"
+#include "spryd/host/state.h"
+
+enum ending {
+    ENDING_NONE,
+    ENDING_STOP,     /* withdraw the routes and detach XDP */
+    ENDING_HANDOVER, /* exit, and leave forwarding in place */
+    ENDING_RESTART,  /* the same, and then run again */
+    ENDING_FAILURE,
+};
+
+struct daemon {
+    const struct options *options;
+    struct config *config;
+    char *program;
+    struct state state;
+    usec_t started;
+    bool ready;      /* the kernel's routes are loaded, and the protocols run */
+    bool succeeding; /* it found a predecessor's routes */
+    enum ending ending;
+    char *reload_error; /* of the last reload, or NULL */
+
+    struct loop *loop;
+    struct rng rng;
+    struct rib *rib;
+    struct kernel *kernel;
+    struct dataplane *dataplane;
+    struct protocol_sockets *sockets;
+    struct engine_host host;
+    struct router *router;
+    struct liveness *liveness;
+    struct gauges *gauges;
+    struct server *server;
+    struct metrics *metrics;
+
+    VEC(struct interface) interfaces; /* those that it routes on */
+    struct list monitors;
+    struct kernel_listener kernel_listener;
+    struct watch signals;
+    struct timer departure;
+    usec_t departure_deadline; /* of its present step */
+};
+
+/* The routes are all computed, and are in the kernel and the maps. */
+bool daemon_is_settled(const struct daemon *daemon);
+
+static inline bool daemon_would_change_id(const struct daemon *daemon, const struct config *config)
+{
+    return config->router_id != 0 && config->router_id != daemon->state.router_id;
+}
+
+static inline usec_t daemon_now(const struct daemon *daemon)
+{
+    return daemon->host.timers->now;
+}

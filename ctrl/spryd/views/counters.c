@@ -1,0 +1,88 @@
+/* `show counters` */
+#include "linux/sockets/protocol_sockets.h"
+#include "spryd/host/interfaces.h"
+#include "spryd/host/liveness.h"
+#include "spryd/views/views.h"
+
+struct part {
+    const char *name;
+    part_counter_visitor *visit;
+    void *context;
+};
+
+static void visit_in_part(void *context, const char *name, uint64_t value)
+{
+    const struct part *part = context;
+    part->visit(part->context, part->name, name, value);
+}
+
+void visit_part_counters(struct daemon *daemon, part_counter_visitor *visit, void *context)
+{
+    for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
+        const struct engine *engine = router_engine(daemon->router, protocol);
+        if (engine)
+            engine->ops->visit_counters(engine, visit_in_part,
+                                        &(struct part){protocols[protocol].name, visit, context});
+    }
+    liveness_visit_counters(daemon->liveness, visit_in_part, &(struct part){"bfd", visit, context});
+    const struct kernel_counters *kernel = kernel_counters(daemon->kernel);
+    visit(context, "kernel", "routes_written", kernel->routes_written);
+    visit(context, "kernel", "routes_refused", kernel->routes_refused);
+    visit(context, "kernel", "overruns", kernel->overruns);
+    visit(context, "kernel", "resyncs", kernel->resyncs);
+    visit(context, "kernel", "send_errors", protocol_sockets_send_errors(daemon->sockets));
+}
+
+struct tally {
+    const struct daemon *daemon;
+    struct report *report;
+    bool with_zeros; /* scripts get every counter, and people those that have counted */
+    VEC(struct dataplane_counter) totals;
+};
+
+static void add_xdp_row(void *context, const struct dataplane_counter *counter)
+{
+    struct tally *tally = context;
+    if (tally->totals.count == 0 ||
+        tally->totals.items[tally->totals.count - 1].ifindex != counter->ifindex)
+        VEC_PUSH(&tally->totals, (struct dataplane_counter){.ifindex = counter->ifindex});
+    tally->totals.items[tally->totals.count - 1].packets += counter->packets;
+    tally->totals.items[tally->totals.count - 1].bytes += counter->bytes;
+    if (counter->packets > 0 || tally->with_zeros)
+        report_row(tally->report,
+                   json_pack("{so ss ss so so}", "interface",
+                             json_text(interface_name(tally->daemon, counter->ifindex)), "reason",
+                             counter->reason, "action", counter->action, "packets",
+                             json_count(counter->packets), "bytes", json_count(counter->bytes)));
+}
+
+static json_t *describe_totals(const struct tally *tally)
+{
+    json_t *rows = json_array();
+    VEC_FOR_EACH (total, &tally->totals)
+        json_array_append_new(
+            rows, json_pack("{so so so}", "interface",
+                            json_text(interface_name(tally->daemon, total->ifindex)), "packets",
+                            json_count(total->packets), "bytes", json_count(total->bytes)));
+    return rows;
+}
+
+static void add_part_row(void *context, const char *part, const char *name, uint64_t value)
+{
+    const struct tally *tally = context;
+    if (value > 0 || tally->with_zeros)
+        report_row(tally->report, json_pack("{ss ss so}", "part", part, "counter", name, "value",
+                                            json_count(value)));
+}
+
+void show_counters(struct daemon *daemon, struct reply *reply)
+{
+    struct tally tally = {
+        .daemon = daemon, .report = reply_report(reply), .with_zeros = reply->request.as_json};
+    report_table(tally.report, "forwarding", "interface reason action packets bytes");
+    dataplane_visit_counters(daemon->dataplane, add_xdp_row, &tally);
+    report_detail(tally.report, "interfaces", describe_totals(&tally));
+    report_table(tally.report, "daemon", "part counter value");
+    visit_part_counters(daemon, add_part_row, &tally);
+    VEC_FREE(&tally.totals);
+}

@@ -1,0 +1,108 @@
+#include "spryd/views/monitor.h"
+
+#include <time.h>
+
+#include "base/text_table.h"
+#include "spryd/host/interfaces.h"
+
+struct subscriber {
+    struct list node;
+    struct rib_listener routes;
+    struct reply *reply;
+};
+
+static json_t *time_of_day(void)
+{
+    usec_t now = clock_wall();
+    struct tm utc;
+    char text[sizeof("2000-01-01T00:00:00")];
+    strftime(text, sizeof(text), "%FT%T", gmtime_r(&(time_t){now / SEC}, &utc));
+    return json_sprintf("%s.%03dZ", text, (int)(now % SEC / MSEC));
+}
+
+/* Text shows the members that `shown` names; one with a leading '+' comes with its name. */
+static void print_text(FILE *out, const json_t *event, const char *const *shown)
+{
+    for (const char *separator = ""; *shown; shown++) {
+        bool labelled = **shown == '+';
+        AUTO_FREE char *cell = cell_text(json_object_get(event, *shown + labelled));
+        if (strcmp(cell, "-") == 0)
+            continue;
+        fprintf(out, "%s%s%s%s", separator, labelled ? *shown + 1 : "", labelled ? " " : "", cell);
+        separator = " ";
+    }
+}
+
+/* Takes over `details`. May end the subscription. */
+static void publish(struct reply *reply, const char *kind, json_t *details,
+                    const char *const *shown)
+{
+    json_t *event = json_pack("{so ss}", "time", time_of_day(), "event", kind);
+    json_object_update_new(event, details);
+    if (reply->request.as_json)
+        json_dumpf(event, reply->out, 0);
+    else
+        print_text(reply->out, event, shown);
+    fputc('\n', reply->out);
+    json_decref(event);
+    reply_push(reply);
+}
+
+static void route_changed(void *context, const struct prefix *prefix,
+                          const struct rib_choice *before, const struct rib_choice *after)
+{
+    static const char *const shown[] = {"time",  "event",     "change",   "prefix", "source",
+                                        "+cost", "+nexthops", "+backups", NULL};
+    struct reply *reply = context;
+    if (before->best == after->best)
+        return;
+    json_t *details = json_pack("{ss}", "change",
+                                !after->best   ? "removed"
+                                : before->best ? "changed"
+                                               : "added");
+    json_object_update_new(
+        details, describe_route(reply->context, prefix, after->best ? after->best : before->best));
+    publish(reply, "route", details, shown);
+}
+
+static void log_neighbor(const struct daemon *daemon, const struct neighbor_info *neighbor)
+{
+    bool notable = neighbor->two_way ? neighbor->settled : strcmp(neighbor->state, "down") == 0;
+    struct addr_text name =
+        neighbor->router_id ? quad_text(neighbor->router_id) : ip_text(&neighbor->address);
+    LOG_AT(notable ? LEVEL_INFO : LEVEL_DEBUG, "%s: neighbour %s on %s is %s",
+           protocols[neighbor->protocol].name, name.s,
+           neighbor->ifindex ? interface_name(daemon, neighbor->ifindex) : "a virtual link",
+           neighbor->state);
+}
+
+void monitor_neighbor_changed(struct daemon *daemon, const struct neighbor_info *neighbor)
+{
+    static const char *const shown[] = {"time",    "event", "protocol", "interface", "router_id",
+                                        "address", "state", "+problem", NULL};
+    log_neighbor(daemon, neighbor);
+    LIST_FOR_EACH (subscriber, &daemon->monitors, struct subscriber, node)
+        publish(subscriber->reply, "neighbor", describe_neighbor(daemon, neighbor), shown);
+}
+
+static void unsubscribe(void *cursor)
+{
+    struct subscriber *subscriber = cursor;
+    rib_unlisten(&subscriber->routes);
+    list_remove(&subscriber->node);
+    free(subscriber);
+}
+
+void monitor_subscribe(struct daemon *daemon, struct reply *reply)
+{
+    static const char *const shown[] = {"time", "event", NULL};
+    struct subscriber *subscriber = NEW(struct subscriber);
+    *subscriber =
+        (struct subscriber){.routes = {.changed = route_changed, .context = reply}, .reply = reply};
+    list_append(&daemon->monitors, &subscriber->node);
+    rib_listen(daemon->rib, &subscriber->routes);
+    reply->cursor = subscriber;
+    reply->free_cursor = unsubscribe;
+    /* So that a script knows from when on it misses nothing. */
+    publish(reply, "listening", json_object(), shown);
+}

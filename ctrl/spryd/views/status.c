@@ -1,0 +1,110 @@
+/* `show status` */
+#include <unistd.h>
+
+#include "ospf/inspect.h"
+#include "spryd/host/interfaces.h"
+#include "spryd/views/views.h"
+
+static void count_neighbor(void *context, const struct neighbor_info *neighbor)
+{
+    *(uint64_t *)context += neighbor_is_up(neighbor);
+}
+
+static json_t *count_routes(const struct rib *rib, int family)
+{
+    size_t count = 0;
+    for (int source = SOURCE_CONNECTED; source < SOURCE_COUNT; source++)
+        count += rib_route_count(rib, family, source);
+    return json_count(count);
+}
+
+static void add_map(void *context, const struct dataplane_map_use *use)
+{
+    json_array_append_new(
+        context, json_pack("{ss so so so}", "name", use->name, "used", json_count(use->used),
+                           "capacity", json_count(use->capacity), "bytes", json_count(use->bytes)));
+}
+
+static void report_maps(const struct daemon *daemon, struct report *report)
+{
+    json_t *maps = json_array();
+    dataplane_visit_maps(daemon->dataplane, add_map, maps);
+    json_int_t bytes = 0;
+    for (size_t i = 0; i < json_array_size(maps); i++)
+        bytes += json_integer_value(json_object_get(json_array_get(maps, i), "bytes"));
+    report_field(report, "map_bytes", json_integer(bytes));
+    report_detail(report, "maps", maps);
+}
+
+static void add_warning(void *context, const char *warning)
+{
+    json_array_append_new(context, json_text(warning));
+}
+
+static void report_ospf(const struct daemon *daemon, struct report *report, json_t *warnings)
+{
+    json_t *versions = json_array();
+    for (int protocol = PROTOCOL_OSPF2; protocol <= PROTOCOL_OSPF3; protocol++) {
+        const struct engine *engine = router_engine(daemon->router, protocol);
+        if (!engine)
+            continue;
+        struct ospf_status status = ospf_status(engine);
+        json_array_append_new(
+            versions,
+            json_pack("{ss so so so sb sb}", "protocol", protocols[protocol].name, "lsas",
+                      json_count(status.lsa_count), "spf_runs", json_count(status.spf_runs),
+                      "last_spf_us", json_integer(status.spf_last), "border_router",
+                      status.border_router, "boundary_router", status.boundary_router));
+        if (status.database_full)
+            add_warning(
+                warnings,
+                "the link-state database is full and refuses LSAs; raise max-lsas in [ospf]");
+    }
+    report_rows(report, "ospf", "protocol lsas spf_runs last_spf_us border_router boundary_router",
+                versions);
+}
+
+void report_warnings(const struct daemon *daemon, struct report *report, json_t *warnings)
+{
+    VEC_FOR_EACH (warning, &daemon->config->warnings)
+        add_warning(warnings, *warning);
+    if (daemon->reload_error) {
+        AUTO_FREE char *warning =
+            xasprintf("the last reload was refused: %s", daemon->reload_error);
+        add_warning(warnings, warning);
+    }
+    interfaces_visit_warnings(daemon, add_warning, warnings);
+    for (size_t i = 0; dataplane_warning(daemon->dataplane, i); i++)
+        add_warning(warnings, dataplane_warning(daemon->dataplane, i));
+    for (size_t i = 0; i < json_array_size(warnings); i++)
+        report_note(report, "warning: %s", json_string_value(json_array_get(warnings, i)));
+    report_detail(report, "warnings", warnings);
+}
+
+void show_status(struct daemon *daemon, struct reply *reply)
+{
+    struct report *report = reply_report(reply);
+    uint64_t neighbors = 0;
+    router_visit_neighbors(daemon->router, count_neighbor, &neighbors);
+
+    report_field(report, "router_id", json_quad(daemon->state.router_id));
+    report_field(report, "version", json_string(SPRY_VERSION));
+    report_field(report, "pid", json_integer(getpid()));
+    report_field(report, "uptime_seconds",
+                 json_integer((daemon_now(daemon) - daemon->started) / SEC));
+    report_field(report, "config", json_text(daemon->options->config_path));
+    report_field(report, "ready", json_boolean(daemon->ready));
+    report_field(report, "settled", json_boolean(daemon_is_settled(daemon)));
+    report_field(report, "restarting", json_boolean(router_has_stale_routes(daemon->router)));
+    report_field(report, "drained", json_boolean(daemon->config->ospf.drained));
+    report_field(report, "interfaces", json_count(daemon->interfaces.count));
+    report_field(report, "neighbors", json_count(neighbors));
+    report_field(report, "ipv4_routes", count_routes(daemon->rib, AF_INET));
+    report_field(report, "ipv6_routes", count_routes(daemon->rib, AF_INET6));
+    report_field(report, "xdp_grace_seconds", json_integer(DATAPLANE_GRACE / SEC));
+    report_maps(daemon, report);
+
+    json_t *warnings = json_array();
+    report_ospf(daemon, report, warnings);
+    report_warnings(daemon, report, warnings);
+}
