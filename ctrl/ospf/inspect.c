@@ -1,6 +1,5 @@
 #include "ospf/inspect.h"
-
-#include "ospf/neighbor.h"
+#include "ospf/internal.h"
 
 struct place {
     enum lsa_scope scope;
@@ -89,14 +88,14 @@ void ospf_walk_free(struct ospf_walk *walk)
     free(walk);
 }
 
-static uint32_t router_named(const struct iface *iface, uint32_t lan_name)
+static uint32_t router_named(const struct iface *iface, uint32_t lan_id)
 {
-    if (lan_name == 0)
+    if (lan_id == 0)
         return 0;
-    const struct neighbor *neighbor = ospf_neighbor_named(iface, lan_name);
+    const struct neighbor *neighbor = ospf_find_lan_neighbor(iface, lan_id);
     if (neighbor)
         return neighbor->router_id;
-    return lan_name == iface_lan_name(iface) ? iface->ospf->params.router_id : 0;
+    return lan_id == iface_lan_id(iface) ? iface->ospf->params.router_id : 0;
 }
 
 bool ospf_link_status(const struct engine *engine, uint32_t ifindex,
@@ -105,7 +104,7 @@ bool ospf_link_status(const struct engine *engine, uint32_t ifindex,
     static const char *const states[] = {
         [IFACE_DOWN] = "down",       [IFACE_LOOPBACK] = "loopback",
         [IFACE_PASSIVE] = "passive", [IFACE_POINT_TO_POINT] = "point-to-point",
-        [IFACE_WAITING] = "waiting", [IFACE_OTHER] = "other",
+        [IFACE_WAITING] = "waiting", [IFACE_DR_OTHER] = "other",
         [IFACE_BACKUP] = "backup",   [IFACE_DR] = "dr",
     };
     static const char *const networks[] = {
@@ -164,8 +163,8 @@ struct ospf_status ospf_status(const struct engine *engine)
     const struct ospf *ospf = ospf_of(engine);
     return (struct ospf_status){
         .router_id = ospf->params.router_id,
-        .border_router = ospf->is_border,
-        .boundary_router = ospf_is_boundary_router(ospf),
+        .border_router = ospf->is_abr,
+        .boundary_router = ospf_is_asbr(ospf),
         .database_full = ospf->database.is_full,
         .lsa_count = ospf->database.all.count,
         .spf_runs = ospf->routing.spf_runs,
@@ -188,7 +187,7 @@ void ospf_visit_routers(const struct engine *engine, ospf_router_visitor *visit,
     }
     struct prefix cursor = {0};
     for (const struct destination *router;
-         (router = prefix_table_next(&ospf->routing.boundaries, &cursor));) {
+         (router = prefix_table_next(&ospf->routing.asbrs, &cursor));) {
         const struct path *path = &router->path;
         if (path->kind == KIND_INTER_AREA)
             visit(context,

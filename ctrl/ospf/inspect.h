@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/engine.h"
-#include "ospf/lsa.h"
+#include "ospf/wire/lsa.h"
 
 struct ospf_lsa_info {
     enum lsa_scope scope;

@@ -1,7 +1,5 @@
 /* The engine as its host sees it. */
-#include "ospf/ospf.h"
-
-#include "ospf/neighbor.h"
+#include "ospf/internal.h"
 
 static const char *const counter_names[COUNTER_END] = {
     [COUNT_PACKETS_RECEIVED] = "packets_received",
@@ -20,11 +18,6 @@ static const char *const counter_names[COUNTER_END] = {
     [COUNT_OWN_LSAS_CORRECTED] = "own_lsas_corrected",
     [COUNT_EXCHANGE_RESTARTS] = "exchange_restarts",
 };
-
-static void receive(struct engine *engine, const struct datagram *datagram)
-{
-    ospf_receive(ospf_of(engine), datagram);
-}
 
 /* An unnumbered interface borrows its address from another. */
 static void review_borrowers(struct ospf *ospf)
@@ -77,7 +70,7 @@ static void export_route(struct engine *engine, const struct prefix *prefix,
     free(destination->exported);
     destination->exported = route ? xmemdup(route, sizeof(*route)) : NULL;
     if (had_exports != (routing->export_count > 0))
-        ospf_describe_soon(ospf);
+        ospf_schedule_router_lsas(ospf);
     ospf_queue(ospf, destination);
 }
 
@@ -118,9 +111,9 @@ static bool is_settled(const struct engine *engine)
         if (!iface_is_settled(*iface))
             return false;
     VEC_FOR_EACH (area, &ospf->areas)
-        if (timer_is_running(&(*area)->topology.alternates_timer))
+        if (timer_is_running(&(*area)->topology.lfa_timer))
             return false;
-    return ospf_routes_are_settled(ospf) && ospf->pending_intents == 0 &&
+    return ospf_routes_are_settled(ospf) && ospf->pending_originations == 0 &&
            !ospf_is_restarting(engine);
 }
 
@@ -153,7 +146,7 @@ static void free_engine(struct engine *engine)
         ospf_free_iface(ospf->ifaces.items[ospf->ifaces.count - 1]);
     lsdb_free(ospf);
     ospf_free_routing(ospf);
-    timer_stop(&ospf->describe_timer);
+    timer_stop(&ospf->router_lsa_timer);
     timer_stop(&ospf->restart.timer);
     struct lsa_content *contents[] = {&ospf->checked, &ospf->linked, &ospf->rebuilt, &ospf->chosen,
                                       &ospf->advertised};
@@ -166,7 +159,7 @@ static void free_engine(struct engine *engine)
 }
 
 static const struct engine_ops ops = {
-    .receive = receive,
+    .receive = ospf_receive,
     .remove_link = remove_link,
     .lose_neighbor = lose_neighbor,
     .export_route = export_route,
@@ -206,9 +199,36 @@ void ospf_configure(struct engine *engine, const struct ospf_params *params)
     if (!params->restart_helper)
         ospf_stop_all_helping(ospf, "that is switched off");
     lsdb_review_room(ospf);
-    ospf_describe_soon(ospf);
+    ospf_schedule_router_lsas(ospf);
     ospf_queue_all(ospf);
 }
+
+/* RFC 2328 section 13, steps 5b to 5d, and section 13.2. */
+static bool on_lsa_installed(struct lsa *lsa, struct neighbor *sender, bool follows_closely)
+{
+    ospf_forget_acks(lsa);
+    bool flooded_back = ospf_flood(lsa, sender, follows_closely);
+    if (lsa->is_changed)
+        ospf_update_candidates(lsa);
+    ospf_review_helping(lsa);
+    ospf_review_restart(lsa, sender);
+    return flooded_back;
+}
+
+static void fetch_missed_lsas(struct ospf *ospf)
+{
+    VEC_FOR_EACH (iface, &ospf->ifaces)
+        VEC_FOR_EACH (neighbor, &(*iface)->neighbors)
+            if ((*neighbor)->missed_lsas)
+                ospf_neighbor_event(*neighbor, EVENT_EXCHANGE_FAILED);
+}
+
+static const struct ospf_events events = {
+    .lsa_installed = on_lsa_installed,
+    .lsa_discarded = ospf_update_candidates,
+    .room_freed = fetch_missed_lsas,
+    .spf_done = ospf_update_virtual_links,
+};
 
 struct engine *ospf_new(enum protocol protocol, const struct engine_host *host,
                         const struct ospf_params *params)
@@ -217,11 +237,12 @@ struct engine *ospf_new(enum protocol protocol, const struct engine_host *host,
     ospf->engine.ops = &ops;
     ospf->version = protocol == PROTOCOL_OSPF2 ? &ospf2_version : &ospf3_version;
     ospf->format = ospf->version->format;
+    ospf->events = &events;
     ospf->host = host;
     ospf->params.router_id = params->router_id;
     lsdb_init(ospf);
     ospf_init_routing(ospf);
-    ospf_init_describing(ospf);
+    timer_init(&ospf->router_lsa_timer, host->timers, ospf_originate_router_lsas, ospf);
     ospf_init_restart(ospf);
     ospf_configure(&ospf->engine, params);
     return &ospf->engine;

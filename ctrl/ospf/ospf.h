@@ -15,11 +15,11 @@ void ospf_set_link(struct engine *engine, const struct link_info *link,
 /* False just after a change in the network, whose consequences would end the help. */
 bool ospf_may_ask_for_help(const struct engine *engine);
 /* Graceful restart. Before exit: asks the neighbours for help; is_settled() once they agree. */
-void ospf_announce_restart(struct engine *engine, usec_t grace);
+void ospf_announce_restart(struct engine *engine, usec_t grace_period);
 /* The helpers have had the time to act on that request. */
 bool ospf_may_hand_over(const struct engine *engine);
 /* After the start, before any link is set: restarts gracefully, whether announced or not. */
-void ospf_begin_restart(struct engine *engine, usec_t grace, bool announced);
+void ospf_begin_restart(struct engine *engine, usec_t grace_period, bool announced);
 /* True when the export will be made again, for which the restart then waits. */
 typedef bool former_export_listener(void *context, const struct prefix *prefix, uint32_t tag);
 /* The listener hears of each external route of our predecessor's, as the neighbours return it. */

@@ -1,22 +1,12 @@
 /* Our own graceful restart (RFC 3623 section 2, and RFC 5187). */
-#include "ospf/neighbor.h"
-#include "ospf/ospf.h"
+#include "ospf/internal.h"
 
 #define REVIEW_INTERVAL (20 * MSEC)
+/* An ABR may answer a change with new summaries a second later, or more if busy. */
+#define QUIET_TIME (2200 * MSEC)
 
 /* The worst of several counts. */
 enum progress { PROGRESS_DONE, PROGRESS_WAITING, PROGRESS_FAILED, PROGRESS_OVERTAKEN };
-
-static usec_t listening_time(const struct iface *iface)
-{
-    return (iface->params.hello + 1) * SEC;
-}
-
-bool ospf_listens_first(const struct iface *iface)
-{
-    return iface->ospf->restart.phase == RESTART_LEARNING && iface->neighbors.count == 0 &&
-           ospf_now(iface->ospf) < iface->started + listening_time(iface);
-}
 
 /* A virtual link starts only when the path to its far end is back. */
 static usec_t time_waited(const struct iface *iface)
@@ -39,7 +29,7 @@ static bool awaits_router(const struct iface *iface, uint32_t router_id)
     return (!neighbor || neighbor->state != NEIGHBOR_FULL) && may_yet_return(iface);
 }
 
-/* As a LAN's designated router we were adjacent to all that its network-LSA lists. */
+/* As a LAN's DR we were adjacent to all that its network-LSA lists. */
 static bool awaits_lan(const struct iface *iface, const struct vertex *lan)
 {
     const struct topology *topology = &iface->area->topology;
@@ -56,8 +46,8 @@ static enum progress progress_of_link(const struct area *area, const struct lsa_
 {
     const struct topology *topology = &area->topology;
     const struct vertex *far = ospf_find_vertex(area, &link->to);
-    bool is_described = far && !list_is_empty(&far->describers);
-    if (is_described && !graph_find_edge(&topology->graph, far->index, topology->root->index))
+    bool has_lsa = far && !list_is_empty(&far->edge_lsas);
+    if (has_lsa && !graph_find_edge(&topology->graph, far->index, topology->root->index))
         return PROGRESS_FAILED;
     VEC_FOR_EACH (entry, &area->ifaces) {
         const struct iface *iface = *entry;
@@ -76,7 +66,7 @@ static enum progress progress_without_lsa(const struct area *area)
     enum progress progress = PROGRESS_DONE;
     VEC_FOR_EACH (entry, &area->ifaces) {
         const struct iface *iface = *entry;
-        usec_t patience = listening_time(iface) + SEC / 2;
+        usec_t patience = ospf_listening_time(iface) + SEC / 2;
         bool may_speak = iface_speaks(iface) || iface->problem || iface->virtual_peer;
         if ((iface->neighbors.count > 0 && may_yet_return(iface)) ||
             (may_speak && time_waited(iface) < patience))
@@ -91,7 +81,7 @@ static enum progress progress_without_lsa(const struct area *area)
 /* Section 2.2: our former router-LSA, as the neighbours return it, lists what must come back. */
 static enum progress progress_of_area(const struct area *area)
 {
-    const struct list *former = &area->topology.root->describers;
+    const struct list *former = &area->topology.root->edge_lsas;
     if (list_is_empty(former))
         return progress_without_lsa(area);
     enum progress progress = PROGRESS_DONE;
@@ -113,20 +103,15 @@ static void stop_learning(struct ospf *ospf, const char *outcome)
     log_info("%s: graceful restart ends: %s", ospf_name(ospf), outcome);
     ospf->restart.phase = RESTART_PUBLISHING;
     VEC_FOR_EACH (area, &ospf->areas) {
-        ospf_release_intents(&(*area)->scope);
+        ospf_resume_origination(&(*area)->scope);
         ospf_review_virtual_ends(*area, 0);
     }
-    ospf_release_intents(&ospf->domain);
+    ospf_resume_origination(&ospf->domain);
     VEC_FOR_EACH (iface, &ospf->ifaces) {
-        ospf_withdraw_grace(*iface);
-        ospf_release_intents(&(*iface)->scope);
+        ospf_withdraw_grace_lsa(*iface);
+        ospf_resume_origination(&(*iface)->scope);
     }
     ospf_queue_all(ospf);
-}
-
-bool ospf_may_cross(const struct area *transit)
-{
-    return transit->ospf->restart.phase != RESTART_LEARNING || transit->is_relearnt;
 }
 
 static enum progress review_area(struct area *area)
@@ -148,7 +133,7 @@ static void review_learning(struct ospf *ospf)
         enum progress of_area = review_area(*area);
         progress = MAX(progress, of_area);
     }
-    if (ospf_now(ospf) >= ospf->restart.began + ospf->restart.grace)
+    if (ospf_now(ospf) >= ospf->restart.began + ospf->restart.grace_period)
         stop_learning(ospf, "the grace period is over");
     else if (progress == PROGRESS_OVERTAKEN || ospf->restart.has_new_topology)
         stop_learning(ospf, "the network has changed");
@@ -179,8 +164,8 @@ static void report_former_export(const struct lsa *lsa)
     struct lsa_content content = {0};
     lsa_content_of(lsa, &content);
     VEC_FOR_EACH (entry, &content.prefixes) {
-        bool is_border_default = lsa->kind == LSA_NSSA && ospf->is_border && entry->prefix.len == 0;
-        if (!is_border_default &&
+        bool is_abr_default = lsa->kind == LSA_NSSA && ospf->is_abr && entry->prefix.len == 0;
+        if (!is_abr_default &&
             restart->hear_of_export(restart->context, &entry->prefix, content.tag))
             restart->awaits_exports = true;
     }
@@ -203,7 +188,7 @@ static void note_change(const struct lsa *lsa)
 void ospf_review_restart(const struct lsa *lsa, const struct neighbor *sender)
 {
     struct ospf *ospf = lsa->scope->ospf;
-    if (!lsa->is_news || !lsa_kind_is_routed(lsa->kind))
+    if (!lsa->is_changed || !lsa_kind_is_routed(lsa->kind))
         return;
     ospf->restart.last_change = ospf_now(ospf);
     if (sender && lsa_is_own(lsa))
@@ -217,13 +202,13 @@ void ospf_init_restart(struct ospf *ospf)
     timer_init(&ospf->restart.timer, ospf->host->timers, review, ospf);
 }
 
-void ospf_begin_restart(struct engine *engine, usec_t grace, bool announced)
+void ospf_begin_restart(struct engine *engine, usec_t grace_period, bool announced)
 {
     struct restart *restart = &ospf_of(engine)->restart;
     restart->phase = RESTART_LEARNING;
     restart->announced = announced;
     restart->began = ospf_now(ospf_of(engine));
-    restart->grace = grace;
+    restart->grace_period = grace_period;
     timer_start(&restart->timer, REVIEW_INTERVAL);
 }
 
@@ -242,4 +227,35 @@ void ospf_await_exports(struct engine *engine, bool are_awaited)
 bool ospf_is_restarting(const struct engine *engine)
 {
     return ospf_of(engine)->restart.phase != RESTART_NONE;
+}
+
+bool ospf_may_ask_for_help(const struct engine *engine)
+{
+    const struct ospf *ospf = ospf_of(engine);
+    return ospf_now(ospf) - ospf->restart.last_change >= QUIET_TIME;
+}
+
+void ospf_announce_restart(struct engine *engine, usec_t grace_period)
+{
+    struct ospf *ospf = ospf_of(engine);
+    ospf->restart.has_announced_next = true;
+    VEC_FOR_EACH (iface, &ospf->ifaces)
+        if ((*iface)->neighbors.count > 0)
+            ospf_ask_for_help(*iface, grace_period);
+}
+
+bool ospf_may_hand_over(const struct engine *engine)
+{
+    VEC_FOR_EACH (iface, &ospf_of(engine)->ifaces)
+        if (ospf_helpers_busy_for(*iface) > 0)
+            return false;
+    return true;
+}
+
+bool ospf_may_say_goodbye(const struct engine *engine)
+{
+    VEC_FOR_EACH (iface, &ospf_of(engine)->ifaces)
+        if (ospf_would_miss_flush(*iface))
+            return false;
+    return true;
 }

@@ -1,5 +1,5 @@
 /* How OSPFv2 uses addresses: they name routers on a LAN, and ride in router- and network-LSAs. */
-#include "ospf/iface.h"
+#include "ospf/internal.h"
 
 #define MAX_ID_ATTEMPTS 256
 #define LOWEST_ADDRESS 0x01000000 /* below it, a link's data is an interface index */
@@ -35,7 +35,7 @@ static const struct link_address *borrow_address(const struct ospf *ospf)
 static const char *bind_iface(const struct iface *iface, struct binding *binding)
 {
     *binding = iface->virtual_ends;
-    binding->grace_id = OSPF2_GRACE_ID;
+    binding->grace_lsa_id = OSPF2_GRACE_ID;
     if (iface->virtual_peer) {
         binding->id = ip_to_u32(&binding->address);
         return NULL;
@@ -71,7 +71,7 @@ static bool shares_network(const struct iface *iface, const struct ip_addr *sour
                                                 prefix_text(&theirs).s, prefix_text(&ours).s);
 }
 
-static uint32_t lan_name(uint32_t router_id, const struct ip_addr *address)
+static uint32_t lan_id(uint32_t router_id, const struct ip_addr *address)
 {
     return ip_to_u32(address);
 }
@@ -102,7 +102,7 @@ static void find_virtual_ends(const struct area *transit, const struct vertex *p
         ends->peer = ospf_host_address_of(peer);
 }
 
-static void describe_iface(struct iface *iface, struct lsa_content *router)
+static void add_iface(struct iface *iface, struct lsa_content *router)
 {
     bool is_transit = ospf_is_transit(iface);
     struct prefix subnet = prefix_make(&iface->binding.address, iface->binding.len);
@@ -113,18 +113,18 @@ static void describe_iface(struct iface *iface, struct lsa_content *router)
     }
     if (is_transit && iface->state == IFACE_DR) {
         struct lsa_content network = {0};
-        ospf_describe_network(iface, &network);
+        ospf_fill_network_lsa(iface, &network);
         VEC_PUSH(&network.prefixes, (struct lsa_prefix){.prefix = subnet});
-        ospf_describe_with(&iface->area->scope, iface->dr, &network);
+        ospf_originate_topology(&iface->area->scope, iface->dr, &network);
         lsa_content_free(&network);
     }
 }
 
-static void describe(struct area *area, struct lsa_content *router)
+static void originate_lsas(struct area *area, struct lsa_content *router)
 {
     VEC_FOR_EACH (iface, &area->ifaces)
-        describe_iface(*iface, router);
-    ospf_describe_with(&area->scope, area->ospf->params.router_id, router);
+        add_iface(*iface, router);
+    ospf_originate_topology(&area->scope, area->ospf->params.router_id, router);
 }
 
 /* Readers mask the id, so any address in the prefix will do: the first, then from the last down. */
@@ -143,10 +143,10 @@ const struct ospf_version ospf2_version = {
     .next_sequence = next_sequence,
     .bind = bind_iface,
     .shares_network = shares_network,
-    .lan_name = lan_name,
+    .lan_id = lan_id,
     .network_id = network_id,
     .lan_address = lan_address,
     .find_virtual_ends = find_virtual_ends,
-    .describe = describe,
+    .originate_lsas = originate_lsas,
     .prefix_id = prefix_id,
 };

@@ -1,5 +1,5 @@
 /* How OSPFv3 uses addresses: they stay out of the topology, and ride in LSAs of their own. */
-#include "ospf/neighbor.h"
+#include "ospf/internal.h"
 
 #define VIRTUAL_ID 0x80000000 /* no interface index has this bit */
 
@@ -16,7 +16,7 @@ static const char *bind_iface(const struct iface *iface, struct binding *binding
     *binding = iface->virtual_ends;
     binding->id =
         iface->virtual_peer ? VIRTUAL_ID | hash_bytes(ends, sizeof(ends)) : iface->link.ifindex;
-    binding->hello_word = binding->grace_id = binding->id;
+    binding->hello_word = binding->grace_lsa_id = binding->id;
     binding->instance_id = iface->params.instance_id;
     VEC_FOR_EACH (address, &iface->link.addresses) {
         if (ip_is_link_local(&address->local) &&
@@ -36,7 +36,7 @@ static bool shares_network(const struct iface *iface, const struct ip_addr *sour
     return ip_is_link_local(source) || fail(error, "its address is not a link-local one");
 }
 
-static uint32_t lan_name(uint32_t router_id, const struct ip_addr *address)
+static uint32_t lan_id(uint32_t router_id, const struct ip_addr *address)
 {
     return router_id;
 }
@@ -62,7 +62,7 @@ static void find_virtual_ends(const struct area *transit, const struct vertex *p
     ends->peer = ospf_host_address_of(peer);
 }
 
-/* No other prefix keeps the LA bit: some border routers copy it, which voids their summary. */
+/* No other prefix keeps the LA bit: some ABRs copy it, which voids their summary. */
 static void mark_virtual_end(const struct area *area, struct lsa_content *prefixes)
 {
     struct ip_addr address = ospf_own_address(area);
@@ -84,12 +84,12 @@ static void copy_prefixes(struct lsa_content *to, const struct lsa_content *from
 }
 
 /* Sections 4.4.3.3 and 4.4.3.9: a LAN has the prefixes that any of its routers has there. */
-static void describe_lan(struct iface *iface, const struct lsa_content *own_link)
+static void originate_lan_lsas(struct iface *iface, const struct lsa_content *own_link)
 {
     struct scope *scope = &iface->area->scope;
     struct lsa_content content = {0};
-    ospf_describe_network(iface, &content);
-    ospf_describe_with(scope, iface->binding.id, &content);
+    ospf_fill_network_lsa(iface, &content);
+    ospf_originate_topology(scope, iface->binding.id, &content);
 
     struct lsa_content prefixes = {.kind = LSA_PREFIX, .vertex = content.vertex};
     copy_prefixes(&prefixes, own_link, false);
@@ -101,12 +101,12 @@ static void describe_lan(struct iface *iface, const struct lsa_content *own_link
             copy_prefixes(&prefixes, &content, false);
     }
     if (prefixes.prefixes.count > 0)
-        ospf_describe_with(scope, iface->binding.id, &prefixes);
+        ospf_originate_topology(scope, iface->binding.id, &prefixes);
     lsa_content_free(&prefixes);
     lsa_content_free(&content);
 }
 
-static void describe_iface(struct iface *iface, struct lsa_content *prefixes)
+static void add_iface(struct iface *iface, struct lsa_content *prefixes)
 {
     bool is_transit = ospf_is_transit(iface);
     struct lsa_content link = {
@@ -121,24 +121,24 @@ static void describe_iface(struct iface *iface, struct lsa_content *prefixes)
             ospf_add_stub(prefixes, iface, address);
     }
     if (iface_speaks(iface) && !iface->virtual_peer)
-        ospf_describe_with(&iface->scope, iface->binding.id, &link);
+        ospf_originate_topology(&iface->scope, iface->binding.id, &link);
     if (is_transit)
         copy_prefixes(prefixes, &link, true);
     if (is_transit && iface->state == IFACE_DR)
-        describe_lan(iface, &link);
+        originate_lan_lsas(iface, &link);
     lsa_content_free(&link);
 }
 
-static void describe(struct area *area, struct lsa_content *router)
+static void originate_lsas(struct area *area, struct lsa_content *router)
 {
     struct lsa_content prefixes = {.kind = LSA_PREFIX,
                                    .vertex.router = area->ospf->params.router_id};
-    ospf_describe_with(&area->scope, 0, router);
+    ospf_originate_topology(&area->scope, 0, router);
     VEC_FOR_EACH (iface, &area->ifaces)
-        describe_iface(*iface, &prefixes);
+        add_iface(*iface, &prefixes);
     mark_virtual_end(area, &prefixes);
     if (prefixes.prefixes.count > 0)
-        ospf_describe_with(&area->scope, 0, &prefixes);
+        ospf_originate_topology(&area->scope, 0, &prefixes);
     lsa_content_free(&prefixes);
 }
 
@@ -159,10 +159,10 @@ const struct ospf_version ospf3_version = {
     .next_sequence = next_sequence,
     .bind = bind_iface,
     .shares_network = shares_network,
-    .lan_name = lan_name,
+    .lan_id = lan_id,
     .network_id = network_id,
     .lan_address = lan_address,
     .find_virtual_ends = find_virtual_ends,
-    .describe = describe,
+    .originate_lsas = originate_lsas,
     .prefix_id = prefix_id,
 };

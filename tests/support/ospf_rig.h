@@ -7,7 +7,7 @@
 
 #include "ospf/inspect.h"
 #include "ospf/ospf.h"
-#include "ospf/wire.h"
+#include "ospf/wire/packet.h"
 
 #define DOMAIN_MAX_ROUTERS 64
 #define LOOPBACK_SUBNET 255

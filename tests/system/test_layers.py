@@ -12,12 +12,16 @@ SOURCES = [path.relative_to(ROOT) for top in ("bpf", "ctrl", "include", "vm")
            for path in (ROOT / top).rglob("*.[ch]")]
 
 
+def layer_of(path):
+    return str(path if str(path) in ALLOWED else path.parent)
+
+
 def may_use(source, other):
-    return str(other.parent) in ALLOWED[str(source.parent)]
+    return layer_of(other) in ALLOWED[layer_of(source)]
 
 
 def test_the_list_has_every_folder_and_no_cycle():
-    assert set(ALLOWED) == {str(source.parent) for source in SOURCES}
+    assert set(ALLOWED) == {layer_of(source) for source in SOURCES}
     earlier = set()
     for folder, others in ALLOWED.items():
         earlier.add(folder)

@@ -1,0 +1,106 @@
+/* Helping a neighbour through its graceful restart (RFC 3623 section 3). */
+#include "ospf/adjacency/adjacency.h"
+
+static void say(const struct neighbor *neighbor, const char *what, const char *reason)
+{
+    log_info("%s: %s: %s router %s through its restart: %s", ospf_name(neighbor->iface->ospf),
+             neighbor->iface->link.name, what, quad_text(neighbor->router_id).s, reason);
+}
+
+/* Section 3.2. */
+static void end_help(struct neighbor *neighbor, const char *reason)
+{
+    struct ospf *ospf = neighbor->iface->ospf;
+    say(neighbor, "no longer helping", reason);
+    timer_stop(&neighbor->helper_timer);
+    ospf->helping_count--;
+    if (!timer_is_running(&neighbor->dead_timer))
+        timer_start(&neighbor->dead_timer, 0);
+    ospf_schedule_election(neighbor->iface, false);
+    ospf_schedule_router_lsas(ospf);
+    ospf_report_change(neighbor);
+}
+
+void ospf_stop_helping(struct neighbor *neighbor, const char *reason)
+{
+    if (neighbor_is_helped(neighbor))
+        end_help(neighbor, reason);
+}
+
+void ospf_stop_all_helping(struct ospf *ospf, const char *reason)
+{
+    VEC_FOR_EACH (iface, &ospf->ifaces)
+        VEC_FOR_EACH (neighbor, &(*iface)->neighbors)
+            ospf_stop_helping(*neighbor, reason);
+}
+
+static void on_helper_timer(void *neighbor)
+{
+    end_help(neighbor, "its grace period is over");
+}
+
+/* Section 3.1: why we cannot help, or NULL. */
+static const char *obstacle_to_help(const struct neighbor *neighbor)
+{
+    const struct ospf *ospf = neighbor->iface->ospf;
+    if (neighbor_is_helped(neighbor))
+        return NULL;
+    if (!ospf->params.restart_helper)
+        return "that is switched off";
+    if (ospf->restart.phase == RESTART_LEARNING)
+        return "we are restarting too";
+    if (neighbor->state != NEIGHBOR_FULL)
+        return "we are not adjacent";
+    return ospf_has_unacked_change(neighbor) ? "it has missed a change" : NULL;
+}
+
+static void answer_grace_lsa(struct neighbor *neighbor, const struct lsa *lsa)
+{
+    struct lsa_content content = {0};
+    lsa_content_of(lsa, &content);
+    usec_t left = ((usec_t)MIN(content.grace_period, LSA_REFRESH_AGE) - lsa->header.age) * SEC;
+    const char *obstacle = obstacle_to_help(neighbor);
+    if (left <= 0) {
+        ospf_stop_helping(neighbor, "it is back");
+    } else if (obstacle) {
+        say(neighbor, "not helping", obstacle);
+    } else {
+        say(neighbor, "helping", "it has asked");
+        neighbor->iface->ospf->helping_count += !neighbor_is_helped(neighbor);
+        timer_start(&neighbor->helper_timer, left);
+        ospf_report_change(neighbor);
+    }
+}
+
+/*
+ * A restarting router cannot follow a change, so its routes could loop. A change of its own shows
+ * that its restart is over, also on a link where it has not returned to say so.
+ */
+static void end_help_for_change(const struct lsa *lsa)
+{
+    VEC_FOR_EACH (iface, &lsa->scope->ospf->ifaces) {
+        VEC_FOR_EACH (neighbor, &(*iface)->neighbors) {
+            bool is_its_own = (*neighbor)->router_id == lsa->header.key.router;
+            if (ospf_floods_to(lsa, *neighbor))
+                ospf_stop_helping(*neighbor, is_its_own ? "it is back" : "the network has changed");
+        }
+    }
+}
+
+void ospf_review_helping(const struct lsa *lsa)
+{
+    if (lsa->kind == LSA_GRACE) {
+        struct neighbor *neighbor = ospf_find_neighbor(lsa->scope->iface, lsa->header.key.router);
+        if (neighbor)
+            answer_grace_lsa(neighbor, lsa);
+    } else if (lsa->scope->ospf->helping_count > 0 && lsa->is_changed &&
+               lsa_kind_is_routed(lsa->kind)) {
+        end_help_for_change(lsa);
+    }
+}
+
+void ospf_init_helping(struct neighbor *neighbor)
+{
+    timer_init(&neighbor->helper_timer, neighbor->iface->ospf->host->timers, on_helper_timer,
+               neighbor);
+}

@@ -1,0 +1,206 @@
+/* An interface's life (RFC 2328 section 9.3). The states of a LAN are left to the election. */
+#include "ospf/adjacency/adjacency.h"
+
+/* What an interface cannot change without losing its neighbours. */
+struct setup {
+    enum iface_state first_state;
+    enum ospf_network network;
+    struct binding binding;
+};
+
+struct iface *ospf_new_iface(struct ospf *ospf)
+{
+    struct iface *iface = NEW(struct iface);
+    iface->ospf = ospf;
+    iface->scope = (struct scope){.ospf = ospf, .iface = iface};
+    ospf_init_hellos(iface);
+    ospf_init_election(iface);
+    ospf_init_flooding(iface);
+    VEC_PUSH(&ospf->ifaces, iface);
+    return iface;
+}
+
+/* Next hops, forwarding addresses and our LSAs all depend on the interfaces. */
+static void note_change(struct iface *iface)
+{
+    struct ospf *ospf = iface->ospf;
+    ospf_schedule_router_lsas(ospf);
+    ospf_queue_exports(ospf);
+    ospf->routing.forwarding_is_stale = true;
+    ospf_route_soon(ospf);
+}
+
+void ospf_stop_iface(struct iface *iface)
+{
+    if (iface->state == IFACE_DOWN)
+        return;
+    iface->state = IFACE_DOWN;
+    while (iface->neighbors.count > 0)
+        ospf_kill_neighbor(iface->neighbors.items[iface->neighbors.count - 1]);
+    ospf_forget_refusal(iface, NULL);
+    ospf_stop_flooding(iface);
+    timer_stop(&iface->hello_timer);
+    timer_stop(&iface->election_timer);
+    lsdb_clear(&iface->scope);
+    iface->dr = iface->backup_dr = 0;
+    note_change(iface);
+}
+
+void ospf_close_iface(struct iface *iface)
+{
+    if (iface_speaks(iface)) {
+        ospf_flush_grace_lsa(iface);
+        ospf_send_hello(iface, false);
+    }
+    ospf_stop_iface(iface);
+}
+
+void ospf_make_point_to_point(struct iface *iface)
+{
+    iface->found_point_to_point = true;
+    iface->network = OSPF_NETWORK_POINT_TO_POINT;
+    iface->state = IFACE_POINT_TO_POINT;
+    iface->dr = iface->backup_dr = 0;
+    timer_stop(&iface->election_timer);
+    VEC_FOR_EACH (neighbor, &iface->neighbors)
+        ospf_neighbor_event(*neighbor, EVENT_ADJACENCY_OK);
+    ospf_schedule_router_lsas(iface->ospf);
+}
+
+void ospf_free_iface(struct iface *iface)
+{
+    struct ospf *ospf = iface->ospf;
+    ospf_stop_iface(iface);
+    ospf_leave_area(iface);
+    for (size_t i = ospf->ifaces.count; i-- > 0;)
+        if (ospf->ifaces.items[i] == iface)
+            VEC_REMOVE(&ospf->ifaces, i);
+    link_info_free(&iface->link);
+    VEC_FREE(&iface->params.neighbors);
+    VEC_FREE(&iface->neighbors);
+    VEC_FREE(&iface->refusals);
+    free(iface);
+}
+
+static enum ospf_network network_of(const struct iface *iface, const struct binding *binding)
+{
+    if (iface->params.network != OSPF_NETWORK_AUTO)
+        return iface->params.network;
+    if (iface->link.point_to_point || binding->unnumbered || iface->found_point_to_point)
+        return OSPF_NETWORK_POINT_TO_POINT;
+    return iface->link.multicast ? OSPF_NETWORK_BROADCAST : OSPF_NETWORK_POINT_TO_MULTIPOINT;
+}
+
+static struct setup find_setup(struct iface *iface)
+{
+    struct setup setup = {0};
+    const char *problem = iface->ospf->version->bind(iface, &setup.binding);
+    setup.network = network_of(iface, &setup.binding);
+    iface->problem = NULL;
+    if (!iface->link.up || iface->ospf->is_leaving) {
+        setup.first_state = IFACE_DOWN;
+    } else if (iface->link.loopback) {
+        setup.first_state = IFACE_LOOPBACK;
+    } else if (iface->params.passive || problem) {
+        setup.first_state = IFACE_PASSIVE;
+        iface->problem = iface->params.passive ? NULL : problem;
+    } else {
+        setup.first_state = network_has_dr(setup.network) ? IFACE_WAITING : IFACE_POINT_TO_POINT;
+    }
+    return setup;
+}
+
+static bool is_set_up(const struct iface *iface, const struct setup *setup)
+{
+    const struct binding *old = &iface->binding;
+    const struct binding *new = &setup->binding;
+    enum iface_state first_state = iface->state >= IFACE_DR_OTHER ? IFACE_WAITING : iface->state;
+    return first_state == setup->first_state && iface->network == setup->network &&
+           ip_equal(&old->address, &new->address) && ip_equal(&old->peer, &new->peer) &&
+           old->len == new->len && old->id == new->id && old->instance_id == new->instance_id;
+}
+
+void ospf_review_iface(struct iface *iface)
+{
+    struct setup setup = find_setup(iface);
+    if (is_set_up(iface, &setup))
+        return;
+    if (iface->link.up && ip_equal(&iface->binding.address, &setup.binding.address) &&
+        !iface->problem)
+        ospf_close_iface(iface);
+    ospf_stop_iface(iface);
+    iface->state = setup.first_state;
+    iface->started = ospf_now(iface->ospf);
+    iface->network = setup.network;
+    iface->binding = setup.binding;
+    if (iface->state == IFACE_WAITING)
+        timer_start(&iface->election_timer, iface->params.priority ? iface->params.dead * SEC : 0);
+    if (iface_speaks(iface))
+        timer_start(&iface->hello_timer, 0);
+    note_change(iface);
+}
+
+static void take_params(struct iface *iface, const struct ospf_link_params *params)
+{
+    struct ospf_link_params before = iface->params;
+    iface->params = *params;
+    memset(&iface->params.neighbors, 0, sizeof(params->neighbors));
+    VEC_FOR_EACH (address, &params->neighbors)
+        VEC_PUSH(&iface->params.neighbors, *address);
+    iface->params.cost = CLAMP(params->cost, 1, UINT16_MAX);
+    iface->params.hello = MAX(params->hello, 1);
+    iface->params.retransmit = MAX(params->retransmit, 1);
+
+    if (params->hello != before.hello || params->dead != before.dead ||
+        params->priority != before.priority || params->neighbors.count != before.neighbors.count)
+        ospf_hello_soon(iface);
+    if (params->priority != before.priority)
+        ospf_schedule_election(iface, false);
+    VEC_FREE(&before.neighbors);
+}
+
+/* Only an exchange compares MTUs, so a new MTU starts one. */
+static void follow_mtu(struct iface *iface)
+{
+    if (!iface->params.ignore_mtu)
+        VEC_FOR_EACH (neighbor, &iface->neighbors)
+            ospf_neighbor_event(*neighbor, EVENT_EXCHANGE_FAILED);
+}
+
+/* A next hop says whether its gateway lies outside the interface's subnets. */
+static bool changes_next_hops(const struct iface *iface, const struct link_info *link)
+{
+    VEC_FOR_EACH (neighbor, &iface->neighbors) {
+        const struct ip_addr *gateway = &(*neighbor)->address;
+        if (!link_address_facing(link, gateway) != !link_address_facing(&iface->link, gateway))
+            return true;
+    }
+    return false;
+}
+
+void ospf_update_iface(struct iface *iface, const struct link_info *link,
+                       const struct ospf_link_params *params)
+{
+    uint32_t area = iface->virtual_peer ? BACKBONE : params->area;
+    bool has_new_mtu = link->mtu != iface->link.mtu;
+    bool has_new_addresses = !link_same_addresses(link, &iface->link);
+    if (!iface->area || iface->area->id != area) {
+        ospf_close_iface(iface);
+        ospf_leave_area(iface);
+        ospf_join_area(iface, area);
+    }
+    if (changes_next_hops(iface, link))
+        ospf_schedule_spf(iface->area);
+    link_info_copy(&iface->link, link);
+    take_params(iface, params);
+    iface->found_point_to_point &= link->up;
+    ospf_review_iface(iface);
+
+    if (has_new_mtu)
+        follow_mtu(iface);
+    if (has_new_addresses) {
+        note_change(iface);
+        ospf_review_virtual_ends(iface->area, 0);
+    }
+    ospf_schedule_router_lsas(iface->ospf);
+}
