@@ -13,6 +13,7 @@
 #include "base/lines.h"
 #include "control/protocol.h"
 #include "spryd/host/daemon.h"
+#include "spryd/life_cycle.h"
 
 #define CONFIG \
     "[router]\nlog = off\n[interface lo]\nprotocols = ospf2, ospf3, rip\n[ospf]\nredistribute = " \
