@@ -4,18 +4,6 @@
 #define AGE_SIZE 2 /* the checksum leaves out the age, which changes on the way */
 #define CHECKSUM_AT 16
 
-const char *lsa_kind_name(enum lsa_kind kind)
-{
-    static const char *const names[LSA_KIND_COUNT] = {
-        [LSA_ROUTER] = "router",     [LSA_NETWORK] = "network",
-        [LSA_SUMMARY] = "summary",   [LSA_ASBR_SUMMARY] = "asbr-summary",
-        [LSA_EXTERNAL] = "external", [LSA_NSSA] = "nssa",
-        [LSA_LINK] = "link",         [LSA_PREFIX] = "prefix",
-        [LSA_GRACE] = "grace",       [LSA_OPAQUE] = "opaque",
-    };
-    return names[kind];
-}
-
 void lsa_content_reset(struct lsa_content *content, enum lsa_kind kind)
 {
     *content = (struct lsa_content){

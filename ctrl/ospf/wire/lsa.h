@@ -101,8 +101,18 @@ struct lsa_content {
     struct ip_addr address;
 };
 
-/* "router", "network", "summary", "asbr-summary", "external", "nssa", "link", "prefix", ... */
-const char *lsa_kind_name(enum lsa_kind kind);
+static inline const char *lsa_kind_name(enum lsa_kind kind)
+{
+    static const char *const names[LSA_KIND_COUNT] = {
+        [LSA_ROUTER] = "router",     [LSA_NETWORK] = "network",
+        [LSA_SUMMARY] = "summary",   [LSA_ASBR_SUMMARY] = "asbr-summary",
+        [LSA_EXTERNAL] = "external", [LSA_NSSA] = "nssa",
+        [LSA_LINK] = "link",         [LSA_PREFIX] = "prefix",
+        [LSA_GRACE] = "grace",       [LSA_OPAQUE] = "opaque",
+    };
+    return names[kind];
+}
+
 /* Empties it, and keeps its arrays' memory for the next use. */
 void lsa_content_reset(struct lsa_content *content, enum lsa_kind kind);
 void lsa_content_free(struct lsa_content *content);
