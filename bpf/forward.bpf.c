@@ -84,7 +84,7 @@ FIB_INLINE enum fib_reason send(struct packet *packet, union fib_link neighbor,
     write_macs(packet, neighbor, fib_read_link(&egress->link));
     if (vlan_id)
         write_tag(packet, vlan_id);
-    count_hop(packet);
+    decrement_ttl(packet);
     count_sent(neighbor.state, packet->link_header_size + payload_size);
     return REASON_FORWARDED;
 }
@@ -189,7 +189,7 @@ FIB_INLINE int send_quickly(const struct packet *packet, union fib_link neighbor
     if (!redirect(neighbor.state))
         return conclude(packet, REASON_NO_EGRESS);
     write_macs(packet, neighbor, fib_read_link(&egress->link));
-    count_hop(packet);
+    decrement_ttl(packet);
     count_sent(neighbor.state, packet->frame_size);
     return conclude(packet, REASON_FORWARDED);
 }

@@ -37,7 +37,7 @@ FIB_INLINE void write_macs(const struct packet *packet, union fib_link to, union
     *(__u64 *)(packet->frame + ETH_ALEN) = from.word;
 }
 
-FIB_INLINE void count_hop(const struct packet *packet)
+FIB_INLINE void decrement_ttl(const struct packet *packet)
 {
     --*hop_limit(packet);
     if (packet->ipv6)

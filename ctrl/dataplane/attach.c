@@ -1,4 +1,5 @@
-/* Puts the program on interfaces and takes it off. Another's program is never touched. */
+#include "dataplane/attach.h"
+
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -6,20 +7,19 @@
 #include <unistd.h>
 
 #include "base/log.h"
-#include "dataplane/state.h"
 #include "linux/drivers/xdp_link.h"
 
-static bool is_ours(struct dataplane *dataplane, struct port *port, uint32_t id)
+static bool is_ours(struct attachment *attachment, struct port *port, uint32_t id)
 {
-    if (id == port->program_id || id == dataplane->program_id)
+    if (id == port->program_id || id == attachment->program_id)
         return true;
     struct error error;
     enum fib_adoption adoption =
-        dataplane->fib ? fib_adopt(dataplane->fib, id, &error) : FIB_UNREADABLE;
-    if (adoption == FIB_ADOPTED && !dataplane->started)
-        port->restores_rx_vlan = fib_inherited_notes(dataplane->fib, port->ifindex) & NOTE_RX_VLAN;
+        attachment->fib ? fib_adopt(attachment->fib, id, &error) : FIB_UNREADABLE;
+    if (adoption == FIB_ADOPTED && attachment->program_fd < 0)
+        port->restores_rx_vlan = fib_inherited_notes(attachment->fib, port->ifindex) & NOTE_RX_VLAN;
     bool is_spry = adoption == FIB_ADOPTED || adoption == FIB_OTHER_LAYOUT;
-    dataplane->has_predecessor |= is_spry;
+    attachment->has_predecessor |= is_spry;
     return is_spry;
 }
 
@@ -35,7 +35,7 @@ static void name_foreign_program(struct port_facts *facts)
                  name[0] ? name : "unnamed", id);
 }
 
-void port_identify_program(struct dataplane *dataplane, struct port *port)
+static void identify_program(struct attachment *attachment, struct port *port)
 {
     struct port_facts *facts = &port->facts;
     uint8_t how = facts->link.device.xdp_attached;
@@ -47,7 +47,7 @@ void port_identify_program(struct dataplane *dataplane, struct port *port)
         return;
     }
     bool ours =
-        (how == XDP_ATTACHED_DRV || how == XDP_ATTACHED_SKB) && is_ours(dataplane, port, id);
+        (how == XDP_ATTACHED_DRV || how == XDP_ATTACHED_SKB) && is_ours(attachment, port, id);
     port->program_id = ours ? id : 0;
     port->has_run_xdp |= ours;
     facts->attached = !ours ? XDP_OFF : how == XDP_ATTACHED_DRV ? XDP_NATIVE : XDP_GENERIC;
@@ -55,13 +55,30 @@ void port_identify_program(struct dataplane *dataplane, struct port *port)
         name_foreign_program(facts);
 }
 
-static int replace(struct dataplane *dataplane, struct port *port, enum xdp_mode mode, int new_fd)
+void attachment_read_port(struct attachment *attachment, struct port *port)
 {
-    bool inherited = port->program_id && port->program_id != dataplane->program_id;
+    if (port_read_facts(attachment->ports, port))
+        identify_program(attachment, port);
+}
+
+void attachment_find_programs(struct attachment *attachment)
+{
+    KERNEL_FOR_EACH_LINK (link, attachment->ports->kernel) {
+        if (link->device.xdp_program) {
+            struct port *port = port_get(attachment->ports, link->info.ifindex);
+            port->facts.link.device = link->device;
+            identify_program(attachment, port);
+        }
+    }
+}
+
+static int replace(struct attachment *attachment, struct port *port, enum xdp_mode mode, int new_fd)
+{
+    bool inherited = port->program_id && port->program_id != attachment->program_id;
     int old_fd = inherited          ? bpf_prog_get_fd_by_id(port->program_id)
-                 : port->program_id ? dataplane->program_fd
+                 : port->program_id ? attachment->program_fd
                                     : -1;
-    int result = xdp_replace(&dataplane->route_socket, port->ifindex, mode == XDP_GENERIC,
+    int result = xdp_replace(&attachment->ports->route_socket, port->ifindex, mode == XDP_GENERIC,
                              MAX(old_fd, -1), new_fd);
     if (inherited && old_fd >= 0)
         close(old_fd);
@@ -72,68 +89,78 @@ static int replace(struct dataplane *dataplane, struct port *port, enum xdp_mode
     return 0;
 }
 
-static void note_failure(struct dataplane *dataplane, struct port *port, enum xdp_mode mode,
+static void note_failure(struct attachment *attachment, struct port *port, enum xdp_mode mode,
                          int result)
 {
     free(port->failure);
-    port->failure = xasprintf("cannot attach %s XDP to %s: %s", xdp_mode_names[mode],
-                              port->facts.link.info.name,
-                              result == -EPERM ? "that needs CAP_NET_ADMIN; run as root"
-                                               : netlink_explain(&dataplane->route_socket, result));
+    port->failure = xasprintf(
+        "cannot attach %s XDP to %s: %s", xdp_mode_names[mode], port->facts.link.info.name,
+        result == -EPERM ? "that needs CAP_NET_ADMIN; run as root"
+                         : netlink_explain(&attachment->ports->route_socket, result));
 }
 
-static bool set_rx_vlan(const struct dataplane *dataplane, const struct port *port, bool on)
+static bool set_rx_vlan(const struct attachment *attachment, const struct port *port, bool on)
 {
-    return ethtool_set_rx_vlan(netlink_fd(&dataplane->route_socket), port->facts.link.info.name,
-                               on);
+    return ethtool_set_rx_vlan(netlink_fd(&attachment->ports->route_socket),
+                               port->facts.link.info.name, on);
 }
 
-static void attach(struct dataplane *dataplane, struct port *port)
+static void attach(struct attachment *attachment, struct port *port)
 {
-    int result = replace(dataplane, port, port->needed, dataplane->program_fd);
+    int result = replace(attachment, port, port->needed, attachment->program_fd);
     if (result < 0) {
-        note_failure(dataplane, port, port->needed, result);
+        note_failure(attachment, port, port->needed, result);
         return;
     }
-    if (port->facts.offloads.rx_vlan && set_rx_vlan(dataplane, port, false))
+    if (port->facts.offloads.rx_vlan && set_rx_vlan(attachment, port, false))
         port->restores_rx_vlan = true;
-    port_read_facts(dataplane, port);
+    attachment_read_port(attachment, port);
 }
 
-bool port_attach(struct dataplane *dataplane, struct port *port)
+bool attachment_update(struct attachment *attachment, struct port *port)
 {
     bool changed = false;
     if (port->facts.attached != XDP_OFF && port->facts.attached != port->needed)
-        changed = replace(dataplane, port, port->facts.attached, -1) == 0;
+        changed = replace(attachment, port, port->facts.attached, -1) == 0;
     if (port->facts.attached != XDP_OFF)
         return false;
-    if (port->needed != XDP_OFF && !port->failure && dataplane->program_fd >= 0) {
-        attach(dataplane, port);
+    if (port->needed != XDP_OFF && !port->failure && attachment->program_fd >= 0) {
+        attach(attachment, port);
         return true;
     }
     if (port->restores_rx_vlan)
-        set_rx_vlan(dataplane, port, true);
+        set_rx_vlan(attachment, port, true);
     port->restores_rx_vlan = false;
     return changed;
 }
 
-void replace_programs(void *context, int program_fd)
+void attachment_replace_all(struct attachment *attachment, int program_fd)
 {
-    struct dataplane *dataplane = context;
-    VEC_FOR_EACH (place, &dataplane->ports) {
+    VEC_FOR_EACH (place, &attachment->ports->all) {
         struct port *port = *place;
         enum xdp_mode mode = port->facts.attached;
-        int result = mode == XDP_OFF ? 0 : replace(dataplane, port, mode, program_fd);
+        int result = mode == XDP_OFF ? 0 : replace(attachment, port, mode, program_fd);
         if (result < 0) {
             /* The old program must not go on with maps that nobody keeps. */
-            note_failure(dataplane, port, mode, result);
-            replace(dataplane, port, mode, -1);
+            note_failure(attachment, port, mode, result);
+            replace(attachment, port, mode, -1);
             port->facts_stale = true;
-            reconcile_soon(dataplane);
+            attachment->ports->changed(attachment->ports->context);
         }
     }
-    if (dataplane->program_fd >= 0)
-        close(dataplane->program_fd);
-    dataplane->program_fd = fcntl(program_fd, F_DUPFD_CLOEXEC, 0);
-    dataplane->program_id = xdp_program_id(program_fd);
+    if (attachment->program_fd >= 0)
+        close(attachment->program_fd);
+    attachment->program_fd = fcntl(program_fd, F_DUPFD_CLOEXEC, 0);
+    attachment->program_id = xdp_program_id(program_fd);
+}
+
+void attachment_close(struct attachment *attachment, bool detach)
+{
+    VEC_FOR_EACH (port, &attachment->ports->all) {
+        (*port)->needed = XDP_OFF;
+        if (detach)
+            attachment_update(attachment, *port);
+    }
+    if (attachment->program_fd >= 0)
+        close(attachment->program_fd);
 }

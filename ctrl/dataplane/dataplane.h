@@ -8,7 +8,7 @@
 #include "linux/mirror/kernel.h"
 
 /* Once the daemon has been gone this long, the XDP program leaves every packet to the kernel. */
-#define DATAPLANE_GRACE (30 * SEC)
+#define DATAPLANE_LEASE (30 * SEC)
 
 struct dataplane;
 

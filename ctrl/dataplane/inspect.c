@@ -3,7 +3,7 @@
 
 struct dataplane_status dataplane_status(const struct dataplane *dataplane, uint32_t ifindex)
 {
-    const struct port *port = port_find(dataplane, ifindex);
+    const struct port *port = port_find(&dataplane->ports, ifindex);
     if (!port || !port->routed)
         return (struct dataplane_status){XDP_OFF, XDP_OFF, "Spry does not route on it", NULL};
     const char *reason = port->verdict.reason;
@@ -22,7 +22,7 @@ static const char *action_of(enum fib_reason reason)
 void dataplane_visit_counters(const struct dataplane *dataplane, dataplane_counter_visitor *visit,
                               void *context)
 {
-    VEC_FOR_EACH (port, &dataplane->ports) {
+    VEC_FOR_EACH (port, &dataplane->ports.all) {
         if (!(*port)->has_run_xdp)
             continue;
         struct fib_counters counters;
@@ -41,7 +41,7 @@ void dataplane_visit_counters(const struct dataplane *dataplane, dataplane_count
 /* Most drivers count XDP's frames with the rest. A sub-interface never sees them. */
 uint64_t dataplane_sent_bytes(const struct dataplane *dataplane, uint32_t ifindex)
 {
-    const struct port *port = port_find(dataplane, ifindex);
+    const struct port *port = port_find(&dataplane->ports, ifindex);
     struct fib_counters counters = {0};
     if (dataplane->fib && port && (port->trunk || strcmp(port->facts.driver, "mlx5_core") == 0))
         fib_read_counters(dataplane->fib, ifindex, &counters);

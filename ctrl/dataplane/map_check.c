@@ -19,7 +19,7 @@ static void probe(struct map_check *check, const struct ip_addr *address)
     const struct route *best = rib_choose(rib_match(dataplane->rib, address, &prefix)).best;
     struct fib_answer answer;
     fib_lookup(dataplane->fib, address, &answer);
-    if (fib_answer_matches(&answer, group_for_maps(dataplane, &prefix, best)))
+    if (fib_answer_matches(&answer, route_sync_group(&dataplane->routes, &prefix, best)))
         return;
     AUTO_FREE char *difference =
         xasprintf("the maps' answer for %s (%s) is not the routing table's", ip_text(address).s,
@@ -122,7 +122,7 @@ static const char *port_difference(struct dataplane *dataplane, struct port *por
 {
     struct kernel_link link;
     struct fib_interface wanted = port_for_maps(port), held;
-    if (!kernel_link_fetch(&dataplane->route_socket, port->ifindex, &link))
+    if (!kernel_link_fetch(&dataplane->ports.route_socket, port->ifindex, &link))
         return "the kernel lacks this interface";
     if (!fib_get_interface(dataplane->fib, port->ifindex, &held))
         return "the maps lack this interface";
@@ -134,7 +134,8 @@ static const char *port_difference(struct dataplane *dataplane, struct port *por
         held.reassembles4 != wanted.reassembles4 || held.reassembles6 != wanted.reassembles6 ||
         held.egress != wanted.egress || held.vlan_id != wanted.vlan_id)
         return "the maps forward otherwise than was decided";
-    if (port->facts.attached != XDP_OFF && link.device.xdp_program != dataplane->program_id)
+    if (port->facts.attached != XDP_OFF &&
+        link.device.xdp_program != dataplane->attachment.program_id)
         return "the attached program is not the one that reads the maps";
     return NULL;
 }
@@ -143,7 +144,7 @@ static void check_all_but_routes(struct map_check *check)
 {
     struct dataplane *dataplane = check->dataplane;
     check_neighbors(check);
-    VEC_FOR_EACH (port, &dataplane->ports) {
+    VEC_FOR_EACH (port, &dataplane->ports.all) {
         const char *difference = port_difference(dataplane, *port);
         if (difference)
             differ(check, (*port)->facts.link.info.name, difference);
@@ -155,8 +156,8 @@ bool map_check_step(struct map_check *check)
     struct dataplane *dataplane = check->dataplane;
     if (!dataplane->fib)
         return true;
-    if (timer_is_running(&dataplane->commit))
-        commit_now(dataplane);
+    if (timer_is_running(&dataplane->routes.commit))
+        route_sync_commit(&dataplane->routes);
     if (check->cursor.addr.family == AF_UNSPEC)
         check_all_but_routes(check);
     if (!check_some_routes(check))

@@ -6,7 +6,7 @@
 #define MAX_PASSES 3
 #define SLICE (1 * MSEC)
 /* A kernel that never rests is not waited for any longer. */
-#define PATIENCE (5 * SEC)
+#define MAX_WAIT (5 * SEC)
 
 enum phase { PHASE_WAITING, PHASE_MAPS, PHASE_KERNEL, PHASE_DONE };
 
@@ -46,7 +46,7 @@ static void suspect(void *context, const char *subject, const char *difference)
 static void begin_pass(struct audit *audit)
 {
     audit->phase = PHASE_WAITING;
-    audit->wait_until = clock_monotonic() + PATIENCE;
+    audit->wait_until = clock_monotonic() + MAX_WAIT;
     audit->maps =
         (struct map_check){.dataplane = audit->dataplane, .visit = suspect, .context = audit};
 }

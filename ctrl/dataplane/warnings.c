@@ -47,13 +47,14 @@ static bool was_given(const text_list *warnings, const char *text)
 void warnings_update(struct dataplane *dataplane)
 {
     text_list warnings = {0};
-    if (dataplane->fib_error.text[0])
+    if (dataplane->routes.error.text[0])
         VEC_PUSH(&warnings,
-                 xasprintf("the kernel forwards everything: %s", dataplane->fib_error.text));
-    VEC_FOR_EACH (finding, &dataplane->findings)
-        if (finding->kind == FINDING_DOCKER && !was_found_before(&dataplane->findings, finding))
-            VEC_PUSH(&warnings, explain_docker(&dataplane->findings, finding));
-    VEC_FOR_EACH (place, &dataplane->ports) {
+                 xasprintf("the kernel forwards everything: %s", dataplane->routes.error.text));
+    VEC_FOR_EACH (finding, &dataplane->admission.findings)
+        if (finding->kind == FINDING_DOCKER &&
+            !was_found_before(&dataplane->admission.findings, finding))
+            VEC_PUSH(&warnings, explain_docker(&dataplane->admission.findings, finding));
+    VEC_FOR_EACH (place, &dataplane->ports.all) {
         const struct port *port = *place;
         if (port->verdict.bypassed)
             VEC_PUSH(&warnings,

@@ -133,12 +133,12 @@ void arena_mark_published(struct arena *arena)
     arena->published = arena->retired.count;
 }
 
-void arena_grace_started(struct arena *arena)
+void arena_rcu_wait_started(struct arena *arena)
 {
     arena->waiting = arena->published;
 }
 
-void arena_grace_ended(struct arena *arena)
+void arena_rcu_wait_ended(struct arena *arena)
 {
     struct retiree *retired = arena->retired.items;
     if (arena->waiting == 0)

@@ -1,7 +1,7 @@
 /*
  * The heap behind struct fib_tables. A packet may still be reading a block that has just been
  * unlinked, so a block comes back in three steps: it is retired, its removal is published, and
- * then a grace period passes.
+ * then an RCU wait ends.
  */
 #pragma once
 
@@ -50,7 +50,7 @@ struct arena {
     free_list free[ARENA_SIZE_CLASSES];
     VEC(struct retiree) retired; /* oldest first */
     size_t published;            /* this many of them are out of the reach of new packets */
-    size_t waiting;              /* and this many wait for the grace period that is under way */
+    size_t waiting;              /* and this many wait for the RCU wait that is under way */
 };
 
 /* `tables` and `size` describe zeroed memory, in which this sets up an empty table. */
@@ -66,8 +66,8 @@ void arena_retire_to(struct arena *arena, free_list *home, uint32_t value);
 
 /* Nothing in the maps refers any longer to what has been retired. */
 void arena_mark_published(struct arena *arena);
-void arena_grace_started(struct arena *arena);
-void arena_grace_ended(struct arena *arena);
+void arena_rcu_wait_started(struct arena *arena);
+void arena_rcu_wait_ended(struct arena *arena);
 
 static inline void *arena_at(const struct arena *arena, uint32_t offset)
 {

@@ -45,7 +45,8 @@ struct fib *fib_new(const struct fib_options *options, struct error *error)
     trie_init(&fib->trie, &fib->arena);
     fib_groups_init(fib);
 
-    if (grace_open(&fib->grace, error) && open_tables(fib, error) && fib_program_open(fib, error))
+    if (rcu_wait_open(&fib->rcu_wait, error) && open_tables(fib, error) &&
+        fib_program_open(fib, error))
         return fib;
     fib_free(fib);
     return NULL;
@@ -55,7 +56,7 @@ void fib_free(struct fib *fib)
 {
     if (!fib)
         return;
-    grace_close(&fib->grace);
+    rcu_wait_close(&fib->rcu_wait);
     fib_program_close(fib);
     fib_images_set_live(fib, NULL);
     image_free(fib->draft);
@@ -125,10 +126,10 @@ void fib_each_route(const struct fib *fib,
 
 static void reclaim(struct fib *fib, size_t smallest_batch)
 {
-    if (grace_has_ended(&fib->grace))
-        arena_grace_ended(&fib->arena);
-    if (fib->arena.published >= smallest_batch && grace_start(&fib->grace))
-        arena_grace_started(&fib->arena);
+    if (rcu_wait_has_ended(&fib->rcu_wait))
+        arena_rcu_wait_ended(&fib->arena);
+    if (fib->arena.published >= smallest_batch && rcu_wait_start(&fib->rcu_wait))
+        arena_rcu_wait_started(&fib->arena);
 }
 
 static void compile(struct fib *fib)
@@ -160,9 +161,9 @@ bool fib_commit(struct fib *fib, struct error *error)
     return true;
 }
 
-void fib_renew(struct fib *fib, usec_t grace)
+void fib_renew(struct fib *fib, usec_t lease)
 {
-    fib_program_set_deadline(fib, grace);
+    fib_program_set_deadline(fib, lease);
     reclaim(fib, 1);
     fib->load_failed_lately = false;
     /* A retry compiles the whole table, so it needs a reason to hope. */

@@ -61,11 +61,11 @@ bool fib_commit(struct fib *fib, struct error *error);
 int fib_program_fd(const struct fib *fib);
 
 /*
- * Lets the program forward for `grace` from now; after that, or with 0, all goes to the kernel.
+ * Lets the program forward for `lease` from now; after that, or with 0, all goes to the kernel.
  * Nothing is forwarded before the first call. Call it about once a second: it also reclaims
  * retired memory, without blocking. Commit as often, which retries whatever found no room.
  */
-void fib_renew(struct fib *fib, usec_t grace);
+void fib_renew(struct fib *fib, usec_t lease);
 
 /* ---- Routes */
 

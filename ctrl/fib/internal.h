@@ -2,8 +2,8 @@
 #pragma once
 
 #include "fib/fib.h"
-#include "fib/grace.h"
 #include "fib/maps.h"
+#include "fib/rcu.h"
 #include "fib/trie.h"
 
 /* The daemon's side of a struct fib_port. */
@@ -48,7 +48,7 @@ struct fib {
 
     struct arena arena;
     struct trie trie;
-    struct grace grace;
+    struct rcu_wait rcu_wait;
     bool full;        /* something did not fit, when it was last tried */
     bool worth_retry; /* there may be room for it now */
     size_t used_when_full;
@@ -90,7 +90,7 @@ bool fib_program_open(struct fib *fib, struct error *error);
 void fib_program_close(struct fib *fib);
 /* Loads and attaches a new program if the one that runs does not fit the draft. */
 bool fib_program_update(struct fib *fib, struct error *error);
-void fib_program_set_deadline(struct fib *fib, usec_t grace);
+void fib_program_set_deadline(struct fib *fib, usec_t lease);
 
 /* ---- images.c */
 

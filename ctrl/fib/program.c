@@ -28,14 +28,14 @@ static void publish_deadline(struct fib *fib)
         PUBLISH(fib->live->tables->deadline, deadline);
 }
 
-void fib_program_set_deadline(struct fib *fib, usec_t grace)
+void fib_program_set_deadline(struct fib *fib, usec_t lease)
 {
     uint64_t now = 0;
     LIBBPF_OPTS(bpf_test_run_opts, run, .ctx_in = &now, .ctx_size_in = sizeof(now));
-    if (grace <= 0)
+    if (lease <= 0)
         fib->deadline = 0;
     else if (bpf_prog_test_run_opts(bpf_program__fd(fib->clock->progs.spry_clock), &run) == 0)
-        fib->deadline = now + jiffies_in(grace);
+        fib->deadline = now + jiffies_in(lease);
     publish_deadline(fib);
 }
 

@@ -112,14 +112,15 @@ TEST(verify_names_each_kind_of_difference)
     ip("route add 198.18.1.0/24 via 198.19.1.2\n"
        "neighbour add 198.19.1.2 dev p1 lladdr 02:01:00:00:00:01");
     assert_string_equal(verify(), "");
-    alarm_stop(&host.dataplane->alarms[ALARM_PEERS]); /* so that nothing mends the damage */
+    subscription_stop(&host.dataplane->ports.peer_events); /* so that nothing mends the damage */
     kernel_unlisten(&host.dataplane->kernel_listener);
+    kernel_unlisten(&host.dataplane->routes.kernel_listener);
 
-    fib_set_route(fib, &real, host.dataplane->to_kernel);
-    fib_set_route(fib, &invented, host.dataplane->to_kernel);
+    fib_set_route(fib, &real, host.dataplane->routes.to_kernel);
+    fib_set_route(fib, &invented, host.dataplane->routes.to_kernel);
     fib_set_neighbor(fib, port_ifindex(1), &gateway, neighbor_mac(9).bytes);
     fib_remove_interface(fib, port_ifindex(2));
-    commit_now(host.dataplane);
+    route_sync_commit(&host.dataplane->routes);
     assert_contains(verify(), "198.18.1.0/24: the maps' answer for 198.18.1.0 (kernel_route)");
     assert_contains(host.differences, "198.18.2.0/24: the maps have a route that");
     assert_contains(host.differences, "198.19.1.2 on p1: the maps have another MAC address");

@@ -102,8 +102,8 @@ static void commit(void)
 {
     trie_compile(&world.trie, world.leaves);
     arena_mark_published(&world.arena);
-    arena_grace_started(&world.arena);
-    arena_grace_ended(&world.arena);
+    arena_rcu_wait_started(&world.arena);
+    arena_rcu_wait_ended(&world.arena);
 }
 
 /* ---- Random changes */
@@ -263,13 +263,13 @@ TEST(a_retired_block_is_not_reused_before_a_whole_grace_period)
     struct arena *arena = &world.arena;
     uint32_t block = arena_allocate(arena, 256);
     arena_retire(arena, block, 256);
-    arena_grace_started(arena);
+    arena_rcu_wait_started(arena);
     arena_mark_published(arena);
-    arena_grace_ended(arena);
+    arena_rcu_wait_ended(arena);
     assert_int_not_equal(arena_allocate(arena, 256), block);
-    arena_grace_started(arena);
+    arena_rcu_wait_started(arena);
     assert_int_not_equal(arena_allocate(arena, 256), block);
-    arena_grace_ended(arena);
+    arena_rcu_wait_ended(arena);
     assert_int_equal(arena_allocate(arena, 256), block);
     world_end();
 }

@@ -39,7 +39,7 @@ static void recover_from_overrun(struct kernel *kernel)
     int result = read_everything(kernel);
     if (result < 0)
         log_error("cannot read links and neighbours again: %s", strerror(-result));
-    route_reader_distrust(kernel->reader);
+    route_reader_request_resync(kernel->reader);
     KERNEL_NOTIFY(kernel, policy_changed);
 }
 
@@ -48,7 +48,7 @@ static void handle_address(struct kernel *kernel, struct nlmsghdr *message)
 {
     const struct ifaddrmsg *header = nlmsg_data(message);
     if (message->nlmsg_type == RTM_DELADDR)
-        route_reader_distrust_link(kernel->reader, header->ifa_index);
+        route_reader_link_lost(kernel->reader, header->ifa_index);
     timer_start_within(&kernel->reread_addresses, 0);
 }
 
@@ -57,7 +57,7 @@ static void handle_setting(struct kernel *kernel, struct nlmsghdr *message)
     struct nlattr *attrs[NETCONFA_MAX + 1];
     if (netlink_parse(message, sizeof(struct netconfmsg), attrs, NETCONFA_MAX) &&
         attrs[NETCONFA_IGNORE_ROUTES_WITH_LINKDOWN] && !attrs[NETCONFA_FORWARDING])
-        route_reader_distrust(kernel->reader); /* with both, it merely describes a new link */
+        route_reader_request_resync(kernel->reader); /* with both, it merely describes a new link */
     KERNEL_NOTIFY(kernel, policy_changed);
 }
 

@@ -68,10 +68,10 @@ void neighbors_free(struct kernel *kernel);
 struct route_reader *route_reader_new(struct kernel *kernel, struct error *error);
 void route_reader_free(struct route_reader *reader);
 /* The kernel may have changed routes without a word, so the table is read again soon. */
-void route_reader_distrust(struct route_reader *reader);
+void route_reader_request_resync(struct route_reader *reader);
 /* The same, for a change to one link: only if it can matter. */
-void route_reader_distrust_link(struct route_reader *reader, uint32_t ifindex);
-void route_reader_distrust_carrier(struct route_reader *reader, const struct link_info *link);
+void route_reader_link_lost(struct route_reader *reader, uint32_t ifindex);
+void route_reader_carrier_changed(struct route_reader *reader, const struct link_info *link);
 /* One of Spry's own routes, of which the reader hears nothing, leads to this link. */
 void route_reader_note_link(struct route_reader *reader, uint32_t ifindex);
 /* An IPv6 dump that is under way may skip a route for each one that is removed meanwhile. */

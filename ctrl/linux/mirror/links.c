@@ -67,7 +67,7 @@ static void remove_entry(struct kernel *kernel, struct link_entry *entry)
     KERNEL_NOTIFY(kernel, device_changed, &entry->link, false);
     KERNEL_NOTIFY(kernel, link_removed, &entry->link.info);
     neighbors_forget_link(kernel, ifindex);
-    route_reader_distrust_link(kernel->reader, ifindex);
+    route_reader_link_lost(kernel->reader, ifindex);
     free_entry(entry);
 }
 
@@ -109,9 +109,9 @@ void links_announce(struct kernel *kernel, struct link_entry *entry)
     if (info_changed)
         KERNEL_NOTIFY(kernel, link_changed, &entry->link.info);
     if (entry->routes_doubtful)
-        route_reader_distrust_link(kernel->reader, entry->link.info.ifindex);
+        route_reader_link_lost(kernel->reader, entry->link.info.ifindex);
     else if (entry->carrier_changed)
-        route_reader_distrust_carrier(kernel->reader, &entry->link.info);
+        route_reader_carrier_changed(kernel->reader, &entry->link.info);
     entry->routes_doubtful = entry->carrier_changed = false;
 }
 

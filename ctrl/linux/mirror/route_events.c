@@ -63,7 +63,7 @@ static void apply_event(struct route_reader *reader, const struct nlmsghdr *mess
         route->route.group = group_leave_to_kernel(route->route.group);
         route->dead = false;
         route->shared = true;
-        route_reader_distrust(reader);
+        route_reader_request_resync(reader);
     } else if (message->nlmsg_type == RTM_DELROUTE) {
         route->dead = true;
     }
@@ -78,7 +78,7 @@ static void handle_event(void *context, struct nlmsghdr *message)
     struct kernel_route route;
     if (message->nlmsg_type == RTM_NEWNEXTHOP || message->nlmsg_type == RTM_DELNEXTHOP) {
         if (route_parser_knows(&reader->parser, message))
-            route_reader_distrust(reader);
+            route_reader_request_resync(reader);
     } else if (route_parse(&reader->parser, message, &route)) {
         bool own = route.route.source == SOURCE_STALE, added = message->nlmsg_type == RTM_NEWROUTE;
         if (!own)
@@ -102,7 +102,7 @@ void route_events_read(struct route_reader *reader)
     if (result == -ENOBUFS)
         reader->kernel->counters.overruns++;
     if (result == -ENOBUFS || reader->parser.missed_object)
-        route_reader_distrust(reader);
+        route_reader_request_resync(reader);
 }
 
 static void read_events(void *context, uint32_t events)
@@ -111,11 +111,11 @@ static void read_events(void *context, uint32_t events)
 }
 
 /* The kernel drops the echoes of Spry's own writes before they take room in the queue. */
-static void ignore_sender(const struct netlink *events, uint32_t port)
+static void ignore_sender(const struct netlink *events, uint32_t port_id)
 {
     struct sock_filter code[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_pid)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ntohl(port), 0, 1),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ntohl(port_id), 0, 1),
         BPF_STMT(BPF_RET | BPF_K, 0),
         BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
     };
@@ -149,11 +149,11 @@ bool route_events_renew(struct route_reader *reader, struct error *error)
     return true;
 }
 
-void route_reader_distrust_link(struct route_reader *reader, uint32_t ifindex)
+void route_reader_link_lost(struct route_reader *reader, uint32_t ifindex)
 {
     route_events_read(reader); /* one of them may be the link's first route */
     if (*route_parser_link_used(&reader->parser, ifindex) || !route_reader_is_idle(reader))
-        route_reader_distrust(reader);
+        route_reader_request_resync(reader);
 }
 
 static bool ignores_routes_without_carrier(int family, const char *name)
@@ -163,13 +163,13 @@ static bool ignores_routes_without_carrier(int family, const char *name)
 }
 
 /* Ordinary routes outlast a carrier, unless a setting says otherwise. Next-hop objects do not. */
-void route_reader_distrust_carrier(struct route_reader *reader, const struct link_info *link)
+void route_reader_carrier_changed(struct route_reader *reader, const struct link_info *link)
 {
     route_events_read(reader);
     if (reader->parser.objects.count > 0 || !route_reader_is_idle(reader) ||
         ignores_routes_without_carrier(AF_INET, link->name) ||
         ignores_routes_without_carrier(AF_INET6, link->name))
-        route_reader_distrust_link(reader, link->ifindex);
+        route_reader_link_lost(reader, link->ifindex);
 }
 
 void route_reader_note_link(struct route_reader *reader, uint32_t ifindex)

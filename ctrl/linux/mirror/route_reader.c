@@ -47,7 +47,7 @@ static void begin_family(struct route_reader *reader, int family)
     if (result < 0) {
         log_error("cannot ask for the kernel's routes: %s", strerror(-result));
         reader->family = AF_UNSPEC;
-        reader->distrusted = true;
+        reader->resync_due = true;
     }
 }
 
@@ -70,7 +70,7 @@ static void begin_resync(struct route_reader *reader)
     /* A change is announced before it is complete. This request waits for the lock it holds. */
     kernel_link_fetch(&kernel->requests, LOOPBACK_INDEX, &(struct kernel_link){0});
     kernel->counters.resyncs += reader->loaded;
-    reader->distrusted = false;
+    reader->resync_due = false;
     reader->passes = 0;
     route_parser_reset(&reader->parser);
     prefix_table_free(&reader->shared, NULL);
@@ -89,7 +89,7 @@ static void end_pass(struct route_reader *reader)
     }
     bool first = !reader->loaded;
     reader->family = AF_UNSPEC;
-    reader->distrusted |= reader->doubtful;
+    reader->resync_due |= reader->doubtful;
     reader->loaded = true;
     prefix_table_free(&reader->touched, NULL);
     reader->sweeps_left = first ? 0 : SWEEP_COUNT;
@@ -132,21 +132,21 @@ static void run_slice(void *context)
         (reader->sweeps_left > 0 ? continue_sweep : continue_dump)(reader);
     if (is_busy(reader))
         timer_start(&reader->timer, 0);
-    else if (reader->distrusted)
+    else if (reader->resync_due)
         timer_start(&reader->timer, RESYNC_DELAY);
     else
         timer_stop(&reader->timer);
 }
 
-void route_reader_distrust(struct route_reader *reader)
+void route_reader_request_resync(struct route_reader *reader)
 {
-    reader->distrusted = true;
+    reader->resync_due = true;
     timer_start_within(&reader->timer, RESYNC_DELAY);
 }
 
 static void expire(void *context)
 {
-    route_reader_distrust(context);
+    route_reader_request_resync(context);
 }
 
 void route_reader_note_removal(struct route_reader *reader, int family)
@@ -156,7 +156,7 @@ void route_reader_note_removal(struct route_reader *reader, int family)
 
 bool route_reader_is_idle(const struct route_reader *reader)
 {
-    return !is_busy(reader) && !reader->distrusted && !netlink_has_input(&reader->events);
+    return !is_busy(reader) && !reader->resync_due && !netlink_has_input(&reader->events);
 }
 
 bool route_reader_is_loaded(const struct route_reader *reader)
@@ -172,7 +172,7 @@ struct route_reader *route_reader_new(struct kernel *kernel, struct error *error
     reader->parser.requests = &kernel->requests;
     reader->dump =
         (struct route_dump){.parser = &reader->parser, .found = found_in_dump, .context = reader};
-    reader->distrusted = true;
+    reader->resync_due = true;
     timer_init(&reader->timer, loop_timers(kernel->loop), run_slice, reader);
     timer_init(&reader->expiry, loop_timers(kernel->loop), expire, reader);
     timer_start(&reader->timer, 0);

@@ -25,7 +25,7 @@ struct route_reader {
     struct prefix sweep_cursor;
     unsigned passes;
     bool doubtful;   /* this pass may have missed a route */
-    bool distrusted; /* another resync is due */
+    bool resync_due; /* another resync is due */
     bool loaded;
 };
 

@@ -191,7 +191,7 @@ static void write_batch(struct route_writer *writer)
     for (int result = 0; result == 0 || result == -ENOBUFS; lost |= result == -ENOBUFS)
         result = netlink_receive(&writer->socket, read_refusal, &batch);
     if (lost)
-        route_reader_distrust(writer->kernel->reader);
+        route_reader_request_resync(writer->kernel->reader);
     for (size_t i = 0; i < batch.count; i++)
         conclude(writer, batch.items[i].own, batch.items[i].protocol, batch.items[i].refused);
 }

@@ -101,7 +101,7 @@ void show_status(struct daemon *daemon, struct reply *reply)
     report_field(report, "neighbors", json_count(neighbors));
     report_field(report, "ipv4_routes", count_routes(daemon->rib, AF_INET));
     report_field(report, "ipv6_routes", count_routes(daemon->rib, AF_INET6));
-    report_field(report, "xdp_grace_seconds", json_integer(DATAPLANE_GRACE / SEC));
+    report_field(report, "xdp_grace_seconds", json_integer(DATAPLANE_LEASE / SEC));
     report_maps(daemon, report);
 
     json_t *warnings = json_array();

@@ -4,12 +4,12 @@
 #include "linux/loop/loop.h"
 #include "linux/netlink/netlink.h"
 
-struct alarm {
+struct subscription {
     int protocol;
     int groups[3];       /* ends with 0 */
     bool all_namespaces; /* also those that a veth leads to; needs CAP_NET_BROADCAST */
     /* `message` is NULL when some were lost. */
-    netlink_handler *ring;
+    netlink_handler *notify;
     void *context;
 
     struct loop *loop;
@@ -18,6 +18,6 @@ struct alarm {
 };
 
 /* The members up to `context` are filled in. If it fails, the caller has to poll instead. */
-bool alarm_start(struct alarm *alarm, struct loop *loop);
+bool subscription_start(struct subscription *subscription, struct loop *loop);
 /* Safe on one that never started. */
-void alarm_stop(struct alarm *alarm);
+void subscription_stop(struct subscription *subscription);
