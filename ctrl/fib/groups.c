@@ -16,6 +16,7 @@ enum fixed_leaf fib_action_leaf(enum route_action action)
     case ACTION_BLACKHOLE:
         return LEAF_BLACKHOLE;
     case ACTION_UNREACHABLE:
+    case ACTION_THROW:
         return LEAF_UNREACHABLE;
     case ACTION_LOCAL:
         return LEAF_LOCAL;

@@ -123,8 +123,11 @@ bool group_same_primaries(const struct nexthop_group *a, const struct nexthop_gr
 const char *route_action_name(enum route_action action)
 {
     static const char *const names[] = {
-        [ACTION_FORWARD] = "forward",         [ACTION_BLACKHOLE] = "blackhole",
-        [ACTION_UNREACHABLE] = "unreachable", [ACTION_LOCAL] = "local",
+        [ACTION_FORWARD] = "forward",
+        [ACTION_BLACKHOLE] = "blackhole",
+        [ACTION_UNREACHABLE] = "unreachable",
+        [ACTION_THROW] = "unreachable",
+        [ACTION_LOCAL] = "local",
         [ACTION_KERNEL] = "kernel",
     };
     return names[action];

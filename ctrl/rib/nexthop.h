@@ -7,9 +7,10 @@
 enum route_action {
     ACTION_FORWARD,
     ACTION_BLACKHOLE,   /* drop in silence */
-    ACTION_UNREACHABLE, /* the kernel answers with ICMP; also prohibit and throw */
+    ACTION_UNREACHABLE, /* the kernel answers with ICMP; also prohibit */
     ACTION_LOCAL,       /* for this machine: local, broadcast and anycast addresses */
     ACTION_KERNEL,      /* forwarded in a way only the kernel knows, such as encapsulation */
+    ACTION_THROW,       /* on to the next policy rule, or else unreachable */
 };
 
 enum nexthop_flag {

@@ -40,6 +40,7 @@ static void recover_from_overrun(struct kernel *kernel)
     if (result < 0)
         log_error("cannot read links and neighbours again: %s", strerror(-result));
     route_reader_request_resync(kernel->reader);
+    KERNEL_NOTIFY(kernel, rules_changed);
     KERNEL_NOTIFY(kernel, policy_changed);
 }
 
@@ -79,6 +80,11 @@ static void handle_event(void *context, struct nlmsghdr *message)
         break;
     case RTM_NEWNETCONF:
         handle_setting(kernel, message);
+        break;
+    case RTM_NEWRULE:
+    case RTM_DELRULE:
+        KERNEL_NOTIFY(kernel, rules_changed);
+        KERNEL_NOTIFY(kernel, policy_changed);
         break;
     default:
         KERNEL_NOTIFY(kernel, policy_changed);
@@ -127,6 +133,7 @@ struct kernel *kernel_new(struct loop *loop, struct rib *rib, struct error *erro
     kernel->loop = loop;
     kernel->rib = rib;
     list_init(&kernel->listeners);
+    tables_init(kernel);
     timer_init(&kernel->reread_addresses, loop_timers(loop), reread_addresses, kernel);
     if (connect_to_kernel(kernel, error))
         return kernel;
@@ -142,6 +149,7 @@ void kernel_free(struct kernel *kernel)
     route_writer_free(kernel->writer);
     neighbors_free(kernel);
     links_free(kernel);
+    tables_free(kernel);
     timer_stop(&kernel->reread_addresses);
     if (kernel->events_watch.ready)
         loop_unwatch(kernel->loop, &kernel->events_watch);

@@ -28,6 +28,8 @@ struct kernel_listener {
     /* Anything in a kernel_link has changed. Comes first, so that packets move before routes do. */
     void (*device_changed)(void *context, const struct kernel_link *link, bool present);
     void (*neighbor_changed)(void *context, const struct kernel_neighbor *neighbor, bool present);
+    /* Policy rules have changed, or may have. `policy_changed` follows. */
+    void (*rules_changed)(void *context);
     /* Policy rules, traffic control, forwarding or rp_filter have changed. */
     void (*policy_changed)(void *context);
     /* kernel_refuses() has a new answer. */
@@ -55,6 +57,12 @@ const struct kernel_link *kernel_next_link(const struct kernel *kernel, uint32_t
 #define KERNEL_FOR_EACH_LINK(link, kernel) \
     for (const struct kernel_link *link = kernel_next_link(kernel, 0); link; \
          link = kernel_next_link(kernel, link->info.ifindex))
+
+/*
+ * The routes of a table, which may be empty. Main and local are the daemon's rib. The others last
+ * until kernel_free(), and their groups are from that rib's set.
+ */
+struct rib *kernel_table(struct kernel *kernel, uint32_t id);
 
 typedef void kernel_neighbor_visitor(void *context, const struct kernel_neighbor *neighbor);
 

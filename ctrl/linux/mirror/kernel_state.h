@@ -24,6 +24,12 @@ struct link_entry {
     bool unseen;
 };
 
+struct kernel_table {
+    struct hash_node node; /* its hash is the id */
+    uint32_t id;
+    struct rib *rib;
+};
+
 struct kernel {
     struct loop *loop;
     struct rib *rib;
@@ -38,6 +44,8 @@ struct kernel {
     VEC(struct link_entry *) links; /* by ifindex */
     struct timer reread_addresses;
     struct hash_table neighbors;
+    VEC(struct kernel_table *) tables; /* main first; only ever appended to */
+    struct hash_table tables_by_id;
     struct route_reader *reader;
     struct route_writer *writer;
 };
@@ -57,6 +65,10 @@ void links_free(struct kernel *kernel);
 
 /* addresses.c. It leaves the announcing to the caller. */
 int addresses_read(struct kernel *kernel);
+
+/* tables.c */
+void tables_init(struct kernel *kernel);
+void tables_free(struct kernel *kernel);
 
 /* neighbors.c */
 int neighbors_resync(struct kernel *kernel);

@@ -7,6 +7,11 @@
 
 #define PREFIXES_PER_STEP 256
 
+struct table_counts {
+    struct hash_node node; /* its hash is the table's id */
+    struct prefix_table prefixes;
+};
+
 struct route_check {
     struct kernel *kernel;
     route_difference_visitor *visit;
@@ -16,10 +21,11 @@ struct route_check {
     struct route_parser parser;
     struct route_dump dump;
     bool failed;
+    size_t table; /* being walked: an index into the kernel's tables */
     struct prefix cursor;
 
     /* What the dump has shown. The values point into `counts`, which saves an allocation each. */
-    struct prefix_table foreign;
+    struct hash_table foreign; /* of struct table_counts */
     struct prefix_table own;
     char counts[256];
 };
@@ -29,6 +35,25 @@ static size_t count_in(const struct route_check *check, const struct prefix_tabl
 {
     const char *count = prefix_table_get(table, prefix);
     return count ? count - check->counts : 0;
+}
+
+static struct prefix_table *foreign_in(struct route_check *check, uint32_t table)
+{
+    uint32_t id = table == RT_TABLE_LOCAL ? RT_TABLE_MAIN : table;
+    HASH_FOR_EACH_MATCH (counts, &check->foreign, id, struct table_counts, node)
+        return &counts->prefixes;
+    struct table_counts *counts = NEW(struct table_counts);
+    hash_insert(&check->foreign, &counts->node, id);
+    return &counts->prefixes;
+}
+
+static void differ(const struct route_check *check, uint32_t table, const struct prefix *prefix,
+                   const char *difference)
+{
+    AUTO_FREE char *subject = table == RT_TABLE_MAIN || table == RT_TABLE_LOCAL
+                                  ? xstrdup(prefix_text(prefix).s)
+                                  : xasprintf("%s table %u", prefix_text(prefix).s, table);
+    check->visit(check->context, subject, difference);
 }
 
 static const char *own_difference(const struct route_check *check, const struct kernel_route *route)
@@ -44,7 +69,7 @@ static const char *own_difference(const struct route_check *check, const struct 
 static const char *foreign_difference(const struct route_check *check,
                                       const struct kernel_route *route)
 {
-    const struct route *known = route_in_rib(check->kernel->rib, route);
+    const struct route *known = route_in_rib(check->kernel, route);
     if (!known)
         return "the kernel has a route that the routing table lacks";
     return route_same(known, &route->route) ? NULL : "the kernel's route has other next hops";
@@ -56,21 +81,21 @@ static void check_found(void *context, const struct kernel_route *route)
     bool own = route->route.source == SOURCE_STALE;
     if (route->dead && !own)
         return;
-    struct prefix_table *table = own ? &check->own : &check->foreign;
+    struct prefix_table *table = own ? &check->own : foreign_in(check, route->table);
     size_t count = MIN(count_in(check, table, &route->prefix) + 1, sizeof(check->counts) - 1);
     prefix_table_set(table, &route->prefix, &check->counts[count]);
     const char *difference = own ? own_difference(check, route) : foreign_difference(check, route);
     if (difference)
-        check->visit(check->context, prefix_text(&route->prefix).s, difference);
+        differ(check, route->table, &route->prefix, difference);
 }
 
-static const char *missing_route(const struct route_check *check, const struct prefix *prefix,
-                                 const struct route *routes)
+static const char *missing_route(struct route_check *check, uint32_t table,
+                                 const struct prefix *prefix, const struct route *routes)
 {
     size_t foreign = 0;
     for (const struct route *route = routes; route; route = route_next(route))
         foreign += !source_is_own(route->source);
-    if (MIN(foreign, sizeof(check->counts) - 1) > count_in(check, &check->foreign, prefix))
+    if (MIN(foreign, sizeof(check->counts) - 1) > count_in(check, foreign_in(check, table), prefix))
         return "the routing table has a kernel route that the kernel lacks";
     if (!rib_choose(routes).own || count_in(check, &check->own, prefix) > 0)
         return NULL;
@@ -100,12 +125,18 @@ bool route_check_step(struct route_check *check)
         return false;
     }
     for (int i = 0; i < PREFIXES_PER_STEP; i++) {
-        const struct route *routes = rib_next(check->kernel->rib, &check->cursor);
-        if (!routes || check->failed)
+        if (check->table == check->kernel->tables.count || check->failed)
             return true;
-        const char *difference = missing_route(check, &check->cursor, routes);
+        const struct kernel_table *table = check->kernel->tables.items[check->table];
+        const struct route *routes = rib_next(table->rib, &check->cursor);
+        if (!routes) {
+            check->table++;
+            check->cursor = (struct prefix){0};
+            continue;
+        }
+        const char *difference = missing_route(check, table->id, &check->cursor, routes);
         if (difference)
-            check->visit(check->context, prefix_text(&check->cursor).s, difference);
+            differ(check, table->id, &check->cursor, difference);
     }
     return false;
 }
@@ -140,7 +171,11 @@ void route_check_free(struct route_check *check)
     group_release(check->dump.held.route.group);
     netlink_close(&check->socket);
     route_parser_reset(&check->parser);
-    prefix_table_free(&check->foreign, NULL);
+    HASH_FOR_EACH (counts, &check->foreign, struct table_counts, node) {
+        prefix_table_free(&counts->prefixes, NULL);
+        free(counts);
+    }
+    hash_free(&check->foreign);
     prefix_table_free(&check->own, NULL);
     free(check);
 }

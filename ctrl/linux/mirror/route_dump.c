@@ -1,4 +1,5 @@
 /* The kernel can hold several routes to a prefix at one metric; the rib holds what they come to. */
+#include "linux/mirror/kernel.h"
 #include "linux/mirror/route_message.h"
 
 const struct nexthop_group *group_leave_to_kernel(const struct nexthop_group *group)
@@ -17,8 +18,9 @@ bool route_same(const struct route *a, const struct route *b)
     return a->group == b->group && a->protocol == b->protocol;
 }
 
-const struct route *route_in_rib(const struct rib *rib, const struct kernel_route *route)
+const struct route *route_in_rib(struct kernel *kernel, const struct kernel_route *route)
 {
+    const struct rib *rib = kernel_table(kernel, route->table);
     bool local = route->route.source == SOURCE_LOCAL;
     for (const struct route *at = rib_routes(rib, &route->prefix); at; at = route_next(at))
         if (!source_is_own(at->source) && at->metric == route->route.metric &&
@@ -35,7 +37,7 @@ struct nl_msg *route_dump_request(int family)
 static bool same_place(const struct kernel_route *a, const struct kernel_route *b)
 {
     return prefix_equal(&a->prefix, &b->prefix) && a->route.metric == b->route.metric &&
-           (a->route.source == SOURCE_LOCAL) == (b->route.source == SOURCE_LOCAL);
+           a->table == b->table;
 }
 
 /* IPv4 takes the first that lives. IPv6 weighs preference and reachability for each packet. */

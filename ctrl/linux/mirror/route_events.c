@@ -11,8 +11,8 @@
 
 void route_reader_offer(struct route_reader *reader, const struct kernel_route *route)
 {
-    struct rib *rib = reader->kernel->rib;
-    const struct route *old = route_in_rib(rib, route);
+    struct rib *rib = kernel_table(reader->kernel, route->table);
+    const struct route *old = route_in_rib(reader->kernel, route);
     enum route_source old_source = old ? old->source : route->route.source;
     if (!route->dead)
         rib_offer(rib, &route->prefix, &route->route);
@@ -45,7 +45,7 @@ static bool tells_all(const struct route_reader *reader, const struct nlmsghdr *
     if (route->prefix.addr.family == AF_INET)
         return !added;
     /* IPv6 announces all hops when it adds one, but removes them one by one. */
-    const struct route *old = route_in_rib(reader->kernel->rib, route);
+    const struct route *old = route_in_rib(reader->kernel, route);
     const struct nexthop_group *group = route->route.group;
     if (!old || old->group == group)
         return true;
@@ -83,7 +83,7 @@ static void handle_event(void *context, struct nlmsghdr *message)
         bool own = route.route.source == SOURCE_STALE, added = message->nlmsg_type == RTM_NEWROUTE;
         if (!own)
             apply_event(reader, message, &route);
-        if (route.route.metric == RIB_KERNEL_METRIC)
+        if (route.table == RT_TABLE_MAIN && route.route.metric == RIB_KERNEL_METRIC)
             route_writer_repair(reader->kernel->writer, &route.prefix,
                                 own && added ? &route.route : NULL);
         if (!added)

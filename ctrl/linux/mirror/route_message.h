@@ -6,8 +6,11 @@
 #include "linux/netlink/netlink.h"
 #include "rib/rib.h"
 
-/* A route of the main or the local table. Spry's own has the source SOURCE_STALE. */
+struct kernel;
+
+/* A route of any table. Spry's own has the source SOURCE_STALE. */
 struct kernel_route {
+    uint32_t table;
     struct prefix prefix;
     struct route route; /* holds a reference to its group */
     bool dead;          /* the kernel skips it, as all its links are down */
@@ -57,5 +60,5 @@ void route_dump_end(struct route_dump *dump);
 const struct nexthop_group *group_leave_to_kernel(const struct nexthop_group *group);
 /* The two send packets the same way, and come from the same protocol. */
 bool route_same(const struct route *a, const struct route *b);
-/* The rib's route, read from the kernel, in the place of this one; or NULL. */
-const struct route *route_in_rib(const struct rib *rib, const struct kernel_route *route);
+/* The route, read from the kernel, that its table's rib has in the place of this one; or NULL. */
+const struct route *route_in_rib(struct kernel *kernel, const struct kernel_route *route);

@@ -163,22 +163,24 @@ static void read_hops(struct route_parser *parser, const struct rtmsg *header,
 
 static enum route_action action_of(const struct rtmsg *header, const struct hops *hops)
 {
-    switch (header->rtm_type) {
+    uint8_t type = header->rtm_type;
+    if (type == RTN_LOCAL || type == RTN_BROADCAST || type == RTN_ANYCAST)
+        return ACTION_LOCAL;
+    /* It shares the rib with main, where the rest of its routes would be taken for main's. */
+    if (header->rtm_table == RT_TABLE_LOCAL)
+        return ACTION_KERNEL;
+    switch (type) {
     case RTN_UNICAST:
         if (hops->blackhole)
             return ACTION_BLACKHOLE;
-        return hops->kernel_only || header->rtm_table == RT_TABLE_LOCAL ? ACTION_KERNEL
-                                                                        : ACTION_FORWARD;
+        return hops->kernel_only ? ACTION_KERNEL : ACTION_FORWARD;
     case RTN_BLACKHOLE:
         return ACTION_BLACKHOLE;
     case RTN_UNREACHABLE:
     case RTN_PROHIBIT:
-    case RTN_THROW:
         return ACTION_UNREACHABLE;
-    case RTN_LOCAL:
-    case RTN_BROADCAST:
-    case RTN_ANYCAST:
-        return ACTION_LOCAL;
+    case RTN_THROW:
+        return ACTION_THROW;
     default:
         return ACTION_KERNEL;
     }
@@ -199,7 +201,8 @@ static enum route_source source_of(const struct rtmsg *header, uint32_t metric,
     uint8_t protocol = header->rtm_protocol;
     if (header->rtm_table == RT_TABLE_LOCAL)
         return SOURCE_LOCAL;
-    if (metric == RIB_KERNEL_METRIC && source_is_own(former_source(protocol)))
+    if (header->rtm_table == RT_TABLE_MAIN && metric == RIB_KERNEL_METRIC &&
+        source_is_own(former_source(protocol)))
         return SOURCE_STALE;
     bool direct = hops->count == 1 && hops->items[0].gateway.family == AF_UNSPEC;
     return protocol == RTPROT_KERNEL && header->rtm_type == RTN_UNICAST && direct ? SOURCE_CONNECTED
@@ -210,7 +213,6 @@ static bool read_prefix(const struct rtmsg *header, struct nlattr **attrs, struc
 {
     int family = header->rtm_family;
     if ((family != AF_INET && family != AF_INET6) || header->rtm_dst_len > ip_bits(family) ||
-        (header->rtm_table != RT_TABLE_MAIN && header->rtm_table != RT_TABLE_LOCAL) ||
         (header->rtm_flags & RTM_F_CLONED))
         return false;
     struct ip_addr address = attr_address(attrs[RTA_DST], family);
@@ -234,6 +236,7 @@ bool route_parse(struct route_parser *parser, struct nlmsghdr *message, struct k
     const struct rtmsg *header = netlink_parse(message, sizeof(*header), attrs, RTA_MAX);
     if (!header || !read_prefix(header, attrs, &route->prefix))
         return false;
+    route->table = attrs[RTA_TABLE] ? attr_u32(attrs[RTA_TABLE]) : header->rtm_table;
     struct hops hops;
     read_hops(parser, header, attrs, &hops);
 

@@ -9,7 +9,8 @@
 #define MAX_PASSES 3
 #define LOOPBACK_INDEX 1
 #define SWEEP_STEP 256
-/* The sources that are read from the kernel come first, and each has two families. */
+/* For each table. The sources that are read from the kernel come first, and each has two families.
+ */
 #define SWEEP_COUNT (2 * SOURCE_STATIC)
 
 static void found_in_dump(void *context, const struct kernel_route *route)
@@ -21,7 +22,7 @@ static void found_in_dump(void *context, const struct kernel_route *route)
     }
     if (prefix_table_get(&reader->touched, &route->prefix)) {
         /* Where an event and the dump disagree, there is no telling which is the newer. */
-        const struct route *old = route_in_rib(reader->kernel->rib, route);
+        const struct route *old = route_in_rib(reader->kernel, route);
         if (!old || !route_same(old, &route->route)) {
             reader->doubtful = true;
             return;
@@ -74,8 +75,9 @@ static void begin_resync(struct route_reader *reader)
     reader->passes = 0;
     route_parser_reset(&reader->parser);
     prefix_table_free(&reader->shared, NULL);
-    for (unsigned sweep = 0; sweep < SWEEP_COUNT; sweep++)
-        rib_mark(kernel->rib, family_of_sweep(sweep), sweep / 2);
+    VEC_FOR_EACH (table, &kernel->tables)
+        for (unsigned sweep = 0; sweep < SWEEP_COUNT; sweep++)
+            rib_mark((*table)->rib, family_of_sweep(sweep), sweep / 2);
     route_writer_mark(kernel->writer);
     begin_pass(reader);
 }
@@ -92,7 +94,7 @@ static void end_pass(struct route_reader *reader)
     reader->resync_due |= reader->doubtful;
     reader->loaded = true;
     prefix_table_free(&reader->touched, NULL);
-    reader->sweeps_left = first ? 0 : SWEEP_COUNT;
+    reader->sweeps_left = first ? 0 : SWEEP_COUNT * reader->kernel->tables.count;
     route_writer_sweep(reader->kernel->writer);
     if (first)
         KERNEL_NOTIFY(reader->kernel, loaded);
@@ -114,9 +116,9 @@ static void continue_dump(struct route_reader *reader)
 
 static void continue_sweep(struct route_reader *reader)
 {
-    unsigned sweep = reader->sweeps_left - 1;
-    if (rib_sweep_some(reader->kernel->rib, family_of_sweep(sweep), sweep / 2,
-                       &reader->sweep_cursor, SWEEP_STEP)) {
+    unsigned sweep = (reader->sweeps_left - 1) % SWEEP_COUNT;
+    struct rib *rib = reader->kernel->tables.items[(reader->sweeps_left - 1) / SWEEP_COUNT]->rib;
+    if (rib_sweep_some(rib, family_of_sweep(sweep), sweep / 2, &reader->sweep_cursor, SWEEP_STEP)) {
         reader->sweep_cursor = (struct prefix){0};
         reader->sweeps_left--;
     }

@@ -21,7 +21,7 @@ struct route_reader {
     struct prefix_table shared;  /* prefixes with a place that holds several routes */
     struct prefix_table touched; /* prefixes with an event since this pass began */
     int family;                  /* being dumped, or AF_UNSPEC */
-    unsigned sweeps_left;        /* after the dump: one for each source and family */
+    unsigned sweeps_left;        /* after the dump: one for each table, source and family */
     struct prefix sweep_cursor;
     unsigned passes;
     bool doubtful;   /* this pass may have missed a route */

@@ -34,6 +34,9 @@ static void parse_device(const struct ifinfomsg *header, struct nlattr **attrs,
     device->takes_parents_frames =
         takes_parents_frames(device->kind, attr_child(details, IFLA_INFO_DATA));
     device->master = attr_u32(attrs[IFLA_MASTER]);
+    if (strcmp(device->master_kind, "vrf") == 0)
+        device->vrf_table =
+            attr_u32(attr_child(attr_child(details, IFLA_INFO_SLAVE_DATA), IFLA_VRF_PORT_TABLE));
     device->lower = attr_u32(attrs[IFLA_LINK]);
     device->lower_nsid = attrs[IFLA_LINK_NETNSID] ? (int)attr_u32(attrs[IFLA_LINK_NETNSID]) : -1;
     device->flags = header->ifi_flags;
