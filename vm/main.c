@@ -27,6 +27,7 @@ static const struct command {
      "  --kernel FILE    for guests: a kernel package or image, in place of Debian's current one\n"
      "  --memory MB      for each guest; default 512\n"
      "  --cpus N         for each guest; default 2 with KVM, else 1\n"
+     "  --nic MODEL      the guests' ports: virtio (the default), igb or vmxnet3\n"
      "  --timeout TIME   give up waiting after this long\n"
      "  --no-wait        return once the routers have started\n"
      "  --dry-run        check the file and this machine, show the addresses, and start nothing\n"
@@ -66,6 +67,7 @@ static const struct command {
      "  --kernel FILE  a kernel package or image, in place of Debian's current one\n"
      "  --share DIR    let the guest write to this folder of the machine; may repeat\n"
      "  --init FILE    run this program as process 1, beside the command\n"
+     "  --nic MODEL    add ports nic0 to nic2 (virtio, igb or vmxnet3), cabled to peer0 to peer2\n"
      "  --memory MB    default 2048\n"
      "  --cpus N       default 2 with KVM, else 1\n",
      0},

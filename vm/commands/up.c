@@ -110,6 +110,7 @@ int command_up(int argc, char **argv, bool json)
                                  {"--kernel", .value = &options.guests.kernel},
                                  {"--memory", .value = &options.guests.memory},
                                  {"--cpus", .value = &options.guests.cpus},
+                                 {"--nic", .value = &options.guests.nic},
                                  {"--timeout", .value = &options.timeout},
                                  {"--with", .values = &options.with},
                                  {"--no-wait", .given = &options.no_wait},
@@ -129,6 +130,8 @@ int command_up(int argc, char **argv, bool json)
     if ((options.guests.kernel || options.guests.memory || options.guests.cpus) &&
         backend != &qemu_backend)
         return exit_usage("up", "--kernel, --memory and --cpus are for guests; add --on qemu");
+    if (options.guests.nic && backend != &qemu_backend)
+        return exit_usage("up", "--nic is for guests; add --on qemu");
 
     catch_interrupts();
     struct lab *lab = new_lab(argv[1], &options, backend, &error);

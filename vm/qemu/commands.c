@@ -13,6 +13,7 @@
 #include "vm/os/network.h"
 #include "vm/os/process.h"
 #include "vm/qemu/channel.h"
+#include "vm/qemu/nic.h"
 #include "vm/qemu/qemu.h"
 
 static bool set_number(json_t *settings, const char *key, const char *text, uint32_t low,
@@ -26,8 +27,10 @@ static bool set_number(json_t *settings, const char *key, const char *text, uint
 
 json_t *guest_settings(const struct guest_options *options, struct error *error)
 {
-    json_t *settings = json_pack("{so}", "kernel", json_text(options->kernel));
-    if (set_number(settings, "memory", options->memory, 192, 1 << 20, error) &&
+    json_t *settings =
+        json_pack("{so so}", "kernel", json_text(options->kernel), "nic", json_text(options->nic));
+    if ((!options->nic || nic_named(options->nic, error)) &&
+        set_number(settings, "memory", options->memory, 192, 1 << 20, error) &&
         set_number(settings, "cpus", options->cpus, 1, 64, error))
         return settings;
     json_decref(settings);
@@ -87,6 +90,7 @@ int command_guest(int argc, char **argv, bool json)
     const struct flag flags[] = {{"--kernel", .value = &options.kernel},
                                  {"--memory", .value = &options.memory},
                                  {"--cpus", .value = &options.cpus},
+                                 {"--nic", .value = &options.nic},
                                  {"--share", .values = &shares},
                                  {"--init", .value = &init},
                                  {0}};
@@ -99,6 +103,7 @@ int command_guest(int argc, char **argv, bool json)
     VEC_FREE(&shares);
     if (argc < 2)
         return exit_usage("guest", "guest takes a command");
+    json_object_set_new(settings, "nic_loops", json_boolean(options.nic));
     char exec[] = "exec";
     argv[0] = exec;
     return run_in_new_guest(settings, argv);
@@ -125,14 +130,40 @@ static bool name_ports(const struct topo_node *node, struct error *error)
     return ip_batch_run(&batch, NULL, error);
 }
 
+/* A real NIC's driver is not in the initrd. One that is built in needs no loading. */
+static bool load_driver(const struct nic_model *nic, struct error *error)
+{
+    return nic == virtio_nic || run_program(ARGV("modprobe", nic->module), NULL, NULL, error) ||
+           fail_within(error, "--nic %s needs a kernel with the driver %s", nic->name, nic->module);
+}
+
+static bool name_loops(int count, struct error *error)
+{
+    struct ifaddrs *devices;
+    if (count == 0 || getifaddrs(&devices) != 0)
+        return count == 0 || fail_errno(error, "cannot list the interfaces");
+    struct ip_batch batch;
+    FILE *out = ip_batch_open(&batch);
+    for (const struct ifaddrs *device = devices; device; device = device->ifa_next) {
+        const struct sockaddr_ll *link = (const struct sockaddr_ll *)device->ifa_addr;
+        if (link && link->sll_family == AF_PACKET && link->sll_addr[5]) /* see NIC_LOOP_MAC */
+            fprintf(out, "link set dev %s name %s%d\n", device->ifa_name,
+                    link->sll_addr[5] == 1 ? "nic" : "peer", link->sll_addr[4]);
+    }
+    freeifaddrs(devices);
+    return ip_batch_run(&batch, NULL, error);
+}
+
 static bool take_identity(const struct lab *lab, const struct topo_node *node, struct error *error)
 {
     AUTO_FREE char *label = node_label(node);
     AUTO_FREE char *hosts = lab_path(lab, "hosts");
+    const json_t *settings = json_object_get(lab->record, "guests");
     unlink("/etc/hosts");
     return ((sethostname(label, strlen(label)) == 0 && symlink(hosts, "/etc/hosts") == 0) ||
             fail_errno(error, "cannot name the guest")) &&
-           name_ports(node, error);
+           load_driver(nic_of(settings), error) && name_ports(node, error) &&
+           name_loops(nic_loop_count(settings), error);
 }
 
 static bool start_servers(const struct lab *lab, size_t node, struct error *error)

@@ -12,6 +12,7 @@ struct guest_options {
     const char *kernel;
     const char *memory;
     const char *cpus;
+    const char *nic;
 };
 
 /* For a lab's record, as its member "guests"; or NULL. */

@@ -14,6 +14,7 @@
 #include "vm/os/process.h"
 #include "vm/qemu/channel.h"
 #include "vm/qemu/commands.h"
+#include "vm/qemu/nic.h"
 #include "vm/qemu/qemu.h"
 #include "vm/wire/wire.h"
 
@@ -98,25 +99,59 @@ static void add_channels(argument_list *argv)
     }
 }
 
-/* XDP sends through a queue of its own for each processor, where the device has enough. */
-static void add_port(argument_list *argv, const struct machine *machine,
-                     const struct topo_port *port, int cpus)
+/*
+ * Each slot holds eight ports. A NIC's virtual functions fill two slots, 16 above its own, so such
+ * ports go behind a bridge. Call it for each place in order. The answer is to be freed.
+ */
+static char *pci_address(argument_list *argv, const struct nic_model *nic, size_t place)
 {
-    int queues = machine->sockets ? 1 : 2 * cpus;
+    size_t slot = FIRST_PORT_SLOT + place / 8;
+    if (!nic->has_virtual_functions)
+        return xasprintf("addr=%zx.%zu,multifunction=on", slot, place % 8);
+    if (place % 8 == 0)
+        add(argv, "-device", "pci-bridge,id=bridge%zu,chassis_nr=%zu,shpc=off,addr=%zx", slot, slot,
+            slot);
+    return xasprintf("bus=bridge%zu,addr=%zx", slot, place % 8 * 2);
+}
+
+/* `id` names both the device and, after "wire-", its netdev. */
+static void add_nic(argument_list *argv, const struct nic_model *nic, const char *id,
+                    const char *mac, const char *address, int queues)
+{
+    AUTO_FREE char *virtio =
+        xasprintf(",mq=on,vectors=%d,rx_queue_size=1024," NO_OFFLOADS, 2 * queues + 2);
+    add(argv, "-device", "%s,id=%s,netdev=wire-%s,mac=%s,%s,romfile=%s", nic->device, id, id, mac,
+        address, nic == virtio_nic ? virtio : "");
+}
+
+/* On virtio-net, XDP sends through a queue of its own for each processor, if there are enough. */
+static void add_port(argument_list *argv, const struct machine *machine,
+                     const struct nic_model *nic, const struct topo_port *port, int cpus)
+{
+    AUTO_FREE char *id = xasprintf("port%zu", port->index);
+    int queues = machine->sockets || nic != virtio_nic ? 1 : 2 * cpus;
     if (machine->sockets) {
         fcntl(machine->sockets[port->number], F_SETFD, 0);
-        add(argv, "-netdev", "socket,id=wire%zu,fd=%d", port->index,
-            machine->sockets[port->number]);
+        add(argv, "-netdev", "socket,id=wire-%s,fd=%d", id, machine->sockets[port->number]);
     } else {
-        bool has_vhost = guests_have_kvm() && access("/dev/vhost-net", W_OK) == 0;
-        add(argv, "-netdev", "tap,id=wire%zu,ifname=%s,script=no,downscript=no,queues=%d,vhost=%s",
-            port->index, wire_device(port).s, queues, has_vhost ? "on" : "off");
+        bool has_vhost =
+            nic == virtio_nic && guests_have_kvm() && access("/dev/vhost-net", W_OK) == 0;
+        add(argv, "-netdev", "tap,id=wire-%s,ifname=%s,script=no,downscript=no,queues=%d,vhost=%s",
+            id, wire_device(port).s, queues, has_vhost ? "on" : "off");
     }
-    add(argv, "-device",
-        "virtio-net-pci,id=port%zu,netdev=wire%zu,mac=%s,addr=%zx.%zu,multifunction=on,romfile=,"
-        "mq=on,vectors=%d,rx_queue_size=1024," NO_OFFLOADS,
-        port->index, port->index, topo_mac_text(port).s, FIRST_PORT_SLOT + port->index / 8,
-        port->index % 8, 2 * queues + 2);
+    AUTO_FREE char *address = pci_address(argv, nic, port->index);
+    add_nic(argv, nic, id, topo_mac_text(port).s, address, queues);
+}
+
+static void add_loop(argument_list *argv, const struct nic_model *nic, int loop)
+{
+    for (int end = 0; end < 2; end++) {
+        AUTO_FREE char *id = xasprintf("%s%d", end ? "peer" : "nic", loop);
+        AUTO_FREE char *mac = xasprintf(NIC_LOOP_MAC, loop, end + 1);
+        add(argv, "-netdev", "hubport,id=wire-%s,hubid=%d", id, loop);
+        AUTO_FREE char *address = pci_address(argv, nic, 2 * (size_t)loop + end);
+        add_nic(argv, end ? virtio_nic : nic, id, mac, address, 1);
+    }
 }
 
 /*
@@ -166,7 +201,9 @@ static void add_options(argument_list *argv, const struct machine *machine, cons
     add_shares(argv, machine, settings);
     add_channels(argv);
     VEC_FOR_EACH (port, &machine->node->ports)
-        add_port(argv, machine, *port, cpus);
+        add_port(argv, machine, nic_of(settings), *port, cpus);
+    for (int loop = 0; loop < nic_loop_count(settings); loop++)
+        add_loop(argv, nic_of(settings), loop);
 }
 
 int machine_run(const void *context)

@@ -12,6 +12,7 @@
 #include "vm/os/network.h"
 #include "vm/os/process.h"
 #include "vm/qemu/image.h"
+#include "vm/qemu/nic.h"
 #include "vm/wire/wire.h"
 
 #define BOOT_PATIENCE (120 * SEC)
@@ -28,7 +29,8 @@ static bool is_usable(struct lab *lab, struct error *error)
             return fail(error, "%s has more than the %d ports that a guest can have", (*node)->name,
                         GUEST_MAX_PORTS);
     return need_program(QEMU_PROGRAM, "qemu-system-x86", error) &&
-           need_program("ip", "iproute2", error);
+           need_program("ip", "iproute2", error) &&
+           nic_fits_qemu(nic_of(json_object_get(lab->record, "guests")), error);
 }
 
 /* What init.sh reads. */
@@ -59,7 +61,9 @@ static bool start_guests(struct machine *machine, struct error *error)
 
 static void make_tap(FILE *out, const struct lab *lab, const struct topo_port *port)
 {
-    fprintf(out, "tuntap add dev %s mode tap multi_queue\n", wire_device(port).s);
+    bool has_queues = nic_of(json_object_get(lab->record, "guests")) == virtio_nic;
+    fprintf(out, "tuntap add dev %s mode tap %s\n", wire_device(port).s,
+            has_queues ? "multi_queue" : "");
 }
 
 static bool start_on_taps(struct lab *lab, const char *image, struct error *error)
@@ -136,7 +140,8 @@ static bool create(struct lab *lab, struct error *error)
     const json_t *settings = json_object_get(lab->record, "guests");
     AUTO_FREE char *image =
         guest_image(json_string_value(json_object_get(settings, "kernel")), error);
-    if (!image || !lab_save(lab, error) || !write_guest_file(lab, settings, error) ||
+    if (!image || !nic_fits_kernel(nic_of(settings), image, error) || !lab_save(lab, error) ||
+        !write_guest_file(lab, settings, error) ||
         !(can_use_taps(lab) ? start_on_taps(lab, image, error)
                             : start_on_sockets(lab, image, error)))
         return false;
