@@ -3,8 +3,8 @@
 
 /* 6.8.3: the pace of a session that is not up. */
 #define SLOW_INTERVAL SEC
-/* The session is gone before it could repeat its last words, so it says them several times. */
-#define FAREWELLS 3
+/* A closed session cannot retransmit, so its last packet is sent several times. */
+#define FINAL_PACKETS 3
 
 /* 6.2: by our state, then by the one received. */
 static const enum bfd_state next_state[BFD_STATE_COUNT][BFD_STATE_COUNT] = {
@@ -55,16 +55,6 @@ static void send_packet(struct bfd_session *session, enum bfd_state state, uint8
     session->bfd->host->send(session->handle, data, sizeof(data));
 }
 
-/* 6.8.7 */
-static bool peer_wants_packets(const struct bfd_session *session)
-{
-    const struct bfd_packet *remote = &session->remote;
-    bool on_demand =
-        remote->flags & BFD_DEMAND && session->state == BFD_UP && remote->state == BFD_UP;
-
-    return remote->required_rx != 0 && (!on_demand || session->polling);
-}
-
 static void schedule_transmit(struct bfd_session *session)
 {
     usec_t interval = send_interval(session);
@@ -73,9 +63,14 @@ static void schedule_transmit(struct bfd_session *session)
     timer_start(&session->transmit, MAX(session->last_sent + jittered - now(session), 0));
 }
 
+/* 6.8.7 */
 static void transmit(struct bfd_session *session)
 {
-    if (peer_wants_packets(session))
+    const struct bfd_packet *remote = &session->remote;
+    bool on_demand =
+        remote->flags & BFD_DEMAND && session->state == BFD_UP && remote->state == BFD_UP;
+
+    if (remote->required_rx != 0 && (!on_demand || session->polling))
         send_packet(session, session->state, session->polling ? BFD_POLL : 0);
     session->last_sent = now(session);
     schedule_transmit(session);
@@ -129,15 +124,15 @@ static void enter(struct bfd_session *session, enum bfd_state state, enum bfd_di
 }
 
 /*
- * A timer that fires late shows that this machine stood still, as virtual ones do. Packets may be
- * stuck behind the same pause, so the peer gets one more detection time, once.
+ * A timer that fires late shows that we were stalled ourselves, as virtual machines are. Packets
+ * may be waiting behind the same stall, so the peer gets one more detection time.
  */
-static void allow_for_pause(struct bfd_session *session, const struct timer *fired)
+static void allow_for_stall(struct bfd_session *session, const struct timer *fired)
 {
-    bool paused = now(session) - fired->deadline > receive_interval(session);
+    bool stalled = now(session) - fired->deadline > receive_interval(session);
 
-    if (paused && session->state == BFD_UP && !session->reprieved) {
-        session->reprieved = true;
+    if (stalled && session->state == BFD_UP && !session->detection_extended) {
+        session->detection_extended = true;
         timer_start(&session->detect, detection_time(session));
     }
 }
@@ -150,15 +145,15 @@ static void on_transmit(void *context)
     if (session->listening)
         send_packet(session, BFD_ADMIN_DOWN, 0);
     session->listening = false;
-    allow_for_pause(session, &session->transmit);
+    allow_for_stall(session, &session->transmit);
     transmit(session);
 }
 
-static void on_silence(void *context)
+static void on_detection_timeout(void *context)
 {
     struct bfd_session *session = context;
 
-    allow_for_pause(session, &session->detect);
+    allow_for_stall(session, &session->detect);
     if (timer_is_running(&session->detect))
         return;
     /* 6.8.1 and 6.8.18: what the peer asked for is forgotten with it. */
@@ -185,7 +180,7 @@ void bfd_session_receive(struct bfd_session *session, const struct bfd_packet *p
         enter(session, state, state == BFD_DOWN ? BFD_DIAG_NEIGHBOR_DOWN : BFD_DIAG_NONE);
     if (packet->flags & BFD_POLL)
         send_packet(session, session->state, BFD_FINAL);
-    session->reprieved = false;
+    session->detection_extended = false;
     timer_start(&session->detect, detection_time(session));
     report(session, false);
 }
@@ -205,7 +200,7 @@ void bfd_session_start(struct bfd_session *session)
     struct timer_queue *timers = session->bfd->host->timers;
 
     timer_init(&session->transmit, timers, on_transmit, session);
-    timer_init(&session->detect, timers, on_silence, session);
+    timer_init(&session->detect, timers, on_detection_timeout, session);
     session->remote = (struct bfd_packet){.state = BFD_DOWN, .required_rx = 1};
     announce_intervals(session);
     session->state = BFD_DOWN;
@@ -228,6 +223,6 @@ void bfd_session_stop(struct bfd_session *session, usec_t absence)
         return; /* the peer is not up, or is about to learn of a real failure */
     session->announced.tx =
         MAX(session->announced.tx, MAX(absence / BFD_MULTIPLIER, SLOW_INTERVAL));
-    for (int i = 0; i < FAREWELLS; i++)
+    for (int i = 0; i < FINAL_PACKETS; i++)
         send_packet(session, stays_up ? BFD_UP : BFD_ADMIN_DOWN, stays_up ? BFD_POLL : 0);
 }

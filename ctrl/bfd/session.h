@@ -39,7 +39,7 @@ struct bfd_session {
     usec_t last_sent;
     struct timer transmit;
     struct timer detect;
-    bool reprieved; /* since the last packet, `detect` has been put off once */
+    bool detection_extended; /* since the last packet, `detect` has been put off once */
 };
 
 void bfd_session_start(struct bfd_session *session);

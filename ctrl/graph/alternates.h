@@ -1,4 +1,4 @@
-/* Loop-free alternates (RFC 5286), found in steps that each cost one run of Dijkstra. */
+/* Loop-free alternates (LFAs, RFC 5286), found in steps that each cost one run of Dijkstra. */
 #pragma once
 
 #include "graph/dijkstra.h"

@@ -134,12 +134,6 @@ static void relax_edges(struct search *search, uint32_t from, const uint64_t *on
     }
 }
 
-static void announce_final(const struct search *search, uint32_t node)
-{
-    if (search->hooks->node_final)
-        search->hooks->node_final(search->hooks->context, search->paths, node);
-}
-
 void dijkstra(const struct graph *graph, uint32_t root, const struct dijkstra_hooks *hooks,
               struct paths *paths)
 {
@@ -151,14 +145,16 @@ void dijkstra(const struct graph *graph, uint32_t root, const struct dijkstra_ho
 
     AUTO_FREE uint64_t *onward = xcalloc(paths->set_words, sizeof(*onward));
     leave_root(&search, onward);
-    announce_final(&search, root);
+    if (search.hooks->node_final)
+        search.hooks->node_final(search.hooks->context, paths, root);
     while (search.heap.count > 0) {
         uint64_t entry = pop(&search);
         uint32_t node = entry % AFTER_LANS;
         if (entry >> 32 != paths->cost[node])
             continue;
         relax_edges(&search, node, onward);
-        announce_final(&search, node);
+        if (search.hooks->node_final)
+            search.hooks->node_final(search.hooks->context, paths, node);
     }
     VEC_FREE(&search.heap);
 }

@@ -47,7 +47,7 @@ const struct graph_edge *graph_find_edge(const struct graph *graph, uint32_t fro
 }
 
 /* Tells the far ends of a node's edges that those edges have come or are going. */
-static void answer_edges(struct graph *graph, uint32_t from, bool present)
+static void update_two_way(struct graph *graph, uint32_t from, bool present)
 {
     struct graph_node *node = &graph->nodes.items[from];
     for (size_t i = 0; i < node->edges.count; i++) {
@@ -68,16 +68,6 @@ static int compare_edges(const void *left, const void *right)
     return COMPARE(a->to, b->to) ?: COMPARE(a->cost, b->cost) ?: COMPARE(a->label, b->label);
 }
 
-static bool has_edges(const struct graph_node *node, const struct graph_edge *edges, size_t count)
-{
-    if (node->edges.count != count)
-        return false;
-    for (size_t i = 0; i < count; i++)
-        if (compare_edges(&node->edges.items[i], &edges[i]) != 0)
-            return false;
-    return true;
-}
-
 bool graph_set_edges(struct graph *graph, uint32_t from, const struct graph_edge *edges,
                      size_t count)
 {
@@ -87,15 +77,18 @@ bool graph_set_edges(struct graph *graph, uint32_t from, const struct graph_edge
         sorted = xmemdup(edges, count * sizeof(*edges));
         qsort(sorted, count, sizeof(*sorted), compare_edges);
     }
-    if (has_edges(node, sorted, count)) {
+    bool is_same = node->edges.count == count;
+    for (size_t i = 0; is_same && i < count; i++)
+        is_same = compare_edges(&node->edges.items[i], &sorted[i]) == 0;
+    if (is_same) {
         free(sorted);
         return false;
     }
-    answer_edges(graph, from, false);
+    update_two_way(graph, from, false);
     free(node->edges.items);
     node->edges.items = sorted;
     node->edges.count = count;
-    answer_edges(graph, from, true);
+    update_two_way(graph, from, true);
     return true;
 }
 

@@ -106,6 +106,7 @@ bool ospf_link_status(const struct engine *engine, uint32_t ifindex,
         [IFACE_PASSIVE] = "passive", [IFACE_POINT_TO_POINT] = "point-to-point",
         [IFACE_WAITING] = "waiting", [IFACE_DR_OTHER] = "other",
         [IFACE_BACKUP] = "backup",   [IFACE_DR] = "dr",
+        [IFACE_STANDBY] = "standby",
     };
     static const char *const networks[] = {
         [OSPF_NETWORK_BROADCAST] = "broadcast",

@@ -24,7 +24,7 @@ void ospf_walk_free(struct ospf_walk *walk);
 struct ospf_link_status {
     uint32_t area;
     uint32_t cost;
-    /* "down", "loopback", "passive", "waiting", "point-to-point", "other", "backup" or "dr" */
+    /* down, loopback, passive, standby, waiting, point-to-point, other, backup or dr */
     const char *state;
     /* "broadcast", "point-to-point", "point-to-multipoint" or "non-broadcast" */
     const char *network;

@@ -65,36 +65,24 @@ static bool is_trusted(struct rip_link *link, const struct datagram *datagram,
     return true;
 }
 
+/* RFC 2453 3.9.2. */
 static void take_response(struct rip_neighbor *neighbor, struct rip_packet *packet)
 {
     struct rip *rip = neighbor->link->rip;
     struct rip_entry entry;
-    timer_stop(&neighbor->link->reminder);
+    timer_stop(&neighbor->link->request_timer);
     while (rip_next_entry(packet, &entry)) {
         if (entry.prefix.addr.family && entry.metric >= 1 && entry.metric <= rip->params.infinity) {
             rip_learn(neighbor, &entry);
             continue;
         }
         rip->counters[RIP_INVALID_ENTRIES]++;
-        if (log_limit_allows(&neighbor->complaint, rip_now(rip)))
+        if (log_limit_allows(&neighbor->warning, rip_now(rip)))
             log_warning("%s: %s: ignored %s at metric %u from %s; our infinity is %u",
                         protocols[rip->protocol].name, neighbor->link->info.name,
                         entry.prefix.addr.family ? prefix_text(&entry.prefix).s : "a bad prefix",
                         entry.metric, ip_text(&neighbor->address).s, rip->params.infinity);
     }
-}
-
-static void take_packet(struct rip_link *link, const struct datagram *datagram,
-                        struct rip_packet *packet, const struct rip_proof *proof)
-{
-    struct rip_neighbor *neighbor =
-        from_rip_port(datagram) ? rip_accept_neighbor(link, &datagram->source) : NULL;
-    if (neighbor && proof->type == RIP_AUTH_DIGEST)
-        neighbor->sequence = proof->sequence;
-    if (packet->command == RIP_REQUEST)
-        rip_answer(link, datagram, packet);
-    else if (neighbor)
-        take_response(neighbor, packet);
 }
 
 void rip_receive(struct engine *engine, const struct datagram *datagram)
@@ -107,10 +95,18 @@ void rip_receive(struct engine *engine, const struct datagram *datagram)
     struct rip_packet packet;
     struct rip_proof proof;
     if (!rip_decode(rip->family, datagram->data, datagram->size, &packet) ||
-        !rip_take_proof(&packet, &proof))
+        !rip_take_proof(&packet, &proof)) {
         rip->counters[RIP_MALFORMED_PACKETS]++;
-    else if (!has_valid_source(link, datagram, &packet))
+    } else if (!has_valid_source(link, datagram, &packet)) {
         rip->counters[RIP_WRONG_SOURCE]++;
-    else if (is_trusted(link, datagram, &packet, &proof))
-        take_packet(link, datagram, &packet, &proof);
+    } else if (is_trusted(link, datagram, &packet, &proof)) {
+        struct rip_neighbor *neighbor =
+            from_rip_port(datagram) ? rip_accept_neighbor(link, &datagram->source) : NULL;
+        if (neighbor && proof.type == RIP_AUTH_DIGEST)
+            neighbor->sequence = proof.sequence;
+        if (packet.command == RIP_REQUEST)
+            rip_answer(link, datagram, &packet);
+        else if (neighbor)
+            take_response(neighbor, &packet);
+    }
 }

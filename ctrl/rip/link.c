@@ -62,8 +62,8 @@ static struct rip_link *add_link(struct rip *rip)
     link->rip = rip;
     list_init(&link->neighbors);
     list_init(&link->transfers);
-    timer_init(&link->greeting, rip->host->timers, rip_greet, link);
-    timer_init(&link->reminder, rip->host->timers, rip_remind, link);
+    timer_init(&link->initial_update, rip->host->timers, rip_send_initial, link);
+    timer_init(&link->request_timer, rip->host->timers, rip_repeat_request, link);
     list_append(&rip->links, &link->node);
     return link;
 }
@@ -88,7 +88,7 @@ void rip_set_link(struct engine *engine, const struct link_info *info,
     bool cheaper = params->cost < link->params.cost;
     bool changed = moved || info->up != link->info.up || params->cost != link->params.cost;
     if (info->up && params->passive)
-        rip_retract_all(link);
+        rip_poison_all(link);
 
     link_info_copy(&link->info, info);
     link->params = *params;
@@ -100,9 +100,10 @@ void rip_set_link(struct engine *engine, const struct link_info *info,
     drop_unreachable_neighbors(link);
     if (changed)
         rip_review_table(rip);
-    /* By a timer, so that the greeting holds the routes of every link set at the same moment. */
+    /* By a timer, so that the first update holds the routes of every link set at the same moment.
+     */
     if (rip_link_speaks(link) && (!spoke || moved || cheaper))
-        timer_start(&link->greeting, 0);
+        timer_start(&link->initial_update, 0);
 }
 
 void rip_free_link(struct rip_link *link)
@@ -110,8 +111,8 @@ void rip_free_link(struct rip_link *link)
     LIST_FOR_EACH (neighbor, &link->neighbors, struct rip_neighbor, node)
         rip_free_neighbor(neighbor);
     rip_cancel_transfers(link);
-    timer_stop(&link->greeting);
-    timer_stop(&link->reminder);
+    timer_stop(&link->initial_update);
+    timer_stop(&link->request_timer);
     list_remove(&link->node);
     link_info_free(&link->info);
     free(link);
@@ -123,7 +124,7 @@ void rip_remove_link(struct engine *engine, uint32_t ifindex)
     struct rip_link *link = rip_find_link(rip, ifindex);
     if (!link)
         return;
-    rip_retract_all(link);
+    rip_poison_all(link);
     link->info.up = false;
     drop_unreachable_neighbors(link);
     rip_free_link(link);

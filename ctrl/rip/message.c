@@ -6,22 +6,6 @@
 #define IPV4_UDP_OVERHEAD 28
 #define IPV6_UDP_OVERHEAD 48
 
-static size_t packet_limit(const struct rip_link *link)
-{
-    bool ipv4 = link->rip->family == AF_INET;
-    size_t overhead = ipv4 ? IPV4_UDP_OVERHEAD : IPV6_UDP_OVERHEAD;
-    size_t fits = MAX(link->info.mtu, overhead) - overhead;
-    return MIN(fits, ipv4 ? RIPV2_MAX_PACKET : RIP_MAX_PACKET);
-}
-
-/* The time of day in seconds never falls across a restart, which RFC 4822 2.2 asks for. */
-static uint32_t next_sequence(struct rip *rip)
-{
-    uint32_t seconds = (uint32_t)((rip->host->wall_clock_offset + rip_now(rip)) / SEC);
-    rip->sequence = MAX(rip->sequence, seconds);
-    return rip->sequence;
-}
-
 void rip_message_begin(struct rip_message *message, const struct rip_envelope *to,
                        enum rip_command command)
 {
@@ -33,14 +17,22 @@ void rip_message_begin(struct rip_message *message, const struct rip_envelope *t
 
 void rip_message_add(struct rip_message *message, const struct rip_entry *entry)
 {
-    struct rip_link *link = message->to.link;
+    const struct rip_link *link = message->to.link;
+    struct rip *rip = link->rip;
     struct writer *writer = &message->writer;
     if (writer->used == 0) {
-        rip_write_header(writer, link->rip->family, message->command);
-        rip_sign_begin(&link->params.keys, writer, next_sequence(link->rip));
+        /* The time of day in seconds never falls across a restart, which RFC 4822 2.2 asks for. */
+        uint32_t seconds = (uint32_t)((rip->host->wall_clock_offset + rip_now(rip)) / SEC);
+        rip->sequence = MAX(rip->sequence, seconds);
+        rip_write_header(writer, rip->family, message->command);
+        rip_sign_begin(&link->params.keys, writer, rip->sequence);
     }
-    rip_write_entry(writer, link->rip->family, entry);
-    if (writer->used + RIP_ENTRY_SIZE + rip_trailer_size(&link->params.keys) > packet_limit(link))
+    rip_write_entry(writer, rip->family, entry);
+
+    bool ipv4 = rip->family == AF_INET;
+    size_t with_next = writer->used + RIP_ENTRY_SIZE + rip_trailer_size(&link->params.keys);
+    if (with_next > (ipv4 ? RIPV2_MAX_PACKET : RIP_MAX_PACKET) ||
+        with_next + (ipv4 ? IPV4_UDP_OVERHEAD : IPV6_UDP_OVERHEAD) > link->info.mtu)
         rip_message_flush(message);
 }
 

@@ -114,7 +114,7 @@ void rip_refuse_neighbor(struct rip_link *link, const struct ip_addr *address, c
         return;
     if (neighbor->problem)
         timer_start(&neighbor->expiry, rip->params.timeout);
-    if (!log_limit_allows(&neighbor->complaint, rip_now(rip)))
+    if (!log_limit_allows(&neighbor->warning, rip_now(rip)))
         return;
     log_warning("%s: %s: refused a packet from %s: %s", protocols[rip->protocol].name,
                 link->info.name, ip_text(address).s, problem);

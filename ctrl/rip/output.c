@@ -7,7 +7,7 @@
 #define MAX_TRANSFERS_PER_LINK 64
 /* Lets the changes from one neighbour's update leave as one update of ours. */
 #define TRIGGER_DELAY (10 * MSEC)
-#define MAX_REMINDERS 2
+#define MAX_REPEATED_REQUESTS 2
 #define STANDARD_INFINITY 16
 
 /* A walk through the table that sends each route changed after `since`. */
@@ -42,19 +42,6 @@ static struct rip_entry entry_of(const struct rip_route *route)
                               .metric = metric ? metric : route->rip->params.infinity};
 }
 
-/* RFC 2453 3.4.3. */
-static void add_with_split_horizon(struct rip_message *message, const struct rip_route *route)
-{
-    enum rip_split_horizon mode = message->to.link->params.split_horizon;
-    struct rip_entry entry = entry_of(route);
-    if (mode != RIP_SPLIT_OFF && leads_back(route, &message->to)) {
-        if (mode == RIP_SPLIT_SIMPLE)
-            return;
-        entry.metric = route->rip->params.infinity;
-    }
-    rip_message_add(message, &entry);
-}
-
 static void end_transfer(struct transfer *transfer)
 {
     timer_stop(&transfer->next_burst);
@@ -69,8 +56,16 @@ static void send_burst(void *context)
     rip_message_begin(&message, &transfer->to, RIP_RESPONSE);
     const struct rip_route *route;
     while ((route = prefix_table_next(&transfer->to.link->rip->routes, &transfer->cursor))) {
-        if (route->change > transfer->since)
-            add_with_split_horizon(&message, route);
+        if (route->change <= transfer->since)
+            continue;
+        /* RFC 2453 3.4.3: split horizon, simple or with poisoned reverse. */
+        enum rip_split_horizon mode = transfer->to.link->params.split_horizon;
+        bool is_split = mode != RIP_SPLIT_OFF && leads_back(route, &transfer->to);
+        struct rip_entry entry = entry_of(route);
+        if (is_split)
+            entry.metric = route->rip->params.infinity;
+        if (!is_split || mode == RIP_SPLIT_POISONED)
+            rip_message_add(&message, &entry);
         if (message.packets_sent == BURST_PACKETS) {
             timer_start(&transfer->next_burst, BURST_GAP);
             return;
@@ -115,7 +110,7 @@ static void send_request(const struct rip_envelope *to)
     rip_message_flush(&message);
 }
 
-static void send_retraction(const struct rip_envelope *to)
+static void send_poison(const struct rip_envelope *to)
 {
     const struct rip *rip = to->link->rip;
     struct rip_message message;
@@ -154,28 +149,28 @@ static usec_t time_unit(const struct rip *rip)
     return MIN(rip->params.update / 30, SEC);
 }
 
-void rip_greet(void *context)
+void rip_send_initial(void *context)
 {
     struct rip_link *link = context;
     to_each_subnet(link, send_request);
     to_each_subnet(link, send_table);
-    link->reminders_sent = 0;
+    link->requests_repeated = 0;
     if (link->rip->params.triggered)
-        timer_start(&link->reminder, time_unit(link->rip));
+        timer_start(&link->request_timer, time_unit(link->rip));
 }
 
-void rip_remind(void *context)
+void rip_repeat_request(void *context)
 {
     struct rip_link *link = context;
     to_each_subnet(link, send_request);
-    if (++link->reminders_sent < MAX_REMINDERS)
-        timer_start(&link->reminder, time_unit(link->rip) << link->reminders_sent);
+    if (++link->requests_repeated < MAX_REPEATED_REQUESTS)
+        timer_start(&link->request_timer, time_unit(link->rip) << link->requests_repeated);
 }
 
-void rip_retract_all(struct rip_link *link)
+void rip_poison_all(struct rip_link *link)
 {
     rip_cancel_transfers(link);
-    to_each_subnet(link, send_retraction);
+    to_each_subnet(link, send_poison);
 }
 
 /* RFC 2453 3.8: 30 seconds, give or take 5. */
@@ -230,14 +225,6 @@ void rip_start_output(struct rip *rip)
     timer_init(&rip->trigger, rip->host->timers, on_trigger, rip);
 }
 
-static bool asks_for_everything(const struct rip *rip, struct rip_packet packet)
-{
-    struct rip_entry entry;
-    return packet.entries.left == RIP_ENTRY_SIZE && rip_next_entry(&packet, &entry) &&
-           entry.wildcard &&
-           (entry.metric == rip->params.infinity || entry.metric == STANDARD_INFINITY);
-}
-
 /* Without split horizon: such a query comes from a diagnostic tool. */
 static void answer_each_entry(const struct rip_envelope *to, struct rip_packet *packet)
 {
@@ -259,14 +246,6 @@ static void answer_each_entry(const struct rip_envelope *to, struct rip_packet *
     rip_message_flush(&message);
 }
 
-static bool is_busy(const struct rip_link *link)
-{
-    size_t count = 0;
-    LIST_FOR_EACH (transfer, &link->transfers, struct transfer, node)
-        count++;
-    return count >= MAX_TRANSFERS_PER_LINK;
-}
-
 /* RFC 2453 3.9.1. */
 void rip_answer(struct rip_link *link, const struct datagram *request, struct rip_packet *packet)
 {
@@ -274,9 +253,17 @@ void rip_answer(struct rip_link *link, const struct datagram *request, struct ri
     if (!facing)
         facing = link_address_facing(&link->info, &request->source);
     struct rip_envelope to = {link, facing->local, request->source, request->peer_port};
-    if (!asks_for_everything(link->rip, *packet))
+    struct rip_packet peek = *packet;
+    struct rip_entry first;
+    bool wants_table =
+        peek.entries.left == RIP_ENTRY_SIZE && rip_next_entry(&peek, &first) && first.wildcard &&
+        (first.metric == link->rip->params.infinity || first.metric == STANDARD_INFINITY);
+    size_t running = 0;
+    LIST_FOR_EACH (transfer, &link->transfers, struct transfer, node)
+        running++;
+    if (!wants_table)
         answer_each_entry(&to, packet);
-    else if (is_busy(link))
+    else if (running >= MAX_TRANSFERS_PER_LINK)
         link->rip->counters[RIP_OVER_LIMIT]++;
     else
         send_table(&to);

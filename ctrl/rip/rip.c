@@ -39,7 +39,7 @@ static bool is_settled(const struct engine *engine)
 {
     const struct rip *rip = (const struct rip *)engine;
     LIST_FOR_EACH (link, &rip->links, struct rip_link, node) {
-        if (timer_is_running(&link->greeting) || !list_is_empty(&link->transfers))
+        if (timer_is_running(&link->initial_update) || !list_is_empty(&link->transfers))
             return false;
     }
     return rip->last_announced == rip->last_change && !timer_is_running(&rip->trigger);
@@ -49,7 +49,7 @@ static void say_goodbye(struct engine *engine)
 {
     struct rip *rip = (struct rip *)engine;
     LIST_FOR_EACH (link, &rip->links, struct rip_link, node)
-        rip_retract_all(link);
+        rip_poison_all(link);
 }
 
 static void free_engine(struct engine *engine)

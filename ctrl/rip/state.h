@@ -39,7 +39,7 @@ struct rip {
     usec_t trigger_allowed_at;
 
     uint32_t sequence;
-    struct log_limit complaint;
+    struct log_limit warning;
     uint64_t counters[RIP_COUNTER_COUNT];
 };
 
@@ -50,9 +50,9 @@ struct rip_link {
     struct rip_link_params params;
     struct list neighbors;
     struct list transfers;
-    struct timer greeting;
-    struct timer reminder; /* repeats the greeting's request until someone responds */
-    unsigned reminders_sent;
+    struct timer initial_update;
+    struct timer request_timer; /* repeats the initial request until someone responds */
+    unsigned requests_repeated;
 };
 
 struct rip_neighbor {
@@ -63,7 +63,7 @@ struct rip_neighbor {
     uint32_t sequence;
     usec_t since;
     struct timer expiry;
-    struct log_limit complaint;
+    struct log_limit warning;
 };
 
 struct rip_path {
@@ -145,8 +145,8 @@ void rip_receive(struct engine *engine, const struct datagram *datagram);
 void rip_start_output(struct rip *rip);
 void rip_restart_periodic(struct rip *rip);
 void rip_trigger(struct rip *rip);
-void rip_greet(void *context);
-void rip_remind(void *context);
+void rip_send_initial(void *context);
+void rip_repeat_request(void *context);
 void rip_answer(struct rip_link *link, const struct datagram *request, struct rip_packet *packet);
-void rip_retract_all(struct rip_link *link);
+void rip_poison_all(struct rip_link *link);
 void rip_cancel_transfers(struct rip_link *link);

@@ -3,20 +3,17 @@
 
 static void on_timer(void *context);
 
-static struct rip_route *add_route(struct rip *rip, const struct prefix *prefix)
+static struct rip_route *find_or_add_route(struct rip *rip, const struct prefix *prefix)
 {
-    struct rip_route *route = NEW(struct rip_route);
+    struct rip_route *route = prefix_table_get(&rip->routes, prefix);
+    if (route)
+        return route;
+    route = NEW(struct rip_route);
     route->rip = rip;
     route->prefix = *prefix;
     timer_init(&route->timer, rip->host->timers, on_timer, route);
     prefix_table_set(&rip->routes, prefix, route);
     return route;
-}
-
-static struct rip_route *find_or_add_route(struct rip *rip, const struct prefix *prefix)
-{
-    struct rip_route *route = prefix_table_get(&rip->routes, prefix);
-    return route ? route : add_route(rip, prefix);
 }
 
 static void free_route(void *value)
@@ -76,14 +73,6 @@ static void offer_to_rib(const struct rip_route *route)
     group_release(offer.group);
 }
 
-static struct rip_origin choose_origin(const struct rip_route *route)
-{
-    struct rip_origin origin = route->connected.metric ? route->connected : route->exported;
-    if (!origin.metric && route->paths.count > 0)
-        origin = (struct rip_origin){route->learnt_metric, route->paths.items[0].tag};
-    return origin.metric < route->rip->params.infinity ? origin : (struct rip_origin){0};
-}
-
 static bool is_garbage(const struct rip_route *route)
 {
     return !route->connected.metric && !route->exported.metric && route->paths.count == 0;
@@ -121,7 +110,12 @@ static void reconsider(struct rip_route *route, bool rerouted)
         return;
     }
     struct rip_origin before = route->advertised;
-    struct rip_origin after = route->advertised = choose_origin(route);
+    struct rip_origin after = route->connected.metric ? route->connected : route->exported;
+    if (!after.metric && route->paths.count > 0)
+        after = (struct rip_origin){route->learnt_metric, route->paths.items[0].tag};
+    if (after.metric >= rip->params.infinity)
+        after = (struct rip_origin){0};
+    route->advertised = after;
     bool changed = rerouted || route->paths.count != path_count || after.metric != before.metric ||
                    after.tag != before.tag;
     set_timer(route, changed);
@@ -202,20 +196,23 @@ static struct ip_addr choose_gateway(const struct rip_neighbor *neighbor, const 
     return on_link ? *hop : neighbor->address;
 }
 
-static bool has_room(struct rip *rip)
+/* RFC 2453 3.9.2, with every equal offer kept. */
+static void weigh_offer(struct rip *rip, const struct prefix *prefix, const struct rip_path *offer)
 {
-    if (rip->routes.count < RIP_MAX_ROUTES)
-        return true;
-    rip->counters[RIP_OVER_LIMIT]++;
-    if (log_limit_allows(&rip->complaint, rip_now(rip)))
-        log_warning("%s: the table is full at %d routes, and new ones are ignored",
-                    protocols[rip->protocol].name, RIP_MAX_ROUTES);
-    return false;
-}
+    uint32_t metric = rip_path_metric(offer);
+    struct rip_route *route = prefix_table_get(&rip->routes, prefix);
+    if (route ? route->connected.metric : metric >= rip->params.infinity)
+        return;
+    if (!route && rip->routes.count >= RIP_MAX_ROUTES) {
+        rip->counters[RIP_OVER_LIMIT]++;
+        if (log_limit_allows(&rip->warning, rip_now(rip)))
+            log_warning("%s: the table is full at %d routes, and new ones are ignored",
+                        protocols[rip->protocol].name, RIP_MAX_ROUTES);
+        return;
+    }
+    route = route ?: find_or_add_route(rip, prefix);
 
-/* What a present next hop says is believed, for better or worse. False if `offer` is not one's. */
-static bool update_path(struct rip_route *route, const struct rip_path *offer)
-{
+    /* What a present next hop says is believed, for better or worse. */
     VEC_FOR_EACH (path, &route->paths) {
         if (path->neighbor != offer->neighbor)
             continue;
@@ -224,22 +221,10 @@ static bool update_path(struct rip_route *route, const struct rip_path *offer)
         *path = *offer;
         if (!same)
             reconsider(route, false);
-        return true;
+        return;
     }
-    return false;
-}
-
-/* RFC 2453 3.9.2, with every equal offer kept. */
-static void weigh_offer(struct rip *rip, const struct prefix *prefix, const struct rip_path *offer)
-{
-    uint32_t metric = rip_path_metric(offer);
-    struct rip_route *route = prefix_table_get(&rip->routes, prefix);
-    if (route && (route->connected.metric || update_path(route, offer)))
+    if (metric >= rip->params.infinity)
         return;
-    if (metric >= rip->params.infinity || (!route && !has_room(rip)))
-        return;
-    if (!route)
-        route = add_route(rip, prefix);
     if (metric < route->learnt_metric)
         route->paths.count = 0;
     if (route->paths.count > 0 &&
@@ -283,28 +268,22 @@ static void mark_connected(const struct rip_link *link, const struct prefix *pre
     connected->metric = connected->metric ? MIN(connected->metric, cost) : cost;
 }
 
-static void mark_link_connected(const struct rip_link *link)
-{
-    VEC_FOR_EACH (address, &link->info.addresses) {
-        const struct ip_addr *local = &address->local;
-        if (local->family != link->rip->family || !ip_is_routable(local))
-            continue;
-        struct prefix subnet = link_address_prefix(address);
-        struct prefix host = prefix_of_host(local);
-        mark_connected(link, &subnet);
-        if (!prefix_covers(&subnet, &host))
-            mark_connected(link, &host);
-    }
-}
-
 void rip_review_table(struct rip *rip)
 {
     struct rip_route *route;
     for (struct prefix cursor = {0}; (route = prefix_table_next(&rip->routes, &cursor));)
         route->connected.metric = 0;
     LIST_FOR_EACH (link, &rip->links, struct rip_link, node) {
-        if (link->info.up)
-            mark_link_connected(link);
+        VEC_FOR_EACH (address, &link->info.addresses) {
+            const struct ip_addr *local = &address->local;
+            if (!link->info.up || local->family != rip->family || !ip_is_routable(local))
+                continue;
+            struct prefix subnet = link_address_prefix(address);
+            struct prefix host = prefix_of_host(local);
+            mark_connected(link, &subnet);
+            if (!prefix_covers(&subnet, &host))
+                mark_connected(link, &host);
+        }
     }
     for (struct prefix cursor = {0}; (route = prefix_table_next(&rip->routes, &cursor));)
         reconsider(route, false);

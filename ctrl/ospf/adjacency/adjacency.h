@@ -49,13 +49,13 @@ void ospf_make_point_to_point(struct iface *iface);
 
 /* ---- election.c */
 
-void ospf_init_election(struct iface *iface);
+void ospf_elect_dr(void *context);
 /* The events NeighborChange and BackupSeen. */
 void ospf_schedule_election(struct iface *iface, bool backup_seen);
 
 /* ---- hello.c */
 
-void ospf_init_hellos(struct iface *iface);
+void ospf_on_hello_timer(void *context);
 void ospf_hello_soon(struct iface *iface);
 void ospf_send_hello(struct iface *iface, bool lists_neighbors);
 /* False, with what differs, unless the sender can be our neighbour. */
@@ -127,7 +127,7 @@ void ospf_report_neighbor(const struct ospf *ospf, const struct neighbor_info *i
 
 /* ---- exchange.c */
 
-void ospf_init_exchange(struct neighbor *neighbor);
+void ospf_on_exchange_timer(void *context);
 void ospf_start_exchange(struct neighbor *neighbor);
 void ospf_list_database(struct neighbor *neighbor);
 void ospf_stop_exchange(struct neighbor *neighbor);
@@ -135,7 +135,7 @@ void ospf_receive_description(struct neighbor *neighbor, const struct packet *pa
 
 /* ---- request.c */
 
-void ospf_init_requests(struct neighbor *neighbor);
+void ospf_continue_loading(void *context);
 void ospf_stop_requests(struct neighbor *neighbor);
 /* Asks for the LSA, if that instance is newer than ours. */
 void ospf_consider_request(struct neighbor *neighbor, const struct lsa_header *header);
@@ -147,7 +147,7 @@ void ospf_receive_request(struct neighbor *neighbor, const struct packet *packet
 
 /* ---- helper.c */
 
-void ospf_init_helping(struct neighbor *neighbor);
+void ospf_on_helper_timer(void *context);
 /* Starts or ends help, as this newly installed LSA asks. */
 void ospf_review_helping(const struct lsa *lsa);
 void ospf_stop_all_helping(struct ospf *ospf, const char *reason);
@@ -167,7 +167,7 @@ void ospf_acknowledge(struct iface *iface, const struct lsa_header *header, bool
 
 /* ---- retransmit.c */
 
-void ospf_init_retransmission(struct neighbor *neighbor);
+void ospf_retransmit(void *context);
 void ospf_stop_retransmission(struct neighbor *neighbor);
 void ospf_expect_ack(struct neighbor *neighbor, struct lsa *lsa, bool retransmit_soon);
 /* False when no acknowledgement was expected. */

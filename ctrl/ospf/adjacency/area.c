@@ -81,24 +81,21 @@ void ospf_leave_area(struct iface *iface)
     iface->area = iface->scope.area = NULL;
 }
 
-/* An area of another type has other neighbours and other LSAs. */
-static void change_type(struct area *area, const struct ospf_area_params *params)
-{
-    VEC_FOR_EACH (iface, &area->ifaces)
-        ospf_close_iface(*iface);
-    lsdb_clear(&area->scope);
-    take_params(area, params);
-    VEC_FOR_EACH (iface, &area->ifaces)
-        ospf_review_iface(*iface);
-}
-
 void ospf_configure_areas(struct ospf *ospf)
 {
-    VEC_FOR_EACH (area, &ospf->areas) {
-        struct ospf_area_params params = params_of(ospf, (*area)->id);
-        if (params.type == (*area)->type)
-            take_params(*area, &params);
-        else
-            change_type(*area, &params);
+    VEC_FOR_EACH (entry, &ospf->areas) {
+        struct area *area = *entry;
+        struct ospf_area_params params = params_of(ospf, area->id);
+        if (params.type == area->type) {
+            take_params(area, &params);
+            continue;
+        }
+        /* An area of another type has other neighbours and other LSAs. */
+        VEC_FOR_EACH (iface, &area->ifaces)
+            ospf_close_iface(*iface);
+        lsdb_clear(&area->scope);
+        take_params(area, &params);
+        VEC_FOR_EACH (iface, &area->ifaces)
+            ospf_review_iface(*iface);
     }
 }

@@ -39,13 +39,7 @@ static void count_ballot(struct iface *iface)
     iface->dr = ballot.declares_dr.name ?: iface->backup_dr;
 }
 
-static enum iface_state own_role(const struct iface *iface)
-{
-    uint32_t us = iface_lan_id(iface);
-    return iface->dr == us ? IFACE_DR : iface->backup_dr == us ? IFACE_BACKUP : IFACE_DR_OTHER;
-}
-
-static void elect(void *context)
+void ospf_elect_dr(void *context)
 {
     struct iface *iface = context;
     uint32_t old_dr = iface->dr;
@@ -55,19 +49,17 @@ static void elect(void *context)
     /* Step 4 counts again when our own role has changed; when it has not, that changes nothing. */
     count_ballot(iface);
     count_ballot(iface);
-    iface->state = own_role(iface);
+    uint32_t us = iface_lan_id(iface); /* step 5 */
+    iface->state = iface->dr == us          ? IFACE_DR
+                   : iface->backup_dr == us ? IFACE_BACKUP
+                                            : IFACE_DR_OTHER;
     if (iface->state == old_state && iface->dr == old_dr && iface->backup_dr == old_bdr)
         return;
 
-    VEC_FOR_EACH (neighbor, &iface->neighbors)
+    VEC_FOR_EACH (neighbor, &iface->neighbors) /* step 7 */
         ospf_neighbor_event(*neighbor, EVENT_ADJACENCY_OK);
     ospf_hello_soon(iface);
     ospf_schedule_router_lsas(iface->ospf);
-}
-
-void ospf_init_election(struct iface *iface)
-{
-    timer_init(&iface->election_timer, iface->ospf->host->timers, elect, iface);
 }
 
 void ospf_schedule_election(struct iface *iface, bool backup_seen)

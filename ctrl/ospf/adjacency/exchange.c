@@ -46,7 +46,7 @@ static void send_next(struct neighbor *neighbor)
     send_and_wait(neighbor);
 }
 
-static void on_timer(void *context)
+void ospf_on_exchange_timer(void *context)
 {
     struct neighbor *neighbor = context;
     struct exchange *exchange = &neighbor->exchange;
@@ -58,24 +58,21 @@ static void on_timer(void *context)
         timer_start(&exchange->timer, iface_retransmit_interval(neighbor->iface));
 }
 
-static void list_scope(struct neighbor *neighbor, const struct scope *scope)
-{
-    HASH_FOR_EACH (lsa, &scope->lsas, struct lsa, node) {
-        if (!ospf_floods_to(lsa, neighbor))
-            continue;
-        if (lsa_is_flushed(lsa))
-            ospf_expect_ack(neighbor, lsa, true);
-        else
-            VEC_PUSH(&neighbor->exchange.summary, lsa);
-    }
-}
-
+/* Section 10.3, NegotiationDone: flushed LSAs go on the retransmission list instead. */
 void ospf_list_database(struct neighbor *neighbor)
 {
-    struct iface *iface = neighbor->iface;
-    list_scope(neighbor, &iface->scope);
-    list_scope(neighbor, &iface->area->scope);
-    list_scope(neighbor, &iface->ospf->domain);
+    const struct iface *iface = neighbor->iface;
+    const struct scope *scopes[] = {&iface->scope, &iface->area->scope, &iface->ospf->domain};
+    for (size_t i = 0; i < ARRAY_SIZE(scopes); i++) {
+        HASH_FOR_EACH (lsa, &scopes[i]->lsas, struct lsa, node) {
+            if (!ospf_floods_to(lsa, neighbor))
+                continue;
+            if (lsa_is_flushed(lsa))
+                ospf_expect_ack(neighbor, lsa, true);
+            else
+                VEC_PUSH(&neighbor->exchange.summary, lsa);
+        }
+    }
 }
 
 static void accept_next(struct neighbor *neighbor, const struct packet *packet)
@@ -114,6 +111,7 @@ static bool may_have_crossed(const struct neighbor *neighbor)
                iface_retransmit_interval(neighbor->iface);
 }
 
+/* Section 10.6, in ExStart. */
 static void negotiate(struct neighbor *neighbor, const struct packet *packet)
 {
     struct exchange *exchange = &neighbor->exchange;
@@ -162,6 +160,7 @@ void ospf_start_exchange(struct neighbor *neighbor)
         send_and_wait(neighbor);
 }
 
+/* Section 10.6, from Exchange on: a duplicate, the next in sequence, or SeqNumberMismatch. */
 static void continue_exchange(struct neighbor *neighbor, const struct packet *packet)
 {
     struct exchange *exchange = &neighbor->exchange;
@@ -199,11 +198,6 @@ void ospf_receive_description(struct neighbor *neighbor, const struct packet *pa
         continue_exchange(neighbor, packet);
     }
     ospf_review_problem(neighbor);
-}
-
-void ospf_init_exchange(struct neighbor *neighbor)
-{
-    timer_init(&neighbor->exchange.timer, neighbor->iface->ospf->host->timers, on_timer, neighbor);
 }
 
 void ospf_stop_exchange(struct neighbor *neighbor)

@@ -16,18 +16,6 @@ bool ospf_floods_to(const struct lsa *lsa, const struct neighbor *neighbor)
     return iface->area->type == OSPF_AREA_NORMAL && !iface->virtual_peer;
 }
 
-/* Step 1b: false when the neighbour is known to have this instance, or a newer one. */
-static bool is_new_to(struct neighbor *neighbor, const struct lsa *lsa)
-{
-    const struct lsa_header *wanted = ospf_find_request(neighbor, &lsa->header.key);
-    if (!wanted)
-        return true;
-    int order = lsa_compare(&lsa->header, wanted);
-    if (order >= 0)
-        ospf_drop_request(neighbor, &lsa->header.key);
-    return order > 0;
-}
-
 static void enqueue(struct iface *iface, struct lsa *lsa)
 {
     lsa->queued++;
@@ -42,31 +30,34 @@ static void enqueue(struct iface *iface, struct lsa *lsa)
         timer_start(&iface->flood_timer, 0);
 }
 
-/* Steps 3 and 4: the LAN it came from has heard it, or will from its DR. */
-static bool is_left_to_dr(const struct iface *iface, const struct neighbor *sender)
-{
-    if (!sender || sender->iface != iface || !iface_has_dr(iface))
-        return false;
-    uint32_t name = neighbor_lan_id(sender);
-    return name == iface->dr || name == iface->backup_dr || iface->state == IFACE_BACKUP;
-}
-
+/* True when it goes back out of the interface that it came in by. */
 static bool flood_on(struct iface *iface, struct lsa *lsa, struct neighbor *sender,
                      bool follows_closely)
 {
     bool is_needed = false;
     VEC_FOR_EACH (entry, &iface->neighbors) {
         struct neighbor *neighbor = *entry;
-        if (neighbor->state >= NEIGHBOR_EXCHANGE && is_new_to(neighbor, lsa) &&
-            neighbor != sender && ospf_floods_to(lsa, neighbor)) {
-            ospf_expect_ack(neighbor, lsa, follows_closely);
+        if (neighbor->state < NEIGHBOR_EXCHANGE) /* step 1a */
+            continue;
+        const struct lsa_header *wanted = ospf_find_request(neighbor, &lsa->header.key);
+        int order = wanted ? lsa_compare(&lsa->header, wanted) : 1;
+        if (wanted && order >= 0) /* step 1b */
+            ospf_drop_request(neighbor, &lsa->header.key);
+        if (order > 0 && neighbor != sender && ospf_floods_to(lsa, neighbor)) {
+            ospf_expect_ack(neighbor, lsa, follows_closely); /* step 1d */
             is_needed = true;
         }
     }
-    if (!is_needed || is_left_to_dr(iface, sender))
+    if (!is_needed) /* step 2 */
         return false;
-    enqueue(iface, lsa);
-    return sender && sender->iface == iface;
+    /* Steps 3 and 4: the LAN that it came from has heard it, or will from its DR. */
+    bool came_from_here = sender && sender->iface == iface;
+    if (came_from_here && iface_has_dr(iface) &&
+        (neighbor_lan_id(sender) == iface->dr || neighbor_lan_id(sender) == iface->backup_dr ||
+         iface->state == IFACE_BACKUP))
+        return false;
+    enqueue(iface, lsa); /* step 5 */
+    return came_from_here;
 }
 
 bool ospf_flood(struct lsa *lsa, struct neighbor *sender, bool follows_closely)

@@ -24,7 +24,7 @@ void ospf_send_hello(struct iface *iface, bool lists_neighbors)
     ospf_send_to_all(iface, &packet);
 }
 
-static void on_hello_timer(void *context)
+void ospf_on_hello_timer(void *context)
 {
     struct iface *iface = context;
     usec_t interval = iface->params.hello * SEC;
@@ -38,11 +38,6 @@ static void on_hello_timer(void *context)
     ospf_send_hello(iface, true);
     timer_start(&iface->hello_timer,
                 rng_between(iface->ospf->host->rng, interval * 9 / 10, interval));
-}
-
-void ospf_init_hellos(struct iface *iface)
-{
-    timer_init(&iface->hello_timer, iface->ospf->host->timers, on_hello_timer, iface);
 }
 
 void ospf_hello_soon(struct iface *iface)
@@ -73,6 +68,7 @@ bool ospf_hello_agrees(const struct iface *iface, const struct ip_addr *source,
     return iface->virtual_peer || iface->ospf->version->shares_network(iface, source, hello, error);
 }
 
+/* Section 10.5: 2-WayReceived, or else 1-WayReceived. */
 static bool lists_us(const struct ospf *ospf, struct reader routers)
 {
     while (routers.left > 0)

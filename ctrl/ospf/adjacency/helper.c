@@ -34,9 +34,9 @@ void ospf_stop_all_helping(struct ospf *ospf, const char *reason)
             ospf_stop_helping(*neighbor, reason);
 }
 
-static void on_helper_timer(void *neighbor)
+void ospf_on_helper_timer(void *context)
 {
-    end_help(neighbor, "its grace period is over");
+    end_help(context, "its grace period is over");
 }
 
 /* Section 3.1: why we cannot help, or NULL. */
@@ -97,10 +97,4 @@ void ospf_review_helping(const struct lsa *lsa)
                lsa_kind_is_routed(lsa->kind)) {
         end_help_for_change(lsa);
     }
-}
-
-void ospf_init_helping(struct neighbor *neighbor)
-{
-    timer_init(&neighbor->helper_timer, neighbor->iface->ospf->host->timers, on_helper_timer,
-               neighbor);
 }

@@ -13,8 +13,8 @@ struct iface *ospf_new_iface(struct ospf *ospf)
     struct iface *iface = NEW(struct iface);
     iface->ospf = ospf;
     iface->scope = (struct scope){.ospf = ospf, .iface = iface};
-    ospf_init_hellos(iface);
-    ospf_init_election(iface);
+    timer_init(&iface->hello_timer, ospf->host->timers, ospf_on_hello_timer, iface);
+    timer_init(&iface->election_timer, ospf->host->timers, ospf_elect_dr, iface);
     ospf_init_flooding(iface);
     VEC_PUSH(&ospf->ifaces, iface);
     return iface;
@@ -159,14 +159,6 @@ static void take_params(struct iface *iface, const struct ospf_link_params *para
     VEC_FREE(&before.neighbors);
 }
 
-/* Only an exchange compares MTUs, so a new MTU starts one. */
-static void follow_mtu(struct iface *iface)
-{
-    if (!iface->params.ignore_mtu)
-        VEC_FOR_EACH (neighbor, &iface->neighbors)
-            ospf_neighbor_event(*neighbor, EVENT_EXCHANGE_FAILED);
-}
-
 /* A next hop says whether its gateway lies outside the interface's subnets. */
 static bool changes_next_hops(const struct iface *iface, const struct link_info *link)
 {
@@ -196,8 +188,10 @@ void ospf_update_iface(struct iface *iface, const struct link_info *link,
     iface->found_point_to_point &= link->up;
     ospf_review_iface(iface);
 
-    if (has_new_mtu)
-        follow_mtu(iface);
+    /* Only an exchange compares MTUs, so a new MTU starts one. */
+    if (has_new_mtu && !iface->params.ignore_mtu)
+        VEC_FOR_EACH (neighbor, &iface->neighbors)
+            ospf_neighbor_event(*neighbor, EVENT_EXCHANGE_FAILED);
     if (has_new_addresses) {
         note_change(iface);
         ospf_review_virtual_ends(iface->area, 0);

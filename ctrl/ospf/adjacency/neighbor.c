@@ -47,18 +47,11 @@ static const struct transition {
     {EVENT_EXCHANGE_FAILED, NEIGHBOR_EXCHANGE, NEIGHBOR_FULL, NULL, NEIGHBOR_EXSTART},
 };
 
-static const char *role_of(const struct neighbor *neighbor)
-{
-    const struct iface *iface = neighbor->iface;
-    uint32_t name = neighbor_lan_id(neighbor);
-    if (!iface_has_dr(iface))
-        return NULL;
-    return name == iface->dr ? "dr" : name == iface->backup_dr ? "backup" : "other";
-}
-
 struct neighbor_info ospf_neighbor_info(const struct neighbor *neighbor)
 {
     const struct iface *iface = neighbor->iface;
+    uint32_t id = neighbor_lan_id(neighbor);
+    const char *role = id == iface->dr ? "dr" : id == iface->backup_dr ? "backup" : "other";
     bool is_helped = neighbor_is_helped(neighbor);
     enum neighbor_state goal = wants_adjacency(neighbor) ? NEIGHBOR_FULL : NEIGHBOR_TWO_WAY;
     return (struct neighbor_info){
@@ -67,7 +60,7 @@ struct neighbor_info ospf_neighbor_info(const struct neighbor *neighbor)
         .address = neighbor->address,
         .router_id = neighbor->router_id,
         .state = state_names[neighbor->state],
-        .role = role_of(neighbor),
+        .role = iface_has_dr(iface) ? role : NULL,
         .problem = neighbor->problem,
         .point_to_point = iface->network == OSPF_NETWORK_POINT_TO_POINT,
         .two_way = neighbor->state >= NEIGHBOR_TWO_WAY,
@@ -132,23 +125,21 @@ static bool takes_link_for_lan(const struct neighbor *neighbor)
     return true;
 }
 
-static bool settings_match(const struct neighbor *neighbor, struct error *error)
-{
-    const struct iface *iface = neighbor->iface;
-    if (neighbor->state != NEIGHBOR_FULL && neighbor->mtu != 0 &&
-        neighbor->mtu != iface_mtu(iface) && !iface->params.ignore_mtu)
-        return fail(error, "the MTU is %u there and %u here", neighbor->mtu, iface_mtu(iface));
-    if (iface_has_dr(iface) && neighbor->elects_no_dr)
-        return fail(error, "the network is point-to-point there and broadcast here");
-    if (!iface_has_dr(iface) && takes_link_for_lan(neighbor))
-        return fail(error, "the network is broadcast there and point-to-point here");
-    return true;
-}
-
 void ospf_review_problem(struct neighbor *neighbor)
 {
+    const struct iface *iface = neighbor->iface;
     struct error error;
-    ospf_set_problem(neighbor, settings_match(neighbor, &error) ? NULL : error.text);
+    const char *problem = NULL;
+    if (neighbor->state != NEIGHBOR_FULL && neighbor->mtu != 0 &&
+        neighbor->mtu != iface_mtu(iface) && !iface->params.ignore_mtu) {
+        fail(&error, "the MTU is %u there and %u here", neighbor->mtu, iface_mtu(iface));
+        problem = error.text;
+    } else if (iface_has_dr(iface) && neighbor->elects_no_dr) {
+        problem = "the network is point-to-point there and broadcast here";
+    } else if (!iface_has_dr(iface) && takes_link_for_lan(neighbor)) {
+        problem = "the network is broadcast there and point-to-point here";
+    }
+    ospf_set_problem(neighbor, problem);
 }
 
 static bool is_exchanging(enum neighbor_state state)
@@ -200,7 +191,8 @@ void ospf_neighbor_event(struct neighbor *neighbor, enum neighbor_event event)
     }
 }
 
-static void on_silence(void *neighbor)
+/* The event InactivityTimer. */
+static void on_inactivity(void *neighbor)
 {
     if (!neighbor_is_helped(neighbor))
         ospf_kill_neighbor(neighbor);
@@ -214,15 +206,17 @@ void ospf_keep_neighbor(struct neighbor *neighbor)
 struct neighbor *ospf_new_neighbor(struct iface *iface, uint32_t router_id,
                                    const struct ip_addr *address)
 {
+    struct timer_queue *timers = iface->ospf->host->timers;
     struct neighbor *neighbor = NEW(struct neighbor);
-    neighbor->iface = iface;
-    neighbor->router_id = router_id;
-    neighbor->address = *address;
-    timer_init(&neighbor->dead_timer, iface->ospf->host->timers, on_silence, neighbor);
-    ospf_init_exchange(neighbor);
-    ospf_init_requests(neighbor);
-    ospf_init_retransmission(neighbor);
-    ospf_init_helping(neighbor);
+    *neighbor = (struct neighbor){.iface = iface, .router_id = router_id, .address = *address};
+    list_init(&neighbor->requests.queue);
+    for (size_t i = 0; i < ARRAY_SIZE(neighbor->unacked); i++)
+        list_init(&neighbor->unacked[i]);
+    timer_init(&neighbor->dead_timer, timers, on_inactivity, neighbor);
+    timer_init(&neighbor->exchange.timer, timers, ospf_on_exchange_timer, neighbor);
+    timer_init(&neighbor->requests.timer, timers, ospf_continue_loading, neighbor);
+    timer_init(&neighbor->retransmit_timer, timers, ospf_retransmit, neighbor);
+    timer_init(&neighbor->helper_timer, timers, ospf_on_helper_timer, neighbor);
     VEC_PUSH(&iface->neighbors, neighbor);
     return neighbor;
 }

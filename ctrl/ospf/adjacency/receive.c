@@ -36,14 +36,6 @@ static struct iface *find_receiver(struct ospf *ospf, const struct datagram *dat
     return is_for_dr && iface->state < IFACE_BACKUP && iface_has_dr(iface) ? NULL : iface;
 }
 
-static struct neighbor *find_sender(const struct iface *iface, const struct ip_addr *source,
-                                    uint32_t router_id)
-{
-    if (iface->network == OSPF_NETWORK_POINT_TO_POINT)
-        return ospf_find_neighbor(iface, router_id);
-    return ospf_find_lan_neighbor(iface, iface->ospf->version->lan_id(router_id, source));
-}
-
 static bool settings_agree(const struct iface *iface, const struct ip_addr *source,
                            const struct packet *packet, struct error *error)
 {
@@ -56,8 +48,8 @@ static bool settings_agree(const struct iface *iface, const struct ip_addr *sour
     return packet->type != PACKET_HELLO || ospf_hello_agrees(iface, source, packet, error);
 }
 
-static bool is_fresh(struct neighbor *neighbor, const struct packet *packet,
-                     const struct signature *signature)
+static bool accept_sequence(struct neighbor *neighbor, const struct packet *packet,
+                            const struct signature *signature)
 {
     if (!signature->has_sequence)
         return true;
@@ -69,18 +61,9 @@ static bool is_fresh(struct neighbor *neighbor, const struct packet *packet,
     return true;
 }
 
-/* Nothing that was sent before its first hello can be meant for this adjacency. */
-static void start_sequences(struct neighbor *neighbor, const struct packet *hello,
-                            const struct signature *signature)
-{
-    for (size_t type = 0; type < PACKET_TYPE_END; type++)
-        neighbor->auth_sequences[type] = signature->sequence;
-    is_fresh(neighbor, hello, signature);
-}
-
 /* A hello brings a neighbour into being, or replaces the one that had its address. */
-static struct neighbor *meet_sender(struct iface *iface, struct neighbor *known,
-                                    const struct ip_addr *source, uint32_t router_id)
+static struct neighbor *find_or_add_sender(struct iface *iface, struct neighbor *known,
+                                           const struct ip_addr *source, uint32_t router_id)
 {
     if (known && known->router_id == router_id && ip_equal(&known->address, source))
         return known;
@@ -96,16 +79,25 @@ static struct neighbor *meet_sender(struct iface *iface, struct neighbor *known,
 static enum ospf_counter deliver(struct iface *iface, const struct ip_addr *source,
                                  const struct packet *packet, const struct signature *signature)
 {
-    struct neighbor *known = find_sender(iface, source, packet->router_id);
-    if (known && !is_fresh(known, packet, signature))
+    struct neighbor *known =
+        iface->network == OSPF_NETWORK_POINT_TO_POINT
+            ? ospf_find_neighbor(iface, packet->router_id)
+            : ospf_find_lan_neighbor(iface,
+                                     iface->ospf->version->lan_id(packet->router_id, source));
+    if (known && !accept_sequence(known, packet, signature))
         return COUNT_REPLAYS;
-    struct neighbor *sender =
-        packet->type == PACKET_HELLO ? meet_sender(iface, known, source, packet->router_id) : known;
+    struct neighbor *sender = packet->type == PACKET_HELLO
+                                  ? find_or_add_sender(iface, known, source, packet->router_id)
+                                  : known;
     if (!sender || sender->router_id != packet->router_id ||
         sender->state < receivers[packet->type].least_state)
         return COUNT_STRAY_PACKETS;
-    if (sender->state == NEIGHBOR_DOWN)
-        start_sequences(sender, packet, signature);
+    if (sender->state == NEIGHBOR_DOWN) {
+        /* Nothing that was sent before its first hello can be meant for this adjacency. */
+        for (size_t type = 0; type < PACKET_TYPE_END; type++)
+            sender->auth_sequences[type] = signature->sequence;
+        accept_sequence(sender, packet, signature);
+    }
 
     iface->long_keys = signature->long_keys;
     ospf_keep_neighbor(sender);

@@ -80,9 +80,20 @@ void ospf_drop_request(struct neighbor *neighbor, const struct lsa_key *key)
         timer_start_within(&neighbor->requests.timer, 0);
 }
 
-static void send_requests(struct neighbor *neighbor)
+/* Section 10.9: all that was asked for has come, or is overdue. */
+void ospf_continue_loading(void *context)
 {
+    struct neighbor *neighbor = context;
     struct requests *requests = &neighbor->requests;
+    if (requests->by_key.count == 0) {
+        hash_free(&requests->by_key);
+        ospf_neighbor_event(neighbor, EVENT_LOADING_DONE);
+        return;
+    }
+    if (requests->silent_rounds++ > MAX_SILENT_ROUNDS) {
+        ospf_neighbor_event(neighbor, EVENT_EXCHANGE_FAILED);
+        return;
+    }
     uint8_t buffer[MAX_IN_FLIGHT * REQUEST_SIZE];
     struct writer writer =
         writer_over(buffer, MIN(sizeof(buffer), ospf_packet_room(neighbor->iface)));
@@ -96,20 +107,6 @@ static void send_requests(struct neighbor *neighbor)
     struct packet packet = {.type = PACKET_REQUEST, .items = reader_over(buffer, writer.used)};
     ospf_send(neighbor->iface, neighbor, &packet);
     timer_start(&requests->timer, iface_retransmit_interval(neighbor->iface));
-}
-
-/* All that was asked for has come, or is overdue. */
-static void continue_loading(void *context)
-{
-    struct neighbor *neighbor = context;
-    if (neighbor->requests.by_key.count == 0) {
-        hash_free(&neighbor->requests.by_key);
-        ospf_neighbor_event(neighbor, EVENT_LOADING_DONE);
-    } else if (neighbor->requests.silent_rounds++ > MAX_SILENT_ROUNDS) {
-        ospf_neighbor_event(neighbor, EVENT_EXCHANGE_FAILED);
-    } else {
-        send_requests(neighbor);
-    }
 }
 
 void ospf_receive_request(struct neighbor *neighbor, const struct packet *packet)
@@ -127,13 +124,6 @@ void ospf_receive_request(struct neighbor *neighbor, const struct packet *packet
         ospf_batch_lsa(&answers, lsa);
     }
     ospf_end_batch(&answers);
-}
-
-void ospf_init_requests(struct neighbor *neighbor)
-{
-    list_init(&neighbor->requests.queue);
-    timer_init(&neighbor->requests.timer, neighbor->iface->ospf->host->timers, continue_loading,
-               neighbor);
 }
 
 void ospf_stop_requests(struct neighbor *neighbor)

@@ -32,7 +32,7 @@ static usec_t append(struct unacked *entry, bool soon)
     return delay;
 }
 
-static void retransmit(void *context)
+void ospf_retransmit(void *context)
 {
     struct neighbor *neighbor = context;
     struct ospf *ospf = neighbor->iface->ospf;
@@ -104,14 +104,6 @@ void ospf_receive_ack(struct neighbor *neighbor, const struct packet *packet)
         if (lsa && lsa_compare_with_held(&header, lsa) == 0)
             ospf_take_ack(neighbor, lsa);
     }
-}
-
-void ospf_init_retransmission(struct neighbor *neighbor)
-{
-    list_init(&neighbor->unacked[LIST_USUAL]);
-    list_init(&neighbor->unacked[LIST_SOON]);
-    timer_init(&neighbor->retransmit_timer, neighbor->iface->ospf->host->timers, retransmit,
-               neighbor);
 }
 
 void ospf_stop_retransmission(struct neighbor *neighbor)

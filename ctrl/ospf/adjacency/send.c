@@ -50,27 +50,20 @@ static bool uses_multicast(const struct iface *iface)
            (iface->link.multicast || iface->binding.peer.family == AF_UNSPEC);
 }
 
-static void send_to_adjacent(struct iface *iface, struct packet *packet)
-{
-    if (uses_multicast(iface) && iface->network != OSPF_NETWORK_POINT_TO_MULTIPOINT) {
-        int group = iface->state == IFACE_DR_OTHER ? ALL_DESIGNATED_ROUTERS : ALL_ROUTERS;
-        send_to(iface, group_address(iface, group), packet);
-        return;
-    }
-    VEC_FOR_EACH (neighbor, &iface->neighbors)
-        if ((*neighbor)->state >= NEIGHBOR_EXCHANGE)
-            send_to(iface, &(*neighbor)->address, packet);
-}
-
 void ospf_send(struct iface *iface, const struct neighbor *to, struct packet *packet)
 {
-    if (!to)
-        send_to_adjacent(iface, packet);
-    else if (iface->network == OSPF_NETWORK_POINT_TO_POINT && iface->neighbors.count == 1 &&
-             uses_multicast(iface))
-        send_to(iface, group_address(iface, ALL_ROUTERS), packet);
-    else
+    bool is_sole = iface->network == OSPF_NETWORK_POINT_TO_POINT && iface->neighbors.count == 1;
+    if (uses_multicast(iface) &&
+        (to ? is_sole : iface->network != OSPF_NETWORK_POINT_TO_MULTIPOINT)) {
+        int group = iface->state == IFACE_DR_OTHER ? ALL_DESIGNATED_ROUTERS : ALL_ROUTERS;
+        send_to(iface, group_address(iface, group), packet);
+    } else if (to) {
         send_to(iface, &to->address, packet);
+    } else {
+        VEC_FOR_EACH (neighbor, &iface->neighbors)
+            if ((*neighbor)->state >= NEIGHBOR_EXCHANGE)
+                send_to(iface, &(*neighbor)->address, packet);
+    }
 }
 
 static void send_unless_neighbor(struct iface *iface, const struct ip_addr *address,

@@ -51,18 +51,10 @@ static void note_correction(struct ospf *ospf, const struct arrival *arrival, en
 }
 
 /* What we will not keep is still acknowledged, so that the adjacency comes up and stays up. */
-static void pass_over(const struct arrival *arrival)
+static void acknowledge_and_discard(const struct arrival *arrival)
 {
     ospf_drop_request(arrival->sender, &arrival->header.key);
     ospf_acknowledge(arrival->sender->iface, &arrival->header, true);
-}
-
-static bool has_room(const struct arrival *arrival, enum lsa_kind kind)
-{
-    const struct lsa *held = arrival->held;
-    if (held && (arrival->header.size <= held->header.size || lsa_is_own(held)))
-        return true;
-    return lsdb_has_room(arrival->scope->ospf, &arrival->header, kind);
 }
 
 /* Step 5, and section 13.4. */
@@ -71,9 +63,11 @@ static void accept_newer(const struct arrival *arrival, const struct lsa_content
     struct neighbor *sender = arrival->sender;
     struct ospf *ospf = arrival->scope->ospf;
     const struct lsa_key *key = &arrival->header.key;
-    if (!has_room(arrival, content->kind)) {
+    const struct lsa *held = arrival->held;
+    bool needs_room = !held || (arrival->header.size > held->header.size && !lsa_is_own(held));
+    if (needs_room && !lsdb_has_room(ospf, &arrival->header, content->kind)) {
         sender->missed_lsas = true;
-        pass_over(arrival);
+        acknowledge_and_discard(arrival);
         return;
     }
     bool flooded_back = lsdb_install(arrival->scope, &arrival->header, arrival->data, sender);
@@ -86,26 +80,6 @@ static void accept_newer(const struct arrival *arrival, const struct lsa_content
     } else if (claims_our_network(arrival, content)) {
         lsdb_flush(lsdb_find(arrival->scope, key));
     }
-}
-
-/* Step 7. */
-static void accept_duplicate(const struct arrival *arrival)
-{
-    struct neighbor *sender = arrival->sender;
-    if (!ospf_take_ack(sender, arrival->held))
-        ospf_acknowledge(sender->iface, &arrival->header, true);
-    else if (sender->iface->state == IFACE_BACKUP && is_from_dr(sender))
-        ospf_acknowledge(sender->iface, &arrival->header, false);
-}
-
-/* Step 8. */
-static void return_newer(struct lsa *held, struct batch *replies)
-{
-    bool is_wrapping = lsa_is_flushed(held) && held->header.sequence == LSA_LAST_SEQUENCE;
-    if (is_wrapping || (held->was_returned && ospf_now(held->scope->ospf) - held->shared < SEC))
-        return;
-    held->was_returned = true;
-    ospf_batch_lsa(replies, held);
 }
 
 static void receive_lsa(struct arrival *arrival, struct batch *replies)
@@ -122,18 +96,25 @@ static void receive_lsa(struct arrival *arrival, struct batch *replies)
     if (!arrival->scope ||
         (order > 0 && !lsa_decode(ospf->format, header, arrival->data, &ospf->checked))) {
         ospf->counters[COUNT_MALFORMED_LSAS]++;
-        pass_over(arrival);
+        acknowledge_and_discard(arrival); /* steps 2 and 3 */
     } else if (!arrival->held && header->age == LSA_MAX_AGE && ospf->exchanging_count == 0) {
         lsdb_remember_flush(arrival->scope, header, arrival->data); /* step 4 */
-        pass_over(arrival);
+        acknowledge_and_discard(arrival);
     } else if (!arrival->held || order > 0) {
         accept_newer(arrival, &ospf->checked);
     } else if (ospf_find_request(sender, &header->key)) {
         ospf_neighbor_event(sender, EVENT_EXCHANGE_FAILED); /* step 6 */
-    } else if (order == 0) {
-        accept_duplicate(arrival);
-    } else {
-        return_newer(arrival->held, replies);
+    } else if (order == 0) {                                /* step 7 */
+        bool is_implied_ack = ospf_take_ack(sender, arrival->held);
+        if (!is_implied_ack || (sender->iface->state == IFACE_BACKUP && is_from_dr(sender)))
+            ospf_acknowledge(sender->iface, header, !is_implied_ack);
+    } else { /* step 8 */
+        struct lsa *held = arrival->held;
+        bool is_wrapping = lsa_is_flushed(held) && held->header.sequence == LSA_LAST_SEQUENCE;
+        if (is_wrapping || (held->was_returned && ospf_now(ospf) - held->shared < SEC))
+            return;
+        held->was_returned = true;
+        ospf_batch_lsa(replies, held);
     }
 }
 
@@ -147,7 +128,7 @@ void ospf_receive_update(struct neighbor *neighbor, const struct packet *packet)
         struct arrival arrival = {.sender = neighbor};
         arrival.data = lsa_read_next(ospf->format, &items, &arrival.header);
         ospf->counters[COUNT_LSAS_RECEIVED]++;
-        if (lsa_checksum_is_right(arrival.data, arrival.header.size))
+        if (lsa_checksum_is_right(arrival.data, arrival.header.size)) /* step 1 */
             receive_lsa(&arrival, &replies);
         else
             ospf->counters[COUNT_MALFORMED_LSAS]++;

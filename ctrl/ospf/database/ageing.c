@@ -16,17 +16,6 @@ static usec_t deadline_of(const struct lsa *lsa)
     return lsa->installed + (limit - lsa->header.age) * SEC;
 }
 
-static void age_lsa(struct ospf *ospf, struct lsa *lsa)
-{
-    if (deadline_of(lsa) <= ospf_now(ospf)) {
-        if (lsa_is_own(lsa))
-            ospf_reassert(lsa->scope, &lsa->header.key);
-        else
-            lsdb_flush(lsa);
-    }
-    ospf->database.next_ageing = MIN(ospf->database.next_ageing, deadline_of(lsa));
-}
-
 /* Goes backwards, as a removal between two slices moves the last LSA to the front. */
 static void sweep(void *context)
 {
@@ -37,30 +26,20 @@ static void sweep(void *context)
         database->next_ageing = TIME_NEVER;
     }
     database->age_cursor = MIN(database->age_cursor, database->all.count);
-    for (int budget = SWEEP_SLICE; budget > 0 && database->age_cursor > 0; budget--)
-        age_lsa(ospf, database->all.items[--database->age_cursor]);
+    for (int budget = SWEEP_SLICE; budget > 0 && database->age_cursor > 0; budget--) {
+        struct lsa *lsa = database->all.items[--database->age_cursor];
+        bool is_due = deadline_of(lsa) <= ospf_now(ospf);
+        if (is_due && lsa_is_own(lsa))
+            ospf_reassert(lsa->scope, &lsa->header.key); /* LSRefreshTime */
+        else if (is_due)
+            lsdb_flush(lsa); /* MaxAge */
+        database->next_ageing = MIN(database->next_ageing, deadline_of(lsa));
+    }
 
     if (database->age_cursor > 0)
         timer_start(&database->age_timer, 0);
     else if (database->next_ageing != TIME_NEVER)
         timer_start(&database->age_timer, MAX(database->next_ageing - ospf_now(ospf), SWEEP_GAP));
-}
-
-static void remove_lsa(struct lsa *lsa)
-{
-    struct scope *scope = lsa->scope;
-    struct lsa_key key = lsa->header.key;
-    bool is_own = lsa_is_own(lsa);
-    lsdb_remove(lsa);
-    if (is_own) /* it may have been flushed only to start its sequence numbers over */
-        ospf_reassert(scope, &key);
-}
-
-static bool may_be_removed(const struct lsa *lsa)
-{
-    bool has_lingered = ospf_now(lsa->scope->ospf) - lsa->installed >= FLUSH_LINGER;
-    return !lsa->unacked && lsa->queued == 0 &&
-           (has_lingered || lsa->header.sequence == LSA_LAST_SEQUENCE);
 }
 
 /* Nothing is removed during an exchange, whose list of LSAs relies on that. */
@@ -72,10 +51,16 @@ static void remove_flushed(void *context)
     LIST_FOR_EACH (lsa, &database->flushed, struct lsa, sibling) {
         if (budget <= 0)
             break;
-        if (may_be_removed(lsa)) {
-            remove_lsa(lsa);
-            budget--;
-        }
+        bool must_linger = ospf_now(ospf) - lsa->installed < FLUSH_LINGER &&
+                           lsa->header.sequence != LSA_LAST_SEQUENCE;
+        if (lsa->unacked || lsa->queued > 0 || must_linger)
+            continue;
+        struct scope *scope = lsa->scope;
+        struct lsa_key key = lsa->header.key;
+        lsdb_remove(lsa);
+        if (key.router == ospf->params.router_id) /* section 12.1.6: its numbers may start over */
+            ospf_reassert(scope, &key);
+        budget--;
     }
     if (!list_is_empty(&database->flushed))
         timer_start(&database->removal_timer, budget == 0 ? 0 : REMOVAL_INTERVAL);

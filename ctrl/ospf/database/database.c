@@ -139,19 +139,14 @@ bool lsa_same_content(const struct lsa_header *a, const uint8_t *a_data, const s
                0;
 }
 
-/* RFC 2328 section 13.2. */
-static bool is_changed(const struct lsa *lsa, const struct lsa_header *header, const uint8_t *data)
-{
-    if (lsa_is_flushed(lsa) || header->age == LSA_MAX_AGE)
-        return lsa->header.age != header->age;
-    return !lsa_same_content(&lsa->header, lsa->data, header, data);
-}
-
 static void replace_instance(struct lsa *lsa, const struct lsa_header *header, const uint8_t *data)
 {
     struct ospf *ospf = lsa->scope->ospf;
     uint8_t *copy = xmemdup(data, header->size);
-    lsa->is_changed = is_changed(lsa, header, data);
+    /* RFC 2328 section 13.2. */
+    lsa->is_changed = lsa_is_flushed(lsa) || header->age == LSA_MAX_AGE
+                          ? lsa->header.age != header->age
+                          : !lsa_same_content(&lsa->header, lsa->data, header, data);
     ospf->database.bytes = ospf->database.bytes - lsa->header.size + header->size;
     free(lsa->data);
     lsa->data = copy;

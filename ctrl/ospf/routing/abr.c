@@ -37,41 +37,34 @@ static bool outranks_us(const struct ospf *ospf, const struct vertex *abr)
            (abr->router_flags & ROUTER_TRANSLATOR || abr->id.router > ospf->params.router_id);
 }
 
-/* In a restart the database is still filling, so a role that we lose was never ours. */
-static void take_election(struct area *area, bool is_elected)
-{
-    if (area->translates && !is_elected && area->ospf->restart.phase != RESTART_LEARNING) {
-        timer_start_within(&area->translator_timer, TRANSLATOR_STABILITY);
-        return;
-    }
-    timer_stop(&area->translator_timer);
-    if (area->translates != is_elected)
-        ospf_queue_all(area->ospf);
-    area->translates = is_elected;
-}
-
-static void review_area(struct area *area)
-{
-    struct ospf *ospf = area->ospf;
-    bool has_other_abr = false;
-    bool is_elected = ospf->is_abr && area->type == OSPF_AREA_NSSA;
-    for (size_t i = 0; area->type != OSPF_AREA_NORMAL && i < area->topology.vertices.count; i++) {
-        const struct vertex *vertex = area->topology.vertices.items[i];
-        if (vertex && vertex->group && vertex->router_flags & ROUTER_BORDER) {
-            has_other_abr = true;
-            is_elected &= area->always_translates || !outranks_us(ospf, vertex);
-        }
-    }
-    if (has_other_abr != area->has_other_abr)
-        ospf_queue_default(ospf);
-    area->has_other_abr = has_other_abr;
-    take_election(area, is_elected);
-}
-
 void ospf_review_abrs(struct ospf *ospf)
 {
-    VEC_FOR_EACH (area, &ospf->areas)
-        review_area(*area);
+    VEC_FOR_EACH (entry, &ospf->areas) {
+        struct area *area = *entry;
+        bool has_other_abr = false;
+        bool is_elected = ospf->is_abr && area->type == OSPF_AREA_NSSA;
+        for (size_t i = 0; area->type != OSPF_AREA_NORMAL && i < area->topology.vertices.count;
+             i++) {
+            const struct vertex *vertex = area->topology.vertices.items[i];
+            if (vertex && vertex->group && vertex->router_flags & ROUTER_BORDER) {
+                has_other_abr = true;
+                is_elected &= area->always_translates || !outranks_us(ospf, vertex);
+            }
+        }
+        if (has_other_abr != area->has_other_abr)
+            ospf_queue_default(ospf);
+        area->has_other_abr = has_other_abr;
+
+        /* In a restart the database is still filling, so a role that we lose was never ours. */
+        if (area->translates && !is_elected && ospf->restart.phase != RESTART_LEARNING) {
+            timer_start_within(&area->translator_timer, TRANSLATOR_STABILITY);
+            continue;
+        }
+        timer_stop(&area->translator_timer);
+        if (area->translates != is_elected)
+            ospf_queue_all(ospf);
+        area->translates = is_elected;
+    }
 }
 
 static void stop_translating(void *context)

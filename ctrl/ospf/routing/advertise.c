@@ -56,11 +56,6 @@ static bool is_summarised_into(const struct path *path, const struct area *area)
     return !leaves_by(path, area);
 }
 
-static bool applies_ranges(const struct area *from, const struct area *to)
-{
-    return from != to && !(from->id == BACKBONE && to->topology.is_transit);
-}
-
 static uint32_t summary_metric(const struct area *area, const struct destination *destination)
 {
     const struct ospf *ospf = area->ospf;
@@ -76,7 +71,8 @@ static uint32_t summary_metric(const struct area *area, const struct destination
     uint32_t metric = LSA_INFINITY;
     bool stands_alone = is_summarised_into(path, area);
     VEC_FOR_EACH (from, &ospf->areas) {
-        if (!applies_ranges(*from, area))
+        /* The backbone's ranges do not apply in a transit area. */
+        if (*from == area || ((*from)->id == BACKBONE && area->topology.is_transit))
             continue;
         const struct range *range = ospf_active_range(*from, prefix, false);
         if (range && !range->params.hidden)
@@ -132,23 +128,18 @@ static struct advert advert_of_export(const struct ospf *ospf, const struct area
     return advert;
 }
 
-static struct advert nssa_default_advert(const struct area *area,
-                                         const struct destination *destination)
-{
-    if (area->default_kind != NSSA_DEFAULT_TYPE_1 && area->default_kind != NSSA_DEFAULT_TYPE_2)
-        return no_advert;
-    return (struct advert){.metric = ospf_default_cost(area, destination),
-                           .type_2 = area->default_kind == NSSA_DEFAULT_TYPE_2};
-}
-
 static struct advert nssa_advert(const struct area *area, const struct destination *destination)
 {
     const struct ospf *ospf = area->ospf;
     bool is_abr_default = ospf->is_abr && destination->prefix.len == 0;
     if (!area->is_active)
         return no_advert;
-    if (!destination->exported || (ospf->is_abr && !area->takes_our_externals))
-        return is_abr_default ? nssa_default_advert(area, destination) : no_advert;
+    if (!destination->exported || (ospf->is_abr && !area->takes_our_externals)) {
+        bool type_2 = area->default_kind == NSSA_DEFAULT_TYPE_2;
+        if (!is_abr_default || !(type_2 || area->default_kind == NSSA_DEFAULT_TYPE_1))
+            return no_advert;
+        return (struct advert){.metric = ospf_default_cost(area, destination), .type_2 = type_2};
+    }
 
     struct advert advert = advert_of_export(ospf, area, destination->exported);
     if (is_abr_default || ospf_has_normal_area(ospf))
@@ -179,15 +170,6 @@ static struct advert translation(const struct ospf *ospf, const struct prefix *p
     };
 }
 
-static struct advert domain_advert(const struct ospf *ospf, const struct destination *destination,
-                                   const struct choice *choice)
-{
-    if (!ospf_has_normal_area(ospf))
-        return no_advert;
-    return destination->exported ? advert_of_export(ospf, NULL, destination->exported)
-                                 : translation(ospf, &destination->prefix, choice);
-}
-
 bool ospf_advertise(struct ospf *ospf, const struct destination *destination,
                     const struct choice *choice)
 {
@@ -205,8 +187,11 @@ bool ospf_advertise(struct ospf *ospf, const struct destination *destination,
             is_advertised |=
                 publish(&area->scope, LSA_NSSA, prefix, nssa_advert(area, destination));
     }
-    if (!destination->is_asbr)
-        is_advertised |=
-            publish(&ospf->domain, LSA_EXTERNAL, prefix, domain_advert(ospf, destination, choice));
-    return is_advertised;
+    if (destination->is_asbr)
+        return is_advertised;
+    struct advert external = no_advert;
+    if (ospf_has_normal_area(ospf))
+        external = destination->exported ? advert_of_export(ospf, NULL, destination->exported)
+                                         : translation(ospf, prefix, choice);
+    return publish(&ospf->domain, LSA_EXTERNAL, prefix, external) || is_advertised;
 }

@@ -51,14 +51,6 @@ static void hold_forwarding_address(struct lsa *lsa, const struct ip_addr *addre
     lsa->forwarding->references++;
 }
 
-static void release_forwarding_address(struct lsa *lsa)
-{
-    struct prefix_table *table = &lsa->scope->ospf->routing.forwarding_addresses;
-    if (lsa->forwarding && --lsa->forwarding->references == 0)
-        free(prefix_table_remove(table, &lsa->forwarding->host));
-    lsa->forwarding = NULL;
-}
-
 static void unlink_lsa(struct lsa *lsa)
 {
     struct ospf *ospf = lsa->scope->ospf;
@@ -74,7 +66,9 @@ static void unlink_lsa(struct lsa *lsa)
     lsa->candidates = NULL;
     lsa->vertex = NULL;
     list_remove(&lsa->sibling);
-    release_forwarding_address(lsa);
+    if (lsa->forwarding && --lsa->forwarding->references == 0)
+        free(prefix_table_remove(&ospf->routing.forwarding_addresses, &lsa->forwarding->host));
+    lsa->forwarding = NULL;
 
     struct asbr *asbr =
         lsa->kind == LSA_EXTERNAL ? ospf_find_asbr(ospf, lsa->header.key.router) : NULL;
@@ -89,12 +83,6 @@ static void add_candidate(struct lsa *lsa, struct destination *destination, uint
     *candidate = (struct candidate){destination->candidates, destination, lsa, metric, options};
     destination->candidates = candidate;
     ospf_queue(lsa->scope->ospf, destination);
-}
-
-static bool is_routable(const struct lsa_prefix *entry)
-{
-    return entry->metric < LSA_INFINITY && !(entry->options & PREFIX_NO_UNICAST) &&
-           ip_is_routable(&entry->prefix.addr);
 }
 
 /* The ASBR that the LSA leads to, or 0. Those of an NSSA are known only within it. */
@@ -117,7 +105,8 @@ static void add_candidates(struct lsa *lsa, const struct lsa_content *content)
     if (asbr)
         add_candidate(lsa, &ospf_asbr(ospf, asbr)->destination, content->asbr_cost, 0);
     VEC_FOR_EACH (entry, &content->prefixes)
-        if (is_routable(entry))
+        if (entry->metric < LSA_INFINITY && !(entry->options & PREFIX_NO_UNICAST) &&
+            ip_is_routable(&entry->prefix.addr))
             add_candidate(lsa, ospf_destination(ospf, &entry->prefix), entry->metric,
                           entry->options);
 }

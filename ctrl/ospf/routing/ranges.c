@@ -36,28 +36,26 @@ void ospf_touch_range(struct ospf *ospf, const struct prefix *prefix, const stru
         range->is_stale = ospf->routing.ranges_are_stale = true;
 }
 
-/* It costs as much as its dearest route, and any route of type 2 is dearer than one of type 1. */
-static void add_route(struct range *range, const struct path *path)
-{
-    bool type_2 = path->kind == KIND_EXTERNAL_2;
-    uint32_t cost = type_2 ? path->type_2_cost + 1 : path->cost;
-    if (type_2 == range->type_2)
-        range->cost = MAX(range->cost, cost);
-    else if (type_2)
-        range->cost = cost;
-    range->type_2 |= type_2;
-    range->is_active = true;
-}
-
 static void update_range(struct ospf *ospf, struct range *range)
 {
     const struct prefix *outer = &range->params.prefix;
     struct prefix cursor = {0};
     *range = (struct range){.params = range->params};
     for (const struct destination *inner;
-         (inner = ospf_next_within(&ospf->routing.prefixes, outer, &cursor));)
-        if (range_of(ospf, &inner->prefix, &inner->path) == range)
-            add_route(range, &inner->path);
+         (inner = ospf_next_within(&ospf->routing.prefixes, outer, &cursor));) {
+        const struct path *path = &inner->path;
+        if (range_of(ospf, &inner->prefix, path) != range)
+            continue;
+        /* Section 12.4.3: the highest cost counts, and any of type 2 is above those of type 1. */
+        bool type_2 = path->kind == KIND_EXTERNAL_2;
+        uint32_t cost = type_2 ? path->type_2_cost + 1 : path->cost;
+        if (type_2 == range->type_2)
+            range->cost = MAX(range->cost, cost);
+        else if (type_2)
+            range->cost = cost;
+        range->type_2 |= type_2;
+        range->is_active = true;
+    }
     range->cost = MIN(range->params.has_cost ? range->params.cost : range->cost, LSA_INFINITY - 1);
     ospf_queue(ospf, ospf_destination(ospf, outer));
 }

@@ -138,15 +138,14 @@ static void offer(struct ospf *ospf, struct destination *destination)
         rib_withdraw(ospf->host->rib, &destination->prefix, SOURCE_OSPF, 0);
 }
 
-static bool paths_differ(const struct path *a, const struct path *b)
-{
-    return a->group != b->group || a->cost != b->cost || a->type_2_cost != b->type_2_cost ||
-           a->area != b->area || a->kind != b->kind || a->is_translatable != b->is_translatable;
-}
-
 static void queue_dependents(struct ospf *ospf, struct destination *destination,
                              const struct path *before)
 {
+    const struct path *now = &destination->path;
+    if (now->group == before->group && now->cost == before->cost &&
+        now->type_2_cost == before->type_2_cost && now->area == before->area &&
+        now->kind == before->kind && now->is_translatable == before->is_translatable)
+        return;
     if (destination->is_asbr) {
         struct asbr *asbr = CONTAINER_OF(destination, struct asbr, destination);
         LIST_FOR_EACH (lsa, &asbr->externals, struct lsa, sibling)
@@ -155,8 +154,8 @@ static void queue_dependents(struct ospf *ospf, struct destination *destination,
         return;
     }
     ospf_touch_range(ospf, &destination->prefix, before);
-    ospf_touch_range(ospf, &destination->prefix, &destination->path);
-    if (path_is_internal(before) || path_is_internal(&destination->path))
+    ospf_touch_range(ospf, &destination->prefix, now);
+    if (path_is_internal(before) || path_is_internal(now))
         ospf->routing.forwarding_is_stale |= ospf_forwards_into(ospf, &destination->prefix);
 }
 
@@ -188,8 +187,7 @@ static void update(struct ospf *ospf, struct destination *destination)
     destination->path = choice.path;
     if (!destination->is_asbr && ospf->restart.phase != RESTART_LEARNING)
         offer(ospf, destination);
-    if (paths_differ(&before, &choice.path))
-        queue_dependents(ospf, destination, &before);
+    queue_dependents(ospf, destination, &before);
     group_release(before.group);
     if (ospf->is_abr || destination->exported || destination->is_advertised)
         destination->is_advertised = ospf_advertise(ospf, destination, &choice);

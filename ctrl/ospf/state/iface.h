@@ -11,6 +11,7 @@ enum iface_state {
     IFACE_DOWN,
     IFACE_LOOPBACK,
     IFACE_PASSIVE,
+    IFACE_STANDBY, /* another of ours speaks on its link (RFC 5340 section 4.9) */
     IFACE_WAITING, /* from here on, it speaks */
     IFACE_POINT_TO_POINT,
     IFACE_DR_OTHER,

@@ -5,14 +5,6 @@
 #define OSPF3_PROTOCOL_ID 1
 #define MD5_KEY_SIZE 16
 
-static void make_apad(const struct signed_text *text, uint8_t *apad, size_t size)
-{
-    for (size_t at = 0; at < size; at += 4)
-        store_u32(apad + at, APAD);
-    if (text->source)
-        memcpy(apad, text->source->bytes, sizeof(text->source->bytes));
-}
-
 /*
  * The RFCs hash a key that is longer than the digest. Some routers leave that to HMAC, which hashes
  * only keys longer than a block; `long_keys` does as they do.
@@ -33,7 +25,10 @@ static void sign_with_hmac(const struct auth_key *key, const struct signed_text 
     }
 
     uint8_t apad[AUTH_MAX_DIGEST];
-    make_apad(text, apad, digest_size);
+    for (size_t at = 0; at < digest_size; at += 4)
+        store_u32(apad + at, APAD);
+    if (text->source) /* RFC 7166 section 4.5 */
+        memcpy(apad, text->source->bytes, sizeof(text->source->bytes));
     struct iovec parts[] = {{(void *)text->data, text->size}, {apad, digest_size}};
     auth_hmac(key->algorithm, buffer, secret.used, parts, ARRAY_SIZE(parts), digest);
 }
@@ -64,7 +59,7 @@ static const char *algorithm_of_size(size_t digest_size)
     return "an unknown digest";
 }
 
-bool ospf_blame_auth(const char *theirs, const struct keychain *keys, struct error *error)
+bool ospf_auth_mismatch(const char *theirs, const struct keychain *keys, struct error *error)
 {
     const char *ours = keys->count > 0 ? auth_algorithm_names[keys->keys[0].algorithm] : "off";
     return fail(error, "authentication is %s there and %s here", theirs, ours);
@@ -76,7 +71,7 @@ bool ospf_verify_digest(const struct signed_text *text, uint16_t key_id, size_t 
     const struct keychain *keys = signature->keys;
     const struct auth_key *key = keychain_find(keys, key_id);
     if (keys->count == 0 || (!key && keys->keys[0].algorithm == AUTH_SIMPLE))
-        return ospf_blame_auth(algorithm_of_size(digest_size), keys, error);
+        return ospf_auth_mismatch(algorithm_of_size(digest_size), keys, error);
     if (!key)
         return fail(error, "the key id is %u there and %u here", key_id, keys->keys[0].id);
     if (key->algorithm == AUTH_SIMPLE || digest_size != auth_digest_size(key->algorithm))

@@ -56,18 +56,6 @@ const uint8_t *lsa_read_next(const struct ospf_format *format, struct reader *it
     return header->size < LSA_HEADER_SIZE ? NULL : read_bytes(items, header->size);
 }
 
-/* Also cuts off what follows the last LSA. */
-static bool lsas_are_whole(const struct ospf_format *format, struct packet *packet)
-{
-    struct reader rest = packet->items;
-    struct lsa_header header;
-    for (uint32_t i = 0; i < packet->lsa_count; i++)
-        if (!lsa_read_next(format, &rest, &header))
-            return false;
-    packet->items.left -= rest.left;
-    return true;
-}
-
 static bool items_are_whole(const struct ospf_format *format, struct packet *packet)
 {
     switch (packet->type) {
@@ -78,8 +66,15 @@ static bool items_are_whole(const struct ospf_format *format, struct packet *pac
         return packet->items.left % LSA_HEADER_SIZE == 0;
     case PACKET_REQUEST:
         return packet->items.left % REQUEST_SIZE == 0;
-    case PACKET_UPDATE:
-        return lsas_are_whole(format, packet);
+    case PACKET_UPDATE: {
+        struct reader rest = packet->items;
+        struct lsa_header header;
+        for (uint32_t i = 0; i < packet->lsa_count; i++)
+            if (!lsa_read_next(format, &rest, &header))
+                return false;
+        packet->items.left -= rest.left; /* what follows the last LSA is cut off */
+        return true;
+    }
     default:
         return false;
     }

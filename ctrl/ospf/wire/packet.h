@@ -163,6 +163,6 @@ void ospf_digest(const struct auth_key *key, const struct signed_text *text, boo
 bool ospf_verify_digest(const struct signed_text *text, uint16_t key_id, size_t digest_size,
                         struct signature *signature, struct error *error);
 /* "authentication is THEIRS there and OURS here". Returns false. */
-bool ospf_blame_auth(const char *theirs, const struct keychain *keys, struct error *error);
+bool ospf_auth_mismatch(const char *theirs, const struct keychain *keys, struct error *error);
 /* The key that signs OSPFv3, which knows only HMAC; or NULL. */
 const struct auth_key *ospf3_signing_key(const struct keychain *keys);

@@ -68,7 +68,7 @@ static bool verify_password(const uint8_t *password, const struct keychain *keys
             return true;
     }
     return has_password ? fail(error, "the password differs")
-                        : ospf_blame_auth(auth_algorithm_names[AUTH_SIMPLE], keys, error);
+                        : ospf_auth_mismatch(auth_algorithm_names[AUTH_SIMPLE], keys, error);
 }
 
 static bool verify(const struct datagram *datagram, const struct packet *packet,
@@ -77,7 +77,7 @@ static bool verify(const struct datagram *datagram, const struct packet *packet,
     const uint8_t *data = datagram->data;
     switch (data[AUTH_TYPE_AT]) {
     case AUTH_TYPE_NONE:
-        return signature->keys->count == 0 || ospf_blame_auth("off", signature->keys, error);
+        return signature->keys->count == 0 || ospf_auth_mismatch("off", signature->keys, error);
     case AUTH_TYPE_PASSWORD:
         return verify_password(data + AUTH_AT, signature->keys, error);
     case AUTH_TYPE_DIGEST:
@@ -87,7 +87,7 @@ static bool verify(const struct datagram *datagram, const struct packet *packet,
         return ospf_verify_digest(&(struct signed_text){.data = data, .size = packet->size},
                                   data[KEY_ID_AT], data[DIGEST_SIZE_AT], signature, error);
     default:
-        return ospf_blame_auth("of an unknown type", signature->keys, error);
+        return ospf_auth_mismatch("of an unknown type", signature->keys, error);
     }
 }
 

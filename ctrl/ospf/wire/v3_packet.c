@@ -71,7 +71,7 @@ static bool verify(const struct datagram *datagram, const struct packet *packet,
 {
     struct reader trailer = find_trailer(datagram, packet);
     if (trailer.left < TRAILER_HEADER_SIZE)
-        return signature->keys->count == 0 || ospf_blame_auth("off", signature->keys, error);
+        return signature->keys->count == 0 || ospf_auth_mismatch("off", signature->keys, error);
 
     uint16_t type = read_u16(&trailer);
     size_t digest_size = (size_t)read_u16(&trailer) - TRAILER_HEADER_SIZE;
@@ -79,7 +79,7 @@ static bool verify(const struct datagram *datagram, const struct packet *packet,
     signature->sequence = (uint64_t)read_u32(&trailer) << 32;
     signature->sequence |= read_u32(&trailer);
     if (type != TRAILER_HMAC || digest_size == auth_digest_size(AUTH_MD5))
-        return ospf_blame_auth("of an unknown type", signature->keys, error);
+        return ospf_auth_mismatch("of an unknown type", signature->keys, error);
     if (digest_size > trailer.left)
         return fail(error, "its digest is cut short");
     struct signed_text text = {datagram->data, trailer.at - datagram->data, &datagram->source};
