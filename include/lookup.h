@@ -65,6 +65,13 @@ FIB_INLINE __u32 fib_walk(const struct fib_tables *tables, bool ipv6,
     return fib_descend(tables, fib_root_entry(tables, ipv6, address->bytes), ipv6, address);
 }
 
+/* The same in a small trie, which has no root to take the first two bytes. */
+FIB_INLINE __u32 fib_walk_small(const struct fib_tables *tables, __u32 entry, bool ipv6,
+                                const union fib_address *address)
+{
+    return fib_descend(tables, fib_descend(tables, entry, false, address), ipv6, address);
+}
+
 FIB_INLINE __u32 fib_port_bucket(__u32 device, __u16 vlan_id)
 {
     return (device + vlan_id * 37) % FIB_PORT_BUCKETS;

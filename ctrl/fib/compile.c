@@ -64,7 +64,7 @@ static enum fib_entry_kind kind_for(const uint32_t *slots)
 /* The wide table that holds a node's slots, or NULL if it has none. */
 static uint32_t *wide_table(const struct compiler *compiler, const struct trie_node *node)
 {
-    if (node->depth == 1)
+    if (node->depth + 1 == compiler->trie->root_bytes)
         return &compiler->arena->tables->roots[node->ipv6][node->prefix.bytes[0] * FIB_FANOUT];
     bool wide = (node->table & ENTRY_KIND_MASK) == ENTRY_WIDE;
     return wide ? arena_at(compiler->arena, node->table) : NULL;
@@ -113,7 +113,7 @@ static uint32_t store_guard(const struct compiler *compiler, struct trie_node *n
 
 static bool skips_bytes(const struct trie_node *node)
 {
-    return node->depth > node->parent->depth + 1;
+    return node->parent && node->depth > node->parent->depth + 1;
 }
 
 /* Right below the IPv4 root a table is the quicker, since the program expects one there. */
@@ -175,15 +175,21 @@ static uint32_t compile_node(const struct compiler *compiler, struct trie_node *
                              uint32_t inherited)
 {
     list_remove(&node->changed);
-    if (node->depth >= FIB_ROOT_BYTES && needs_only_a_guard(node))
+    unsigned root_bytes = compiler->trie->root_bytes;
+    if (node->depth >= root_bytes && node->routes.count + node->children.count == 0) {
+        trie_retire_table(compiler->trie, node);
+        trie_retire_guard(compiler->trie, node);
+        return inherited;
+    }
+    if (node->depth >= root_bytes && needs_only_a_guard(node))
         return compile_lone_route(compiler, node, inherited);
 
     uint32_t slots[FIB_FANOUT];
     paint_routes(compiler, node, inherited, slots);
     paint_children(compiler, node, slots);
-    if (node->depth == 1)
+    if (node->depth + 1U == root_bytes)
         write_wide(wide_table(compiler, node), slots);
-    if (node->depth < FIB_ROOT_BYTES)
+    if (node->depth < root_bytes)
         return 0;
 
     uint32_t table = store_table(compiler, node, slots);
@@ -199,7 +205,7 @@ static void compile_changed(const struct compiler *compiler, struct trie_node *n
 {
     struct trie_node *parent = node->parent;
     if (!parent) {
-        compile_node(compiler, node, LEAF_NO_ROUTE);
+        compiler->trie->entries[node->ipv6] = compile_node(compiler, node, LEAF_NO_ROUTE);
         return;
     }
     struct trie_child *link = trie_link_to(node);

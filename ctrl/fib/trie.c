@@ -127,7 +127,8 @@ static struct trie_node *extend(struct trie *trie, struct trie_node *node, const
 
 static void prune(struct trie *trie, struct trie_node *node)
 {
-    while (node->depth >= FIB_ROOT_BYTES && node->routes.count == 0 && node->children.count < 2) {
+    while (node->parent && node->depth >= trie->root_bytes && node->routes.count == 0 &&
+           node->children.count < 2) {
         struct trie_node *parent = node->parent;
         if (node->children.count == 1)
             attach(trie, parent, node->children.items[0].node);
@@ -226,16 +227,22 @@ void trie_mark_all(struct trie *trie)
         mark_subtree(trie, trie->tops[ipv6]);
 }
 
-void trie_init(struct trie *trie, struct arena *arena)
+void trie_init_small(struct trie *trie, struct arena *arena)
 {
     *trie = (struct trie){.arena = arena};
     for (int depth = 0; depth < TRIE_DEPTHS; depth++)
         list_init(&trie->changed[depth]);
-    for (int ipv6 = 0; ipv6 < 2; ipv6++) {
+    for (int ipv6 = 0; ipv6 < 2; ipv6++)
         trie->tops[ipv6] = node_new(ipv6, (uint8_t[]){0}, 0);
+}
+
+void trie_init(struct trie *trie, struct arena *arena)
+{
+    trie_init_small(trie, arena);
+    trie->root_bytes = FIB_ROOT_BYTES;
+    for (int ipv6 = 0; ipv6 < 2; ipv6++)
         for (int byte = 0; byte < FIB_FANOUT; byte++)
             add_child(trie, trie->tops[ipv6], (uint8_t[]){byte}, 1);
-    }
 }
 
 static void free_subtree(struct trie_node *node)

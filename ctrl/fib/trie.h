@@ -40,9 +40,11 @@ struct trie_node {
     bool ipv6;
 };
 
-/* The nodes above FIB_ROOT_BYTES always exist: together they make the root. */
 struct trie {
     struct arena *arena;
+    /* The nodes above this depth always exist: together they make the root. 0 in a small trie. */
+    uint8_t root_bytes;
+    uint32_t entries[2]; /* where a small trie's walk begins, for IPv4 and IPv6 */
     struct trie_node *tops[2];
     struct list changed[TRIE_DEPTHS];
     bool any_changed;
@@ -52,6 +54,8 @@ struct trie {
 typedef void trie_visitor(void *context, const struct prefix *prefix, uint32_t value);
 
 void trie_init(struct trie *trie, struct arena *arena);
+/* One without the main table's large root. It takes no room while it is empty. */
+void trie_init_small(struct trie *trie, struct arena *arena);
 void trie_free(struct trie *trie);
 
 /* Value 0 removes the prefix. Returns the value that it had, or 0. */

@@ -48,7 +48,8 @@ static bool grow(void *context, size_t size)
     return true;
 }
 
-/* The last two values have leaves that no narrow table can hold. */
+/* The last two values have leaves that no narrow table can hold. Every fourth seed has a small
+ * trie. */
 static void world_start(uint64_t seed, size_t max_size)
 {
     memset(&world, 0, sizeof(world));
@@ -57,7 +58,7 @@ static void world_start(uint64_t seed, size_t max_size)
     world.arena = (struct arena){.size = ARENA_FIRST_SIZE, .grow = grow};
     grow(NULL, ARENA_FIRST_SIZE);
     arena_init(&world.arena);
-    trie_init(&world.trie, &world.arena);
+    (seed % 4 == 3 ? trie_init_small : trie_init)(&world.trie, &world.arena);
     for (uint32_t value = 1; value <= VALUE_COUNT; value++)
         world.leaves[value] = SMALL_LEAVES_END + (value + 1 - VALUE_COUNT) * 16;
 }
@@ -85,7 +86,10 @@ static uint32_t trie_leaf(const struct ip_addr *addr)
 {
     union fib_address address;
     memcpy(address.bytes, addr->bytes, sizeof(address));
-    return fib_walk(world.arena.tables, addr->family == AF_INET6, &address);
+    bool ipv6 = addr->family == AF_INET6;
+    if (world.trie.root_bytes == 0)
+        return fib_walk_small(world.arena.tables, world.trie.entries[ipv6], ipv6, &address);
+    return fib_walk(world.arena.tables, ipv6, &address);
 }
 
 static void after_store(void)
@@ -211,17 +215,23 @@ TEST(ipv6_agrees_with_a_naive_match_after_every_store)
         run_seed(AF_INET6, seed);
 }
 
-TEST(every_length_nests_in_the_one_before)
+static void nest_every_length(uint64_t seed)
 {
     const struct ip_addr hosts[] = {address_of("198.19.170.85"),
                                     address_of("2001:2:0:a5a5:5a5a:a5a5:5a5a:a5a5")};
-    world_start(0, ARENA_FIRST_SIZE);
+    world_start(seed, ARENA_FIRST_SIZE);
     for (size_t i = 0; i < ARRAY_SIZE(hosts); i++)
         for (unsigned len = 0; len <= ip_bits(hosts[i].family); len++)
             set_route(prefix_make(&hosts[i], len), 1 + len % VALUE_COUNT);
     commit();
     assert_edges_agree(false);
     world_end();
+}
+
+TEST(every_length_nests_in_the_one_before)
+{
+    nest_every_length(0);
+    nest_every_length(3);
 }
 
 /* ---- Running out of room */
