@@ -12,8 +12,8 @@
 
 #include "reasons.h"
 
-/* Part of the maps' names. Raise it with any change to this file or to the list of reasons. */
-#define FIB_LAYOUT_VERSION 1
+/* Part of the maps' names; one for each release that changes them. See ctrl/fib/manifest.h. */
+#define FIB_LAYOUT_VERSION 2
 
 #define FIB_INLINE static inline __attribute__((always_inline))
 /* One load of something that the daemon may be changing. */

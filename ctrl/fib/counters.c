@@ -1,4 +1,4 @@
-/* The per-CPU counters, which carry on when their map has to grow. */
+/* The per-CPU counters, which carry on when their map has to grow or was another build's. */
 #include <bpf/bpf.h>
 
 #include "fib/internal.h"
@@ -41,9 +41,27 @@ static void add_cpus(struct fib_counters *sum, const struct fib_counters *per_cp
         add_counters(sum, &per_cpu[cpu], sign);
 }
 
+static size_t value_size(const struct fib *fib)
+{
+    const struct manifest *foreign = fib->foreign_counters;
+    return foreign ? foreign->count_count * sizeof(struct fib_count) : sizeof(struct fib_counters);
+}
+
 static struct fib_counters *read_cpus(const struct fib *fib, uint32_t index)
 {
-    return map_read_per_cpu(fib->counters_fd, index, sizeof(struct fib_counters));
+    const struct manifest *foreign = fib->foreign_counters;
+    if (!foreign)
+        return map_read_per_cpu(fib->counters_fd, index, value_size(fib));
+    AUTO_FREE struct fib_count *theirs = map_read_per_cpu(fib->counters_fd, index, value_size(fib));
+    struct fib_counters *ours = xcalloc(possible_cpus(), sizeof(*ours));
+    for (size_t cpu = 0; cpu < possible_cpus(); cpu++)
+        manifest_convert_counters(foreign, theirs + cpu * foreign->count_count, &ours[cpu]);
+    return ours;
+}
+
+void fib_counters_clear(struct fib *fib, uint32_t index)
+{
+    map_clear_per_cpu(fib->counters_fd, index, value_size(fib));
 }
 
 void fib_read_counters(const struct fib *fib, uint32_t ifindex, struct fib_counters *counters)
@@ -81,4 +99,6 @@ void fib_counters_switch(struct fib *fib, int new_fd, uint32_t capacity)
     close_fd(&fib->counters_fd);
     fib->counters_fd = new_fd;
     fib->counter_capacity = capacity;
+    free(fib->foreign_counters);
+    fib->foreign_counters = NULL;
 }

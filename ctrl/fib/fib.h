@@ -41,14 +41,16 @@ void fib_free(struct fib *fib);
 enum fib_adoption {
     FIB_FOREIGN,      /* not Spry's program: leave it in place */
     FIB_UNREADABLE,   /* it cannot be examined; `error` says why */
-    FIB_OTHER_LAYOUT, /* Spry's, of another version: left unread, and fine to replace */
+    FIB_OTHER_LAYOUT, /* Spry's, with maps that no manifest describes: left unread, and fine to
+                         replace */
     FIB_ADOPTED,
 };
 
 /*
  * Takes over from the attached program with this id, right after fib_new(). Its hash salt and its
  * counters carry on. Its maps keep forwarding, under fib_renew() and the failover calls, until the
- * first fib_commit(), so tell the table everything before that. Later calls only classify.
+ * first fib_commit(), so tell the table everything before that. With another build's maps, a
+ * failover hands all traffic to the kernel until then. Later calls only classify.
  */
 enum fib_adoption fib_adopt(struct fib *fib, uint32_t program_id, struct error *error);
 

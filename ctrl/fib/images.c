@@ -39,6 +39,8 @@ static void fail_over(struct fib *fib, struct failover failover)
     pthread_mutex_lock(&fib->lock);
     if (fib->live && fib->live != fib->draft)
         apply(fib->live->tables, &failover);
+    if (fib->predecessor && !failover.up)
+        predecessor_avoid(fib->predecessor, failover.ifindex);
     apply(fib->draft->tables, &failover);
     if (fib->copying)
         VEC_PUSH(&fib->missed, failover);
@@ -103,9 +105,12 @@ bool fib_images_grow(void *context, size_t size)
 void fib_images_set_live(struct fib *fib, struct image *image)
 {
     struct image *old = fib->live;
+    struct predecessor *predecessor = fib->predecessor;
     pthread_mutex_lock(&fib->lock);
     fib->live = image;
+    fib->predecessor = NULL;
     pthread_mutex_unlock(&fib->lock);
+    predecessor_free(predecessor);
     if (old != image && old != fib->draft)
         image_free(old);
 }

@@ -3,6 +3,7 @@
 
 #include "fib/fib.h"
 #include "fib/maps.h"
+#include "fib/predecessor.h"
 #include "fib/rcu.h"
 #include "fib/trie.h"
 
@@ -38,8 +39,10 @@ struct fib {
      */
     struct image *draft;
     struct image *live; /* NULL before the first commit or adoption */
+    /* In place of `live`, from the adoption of another build's maps until the first commit. */
+    struct predecessor *predecessor;
     /*
-     * Against the failover calls, guards those two pointers, `missed`, and the neighbours and ports
+     * Against the failover calls, guards those pointers, `missed`, and the neighbours and ports
      * in the images. It is only ever held for a few stores.
      */
     pthread_mutex_t lock;
@@ -71,6 +74,7 @@ struct fib {
     int used_fd;
     int devices_fd;
     uint32_t counter_capacity;
+    struct manifest *foreign_counters; /* of another build, while `counters_fd` is still its */
     size_t programs_loaded;
     struct clock_bpf *clock;
     uint64_t deadline;
@@ -96,12 +100,13 @@ void fib_program_set_deadline(struct fib *fib, usec_t lease);
 
 /* The arena's callback. */
 bool fib_images_grow(void *context, size_t size);
-/* Frees the image that was live. */
+/* Frees the image that was live, or the predecessor. */
 void fib_images_set_live(struct fib *fib, struct image *image);
 
 /* ---- counters.c */
 
-/* Copies the counters into a larger map, for a program that is about to take over. */
+void fib_counters_clear(struct fib *fib, uint32_t index);
+/* Copies the counters into a new map, for a program that is about to take over. */
 void fib_counters_copy(struct fib *fib, int new_fd);
 /* Adds what the old program has counted since, and changes to the new map. */
 void fib_counters_switch(struct fib *fib, int new_fd, uint32_t capacity);
@@ -114,7 +119,7 @@ struct port *fib_port_obtain(struct fib *fib, uint32_t ifindex);
 /* Removes it unless it is configured or has neighbours. */
 void fib_port_drop_if_idle(struct fib *fib, struct port *port);
 /* Gives each interface the index, and so the counters, that it has in `old`. */
-void fib_ports_inherit(struct fib *fib, const struct fib_tables *old);
+void fib_ports_inherit(struct fib *fib, const struct predecessor *old);
 /* Drops the inherited ones that were never set, and works out the capacity that the rest need. */
 void fib_ports_review(struct fib *fib);
 void fib_ports_fill_devices(const struct fib *fib, int devices_fd);

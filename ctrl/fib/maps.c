@@ -45,6 +45,11 @@ void close_fd(int *fd)
     *fd = -1;
 }
 
+const char *map_name(enum map_role role)
+{
+    return shapes[role].name;
+}
+
 int map_create(enum map_role role, uint32_t capacity, struct error *error)
 {
     LIBBPF_OPTS(bpf_map_create_opts, options, .map_flags = shapes[role].flags);

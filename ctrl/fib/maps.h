@@ -13,6 +13,7 @@ struct image {
     int fd;
 };
 
+const char *map_name(enum map_role role);
 /* `capacity` counts bytes of tables, or else entries. Returns the descriptor, or -1. */
 int map_create(enum map_role role, uint32_t capacity, struct error *error);
 /* The capacity, if the map has this role's name and shape in this layout version; else 0. */

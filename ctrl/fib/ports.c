@@ -47,7 +47,7 @@ struct port *fib_port_obtain(struct fib *fib, uint32_t ifindex)
                                                  : draft_tables(fib)->port_limit;
     if (index == FIB_PORTS)
         return NULL;
-    map_clear_per_cpu(fib->counters_fd, index, sizeof(struct fib_counters));
+    fib_counters_clear(fib, index);
     return port_add(fib, ifindex, index);
 }
 
@@ -198,13 +198,13 @@ bool fib_get_interface(const struct fib *fib, uint32_t ifindex, struct fib_inter
 
 /* ---- All of them */
 
-void fib_ports_inherit(struct fib *fib, const struct fib_tables *old)
+void fib_ports_inherit(struct fib *fib, const struct predecessor *old)
 {
-    uint32_t limit = CLAMP(old->port_limit, 1, FIB_PORTS);
+    uint32_t limit = CLAMP(predecessor_port_limit(old), 1, FIB_PORTS);
     for (uint32_t index = 1; index < limit; index++) {
-        const struct fib_port *record = &old->ports[index];
-        if (record->ifindex && !fib_port_find(fib, record->ifindex))
-            port_add(fib, record->ifindex, index)->inherited_notes = record->notes;
+        struct predecessor_port port = predecessor_port(old, index);
+        if (port.ifindex && !fib_port_find(fib, port.ifindex))
+            port_add(fib, port.ifindex, index)->inherited_notes = port.notes;
         else
             VEC_PUSH(&fib->port_indexes, index);
     }

@@ -26,6 +26,9 @@ static void publish_deadline(struct fib *fib)
     PUBLISH(fib->draft->tables->deadline, deadline);
     if (fib->live)
         PUBLISH(fib->live->tables->deadline, deadline);
+    /* Never renewed, since it learns of no change. */
+    if (fib->predecessor && deadline == 0)
+        predecessor_set_deadline(fib->predecessor, 0);
 }
 
 void fib_program_set_deadline(struct fib *fib, usec_t lease)
@@ -61,6 +64,8 @@ static int load(const struct fib_bounds *bounds, const int *maps, struct error *
         fd = fcntl(bpf_program__fd(program), F_DUPFD_CLOEXEC, 0);
     if (fd < 0)
         fail_bpf(error, "cannot load the XDP program");
+    else if (!manifest_bind(fd, error))
+        close_fd(&fd);
     forward_bpf__destroy(object);
     return fd;
 }
@@ -92,7 +97,7 @@ static void take_over(struct fib *fib, int program_fd, const int *maps)
 static bool replace(struct fib *fib, struct error *error)
 {
     uint32_t capacity = fib->wanted.port_capacity;
-    bool more_counters = capacity > fib->counter_capacity;
+    bool more_counters = capacity > fib->counter_capacity || fib->foreign_counters;
     int maps[MAP_ROLE_COUNT] = {
         [MAP_TABLES] = fib->draft->fd,
         [MAP_COUNTERS] =
@@ -156,6 +161,7 @@ void fib_program_close(struct fib *fib)
     clock_bpf__destroy(fib->clock);
     close_fd(&fib->program_fd);
     close_fd(&fib->counters_fd);
+    free(fib->foreign_counters);
     close_fd(&fib->used_fd);
     close_fd(&fib->devices_fd);
 }

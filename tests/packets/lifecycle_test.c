@@ -9,6 +9,7 @@
 
 #include "base/cursor.h"
 #include "base/rng.h"
+#include "fib/manifest.h"
 
 #define STEADY "198.18.9.1"
 #define STEADY6 "2001:2:0:9::1"
@@ -340,12 +341,78 @@ TEST(other_programs_and_other_layouts_are_never_read)
     rig_free(rig);
 }
 
-/* Fails on most changes to layout.h, as a reminder. */
-TEST(the_layout_has_not_changed_without_its_version)
+static int manifest_of(int program_fd)
 {
-    assert_int_equal(FIB_LAYOUT_VERSION, 1);
-    assert_int_equal(sizeof(struct fib_tables), 1066368);
-    assert_int_equal(sizeof(struct fib_counters), 416);
+    uint32_t ids[64] = {0};
+    struct bpf_prog_info program = {.nr_map_ids = ARRAY_SIZE(ids), .map_ids = (uintptr_t)ids};
+    assert_int_equal(bpf_obj_get_info_by_fd(program_fd, &program, &(uint32_t){sizeof(program)}), 0);
+    for (const uint32_t *id = ids;; id++) {
+        struct bpf_map_info map = {0};
+        int fd = bpf_map_get_fd_by_id(*id);
+        assert_int_equal(bpf_obj_get_info_by_fd(fd, &map, &(uint32_t){sizeof(map)}), 0);
+        if (strcmp(map.name, MANIFEST_NAME) == 0)
+            return fd;
+        close(fd);
+    }
+}
+
+static void replace_manifest(int program_fd, const struct manifest *manifest)
+{
+    int fd = manifest_of(program_fd);
+    assert_int_equal(bpf_map_update_elem(fd, &(uint32_t){0}, manifest, BPF_ANY), 0);
+    close(fd);
+}
+
+TEST(another_build_of_the_same_layout_version_is_read_only_through_its_manifest)
+{
+    uint64_t choices;
+    int old = run_predecessor(&choices);
+    struct manifest manifest;
+    manifest_of_this_build(&manifest);
+    manifest.build++;
+    /* As if it had numbered its reasons otherwise. */
+    strcpy(manifest.count_names[1 + REASON_FORWARDED], "too_big");
+    strcpy(manifest.count_names[1 + REASON_TOO_BIG], "forwarded");
+    replace_manifest(old, &manifest);
+
+    struct rig *rig = rig_prepare(&(struct fib_options){0});
+    struct error error;
+    assert_int_equal(fib_adopt(rig->fib, id_of(old), &error), FIB_ADOPTED);
+    assert_int_equal(fib_inherited_notes(rig->fib, port_ifindex(7)), 42);
+    assert_int_equal(hop_through(old), 2);
+    fib_set_link_up(rig->fib, port_ifindex(2), false);
+    assert_int_equal(hop_through(old), 0);
+    fib_set_link_up(rig->fib, port_ifindex(2), true);
+
+    rig_add_ports(rig);
+    add_paths(rig);
+    assert_int_equal(path_choices(rig), choices);
+    struct fib_counters counters;
+    fib_read_counters(rig->fib, port_ifindex(1), &counters);
+    assert_int_equal(counters.received[REASON_TOO_BIG].packets, 20 + 1);
+    assert_int_equal(counters.received[REASON_FORWARDED].packets, 20);
+    close(old);
+    rig_free(rig);
+}
+
+TEST(a_manifest_that_does_not_fit_its_maps_is_ignored)
+{
+    static const size_t members[] = {
+        offsetof(struct manifest, salt), offsetof(struct manifest, ports),
+        offsetof(struct manifest, port_notes), offsetof(struct manifest, count_count)};
+    uint64_t choices;
+    int old = run_predecessor(&choices);
+    struct rig *rig = rig_prepare(&(struct fib_options){0});
+    for (size_t i = 0; i < ARRAY_SIZE(members); i++) {
+        struct manifest manifest;
+        struct error error;
+        manifest_of_this_build(&manifest);
+        memset((char *)&manifest + members[i], 0xf0, sizeof(uint32_t));
+        replace_manifest(old, &manifest);
+        assert_int_equal(fib_adopt(rig->fib, id_of(old), &error), FIB_OTHER_LAYOUT);
+    }
+    close(old);
+    rig_free(rig);
 }
 
 int main(void)
@@ -359,7 +426,9 @@ int main(void)
         cmocka_unit_test(a_late_group_with_many_routes_still_gets_narrow_tables),
         cmocka_unit_test(a_successor_runs_the_old_maps_and_keeps_the_salt_and_the_counters),
         cmocka_unit_test(other_programs_and_other_layouts_are_never_read),
-        cmocka_unit_test(the_layout_has_not_changed_without_its_version),
+        cmocka_unit_test(
+            another_build_of_the_same_layout_version_is_read_only_through_its_manifest),
+        cmocka_unit_test(a_manifest_that_does_not_fit_its_maps_is_ignored),
     };
     return cmocka_run_group_tests_name("packets/lifecycle", tests, NULL, NULL);
 }

@@ -113,8 +113,8 @@ class Spryd:
         self.config_path.write_text(config + "\n")
         self.process = None
 
-    def start(self, wait=True):
-        command = [*self.launcher, BUILD / "spryd", "-c", self.config_path, "-s", self.socket_path,
+    def start(self, wait=True, build=BUILD):
+        command = [*self.launcher, build / "spryd", "-c", self.config_path, "-s", self.socket_path,
                    "--state-dir", self.directory / "state"]
         with open(self.directory / "log", "a") as log:
             self.process = subprocess.Popen(["ip", "netns", "exec", self.namespace.name, *command],
