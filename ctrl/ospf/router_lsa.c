@@ -78,8 +78,9 @@ static void add_link(const struct iface *iface, struct vertex_id to, struct lsa_
 
 static void add_links(const struct iface *iface, struct lsa_content *router, edge_list *edges)
 {
-    if (ospf_is_transit(iface))
-        add_link(iface, network_of(iface), router, edges);
+    const struct iface *active = iface->active ?: iface; /* RFC 5340 section 4.9 */
+    if (ospf_is_transit(active))
+        add_link(iface, network_of(active), router, edges);
     if (iface->state != IFACE_POINT_TO_POINT)
         return;
     VEC_FOR_EACH (entry, &iface->neighbors) {

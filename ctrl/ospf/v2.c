@@ -9,27 +9,28 @@ static uint64_t next_sequence(const struct ospf *ospf)
     return MAX(ospf->auth_sequence, ospf_rising_seconds(ospf));
 }
 
-/* The one in use, for as long as it is there; else the first. */
-static const struct link_address *choose_address(const struct iface *iface)
-{
-    const struct link_address *chosen = NULL;
-    VEC_FOR_EACH (address, &iface->link.addresses)
-        if (address->local.family == AF_INET && !ip_is_loopback(&address->local) &&
-            (!chosen || ip_equal(&address->local, &iface->binding.address)))
-            chosen = address;
-    return chosen;
-}
-
+/* A loopback's if there is one, and of several the router id. */
 static const struct link_address *borrow_address(const struct ospf *ospf)
 {
-    const struct link_address *found = NULL;
+    const struct link_address *best = NULL;
+    unsigned best_rank = 0;
     VEC_FOR_EACH (iface, &ospf->ifaces) {
-        const struct link_address *address = choose_address(*iface);
-        if (address && (*iface)->link.loopback)
-            return address;
-        found = found ?: address;
+        const struct link_info *link = &(*iface)->link;
+        const struct link_address *own = link->unroutable ? NULL : link_own_address(link, AF_INET);
+        if (!own)
+            continue;
+        VEC_FOR_EACH (address, &link->addresses)
+            if (link->loopback && address->local.family == AF_INET &&
+                ip_to_u32(&address->local) == ospf->params.router_id &&
+                !ip_is_loopback(&address->local))
+                return address;
+        unsigned rank = 2 * link_address_is_secondary(link, own) + !link->loopback;
+        if (!best || rank < best_rank) {
+            best = own;
+            best_rank = rank;
+        }
     }
-    return found;
+    return best;
 }
 
 static const char *bind_iface(const struct iface *iface, struct binding *binding)
@@ -40,7 +41,7 @@ static const char *bind_iface(const struct iface *iface, struct binding *binding
         binding->id = ip_to_u32(&binding->address);
         return NULL;
     }
-    const struct link_address *own = choose_address(iface);
+    const struct link_address *own = link_own_address(&iface->link, AF_INET);
     bool may_borrow =
         iface->link.point_to_point || iface->params.network == OSPF_NETWORK_POINT_TO_POINT;
     const struct link_address *address = own ?: may_borrow ? borrow_address(iface->ospf) : NULL;

@@ -18,12 +18,10 @@ static const char *bind_iface(const struct iface *iface, struct binding *binding
         iface->virtual_peer ? VIRTUAL_ID | hash_bytes(ends, sizeof(ends)) : iface->link.ifindex;
     binding->hello_word = binding->grace_lsa_id = binding->id;
     binding->instance_id = iface->params.instance_id;
-    VEC_FOR_EACH (address, &iface->link.addresses) {
-        if (ip_is_link_local(&address->local) &&
-            (!binding->address.family || ip_equal(&address->local, &iface->binding.address))) {
-            binding->address = address->local;
-            binding->peer = address->peer;
-        }
+    const struct link_address *own = link_own_address(&iface->link, AF_INET6);
+    if (own) {
+        binding->address = own->local;
+        binding->peer = own->peer;
     }
     if (iface->params.keys.count > 0 && !ospf3_signing_key(&iface->params.keys))
         return "OSPFv3 can authenticate only with an hmac-sha key";
@@ -106,22 +104,27 @@ static void originate_lan_lsas(struct iface *iface, const struct lsa_content *ow
     lsa_content_free(&content);
 }
 
+/* Section 4.9: a standby interface has its link-LSA, and its prefixes, on the active one. */
 static void add_iface(struct iface *iface, struct lsa_content *prefixes)
 {
-    bool is_transit = ospf_is_transit(iface);
+    struct iface *active = iface->active ?: iface;
+    bool is_transit = ospf_is_transit(active);
     struct lsa_content link = {
         .kind = LSA_LINK,
         .options = ospf_area_options(iface->area),
         .priority = iface->params.priority,
         .address = iface->binding.address,
     };
-    VEC_FOR_EACH (address, &iface->link.addresses) {
-        ospf_add_stub(&link, iface, address);
-        if (!is_transit)
-            ospf_add_stub(prefixes, iface, address);
+    for (size_t i = 0; i <= iface->standbys.count; i++) {
+        const struct iface *member = i < iface->standbys.count ? iface->standbys.items[i] : iface;
+        VEC_FOR_EACH (address, &member->link.addresses) {
+            ospf_add_stub(&link, member, address);
+            if (!is_transit)
+                ospf_add_stub(prefixes, member, address);
+        }
     }
-    if (iface_speaks(iface) && !iface->virtual_peer)
-        ospf_originate_topology(&iface->scope, iface->binding.id, &link);
+    if (iface_speaks(active) && !iface->virtual_peer)
+        ospf_originate_topology(&active->scope, iface->binding.id, &link);
     if (is_transit)
         copy_prefixes(prefixes, &link, true);
     if (is_transit && iface->state == IFACE_DR)

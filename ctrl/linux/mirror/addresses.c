@@ -3,6 +3,35 @@
 
 #include "linux/mirror/kernel_state.h"
 
+/* The kernel marks its own; a network manager's shows by its form (RFC 4291 appendix A). */
+static bool is_generated(const struct kernel_link *link, const struct ip_addr *address,
+                         struct nlattr **attrs)
+{
+    const uint8_t *mac = link->device.mac;
+    const uint8_t eui64[] = {mac[0] ^ 2, mac[1], mac[2], 0xff, 0xfe, mac[3], mac[4], mac[5]};
+    return ip_is_link_local(address) && (attr_u8(attrs[IFA_PROTO]) == IFAPROT_KERNEL_LL ||
+                                         attr_u32(attrs[IFA_FLAGS]) & IFA_F_STABLE_PRIVACY ||
+                                         memcmp(address->bytes + 8, eui64, sizeof(eui64)) == 0);
+}
+
+static uint8_t flags_of(const struct kernel_link *link, const struct ip_addr *address,
+                        const struct ifaddrmsg *header, struct nlattr **attrs)
+{
+    static const uint8_t vrrp_mac[] = {0x00, 0x00, 0x5e, 0x00}; /* RFC 5798 section 7.3 */
+    uint8_t flags = is_generated(link, address, attrs) ? ADDRESS_GENERATED : 0;
+    if ((strchr(attr_text(attrs[IFA_LABEL]), ':') && !link->info.loopback) ||
+        attr_u8(attrs[IFA_PROTO]) == RTPROT_KEEPALIVED ||
+        memcmp(link->device.mac, vrrp_mac, sizeof(vrrp_mac)) == 0)
+        flags |= ADDRESS_SERVICE;
+    if (header->ifa_flags & IFA_F_DEPRECATED)
+        flags |= ADDRESS_DEPRECATED;
+    if (header->ifa_scope >= RT_SCOPE_HOST)
+        flags |= ADDRESS_HOST_SCOPE;
+    else if (header->ifa_scope != RT_SCOPE_UNIVERSE && !ip_is_link_local(address))
+        flags |= ADDRESS_NARROW_SCOPE;
+    return flags;
+}
+
 static void collect(void *context, struct nlmsghdr *message)
 {
     struct nlattr *attrs[IFA_MAX + 1];
@@ -20,6 +49,7 @@ static void collect(void *context, struct nlmsghdr *message)
         address.local = attr_address(attrs[IFA_LOCAL], header->ifa_family);
     if (!ip_equal(&address.local, &far))
         address.peer = far;
+    address.flags = flags_of(&entry->link, &address.local, header, attrs);
     VEC_PUSH(&entry->fresh.addresses, address);
 }
 

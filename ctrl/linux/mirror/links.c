@@ -74,7 +74,9 @@ static void remove_entry(struct kernel *kernel, struct link_entry *entry)
 static bool same_info(const struct link_info *a, const struct link_info *b)
 {
     return strcmp(a->name, b->name) == 0 && a->mtu == b->mtu && a->up == b->up &&
-           a->multicast == b->multicast && a->point_to_point == b->point_to_point;
+           a->multicast == b->multicast && a->point_to_point == b->point_to_point &&
+           a->unroutable == b->unroutable &&
+           memcmp(a->altnames, b->altnames, sizeof(a->altnames)) == 0;
 }
 
 static struct link_entry *store(struct kernel *kernel, const struct kernel_link *link)

@@ -1,6 +1,7 @@
 #include "linux/netlink/kernel_link.h"
 
 #include <linux/if.h>
+#include <linux/if_tunnel.h>
 #include <stdio.h>
 
 #include "linux/netlink/netlink.h"
@@ -21,6 +22,61 @@ static bool takes_parents_frames(const char *kind, const struct nlattr *data)
            strcmp(kind, "macsec") == 0;
 }
 
+static bool inherits_ttl(const char *kind, const struct nlattr *data)
+{
+    static const struct {
+        const char *kind;
+        int attribute;
+        uint8_t inherit; /* its value then */
+    } tunnels[] = {
+        {"gre", IFLA_GRE_TTL, 0},
+        {"gretap", IFLA_GRE_TTL, 0},
+        {"ip6gre", IFLA_GRE_TTL, 0},
+        {"ip6gretap", IFLA_GRE_TTL, 0},
+        {"ipip", IFLA_IPTUN_TTL, 0},
+        {"sit", IFLA_IPTUN_TTL, 0},
+        {"ip6tnl", IFLA_IPTUN_TTL, 0},
+        {"vxlan", IFLA_VXLAN_TTL_INHERIT, 1},
+        {"geneve", IFLA_GENEVE_TTL_INHERIT, 1},
+    };
+    for (size_t i = 0; i < ARRAY_SIZE(tunnels); i++) {
+        if (strcmp(kind, tunnels[i].kind) == 0)
+            return attr_u8(attr_child(data, tunnels[i].attribute)) == tunnels[i].inherit;
+    }
+    return false;
+}
+
+static const char *why_unroutable(const struct link_device *device)
+{
+    if (strcmp(device->kind, "vrf") == 0)
+        return "it is a VRF, and Spry routes only in the main table";
+    if (!device->master)
+        return NULL;
+    if (strcmp(device->master_kind, "vrf") == 0)
+        return "it is a member of a VRF, and Spry routes only in the main table";
+    if (strcmp(device->master_kind, "bridge") == 0)
+        return "it is a member of a bridge; run the protocols on the bridge";
+    if (strcmp(device->master_kind, "bond") == 0)
+        return "it is a member of a bond; run the protocols on the bond";
+    return "it is a member of another interface; run the protocols on that";
+}
+
+/* Those that do not fit are left out. */
+static void parse_altnames(const struct nlattr *list, struct link_info *info)
+{
+    size_t used = 0;
+    struct nlattr *attr;
+    int left;
+    nla_for_each_nested(attr, list, left)
+    {
+        size_t size = strlen(attr_text(attr)) + 1;
+        if (nla_type(attr) == IFLA_ALT_IFNAME && size > 1 && used + size < sizeof(info->altnames)) {
+            memcpy(info->altnames + used, attr_text(attr), size);
+            used += size;
+        }
+    }
+}
+
 static void parse_device(const struct ifinfomsg *header, struct nlattr **attrs,
                          struct link_device *device)
 {
@@ -33,6 +89,7 @@ static void parse_device(const struct ifinfomsg *header, struct nlattr **attrs,
         parse_vlan(attr_child(details, IFLA_INFO_DATA), device);
     device->takes_parents_frames =
         takes_parents_frames(device->kind, attr_child(details, IFLA_INFO_DATA));
+    device->inherits_ttl = inherits_ttl(device->kind, attr_child(details, IFLA_INFO_DATA));
     device->master = attr_u32(attrs[IFLA_MASTER]);
     if (strcmp(device->master_kind, "vrf") == 0)
         device->vrf_table =
@@ -64,7 +121,10 @@ bool kernel_link_parse(struct nlmsghdr *message, struct kernel_link *link)
     link->info.point_to_point = header->ifi_flags & IFF_POINTOPOINT;
     link->info.multicast = header->ifi_flags & IFF_MULTICAST;
     snprintf(link->info.name, sizeof(link->info.name), "%s", attr_text(attrs[IFLA_IFNAME]));
+    if (attrs[IFLA_PROP_LIST])
+        parse_altnames(attrs[IFLA_PROP_LIST], &link->info);
     parse_device(header, attrs, &link->device);
+    link->info.unroutable = why_unroutable(&link->device);
     return true;
 }
 

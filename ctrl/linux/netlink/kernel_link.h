@@ -20,6 +20,7 @@ struct link_device {
     uint16_t vlan_protocol; /* ETH_P_8021Q or ETH_P_8021AD */
     bool vlan_maps_priority;
     bool takes_parents_frames; /* even those for the parent's own MAC address, as ipvlan does */
+    bool inherits_ttl;         /* a tunnel whose outer header copies it from the packet inside */
     uint8_t mac[ETH_ALEN];
     uint8_t xdp_attached; /* XDP_ATTACHED_* */
     uint32_t xdp_program;

@@ -47,6 +47,18 @@ void ospf_close_iface(struct iface *iface);
 /* A LAN becomes a point-to-point link, and keeps its neighbour. */
 void ospf_make_point_to_point(struct iface *iface);
 
+/* ---- standby.c */
+
+/* A packet with our router id may show that two of our interfaces share a link. */
+void ospf_receive_own_packet(struct ospf *ospf, const struct datagram *datagram,
+                             const struct packet *packet);
+/* As it starts: it stands by at once if it did so before, so that no hello of its disturbs the LAN.
+ */
+void ospf_resume_standby(struct iface *iface);
+/* As it stops: it stands by no longer, and those that did so for it take over. */
+void ospf_end_standby(struct iface *iface);
+void ospf_on_active_dead(void *context);
+
 /* ---- election.c */
 
 void ospf_elect_dr(void *context);

@@ -21,6 +21,7 @@ void ospf_send_hello(struct iface *iface, bool lists_neighbors)
                   .backup_dr = iface->backup_dr},
         .items = reader_over(buffer, heard.used),
     };
+    iface->hello_sequence = iface->ospf->auth_sequence;
     ospf_send_to_all(iface, &packet);
 }
 

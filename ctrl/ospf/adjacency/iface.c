@@ -15,6 +15,7 @@ struct iface *ospf_new_iface(struct ospf *ospf)
     iface->scope = (struct scope){.ospf = ospf, .iface = iface};
     timer_init(&iface->hello_timer, ospf->host->timers, ospf_on_hello_timer, iface);
     timer_init(&iface->election_timer, ospf->host->timers, ospf_elect_dr, iface);
+    timer_init(&iface->active_timer, ospf->host->timers, ospf_on_active_dead, iface);
     ospf_init_flooding(iface);
     VEC_PUSH(&ospf->ifaces, iface);
     return iface;
@@ -38,6 +39,7 @@ void ospf_stop_iface(struct iface *iface)
     while (iface->neighbors.count > 0)
         ospf_kill_neighbor(iface->neighbors.items[iface->neighbors.count - 1]);
     ospf_forget_refusal(iface, NULL);
+    ospf_end_standby(iface);
     ospf_stop_flooding(iface);
     timer_stop(&iface->hello_timer);
     timer_stop(&iface->election_timer);
@@ -79,6 +81,7 @@ void ospf_free_iface(struct iface *iface)
     VEC_FREE(&iface->params.neighbors);
     VEC_FREE(&iface->neighbors);
     VEC_FREE(&iface->refusals);
+    VEC_FREE(&iface->standbys);
     free(iface);
 }
 
@@ -96,8 +99,8 @@ static struct setup find_setup(struct iface *iface)
     struct setup setup = {0};
     const char *problem = iface->ospf->version->bind(iface, &setup.binding);
     setup.network = network_of(iface, &setup.binding);
-    iface->problem = NULL;
-    if (!iface->link.up || iface->ospf->is_leaving) {
+    iface->problem = iface->link.unroutable;
+    if (!iface->link.up || iface->link.unroutable || iface->ospf->is_leaving) {
         setup.first_state = IFACE_DOWN;
     } else if (iface->link.loopback) {
         setup.first_state = IFACE_LOOPBACK;
@@ -114,8 +117,9 @@ static bool is_set_up(const struct iface *iface, const struct setup *setup)
 {
     const struct binding *old = &iface->binding;
     const struct binding *new = &setup->binding;
-    enum iface_state first_state = iface->state >= IFACE_DR_OTHER ? IFACE_WAITING : iface->state;
-    return first_state == setup->first_state && iface->network == setup->network &&
+    bool keeps_state = iface->state >= IFACE_STANDBY ? setup->first_state >= IFACE_WAITING
+                                                     : setup->first_state == iface->state;
+    return keeps_state && iface->network == setup->network &&
            ip_equal(&old->address, &new->address) && ip_equal(&old->peer, &new->peer) &&
            old->len == new->len && old->id == new->id && old->instance_id == new->instance_id;
 }
@@ -125,14 +129,17 @@ void ospf_review_iface(struct iface *iface)
     struct setup setup = find_setup(iface);
     if (is_set_up(iface, &setup))
         return;
-    if (iface->link.up && ip_equal(&iface->binding.address, &setup.binding.address) &&
-        !iface->problem)
+    /* The neighbours are told, as long as we still have the address that they know. */
+    if (iface->link.up && !iface->problem &&
+        (ip_equal(&iface->binding.address, &setup.binding.address) ||
+         link_has_address(&iface->link, &iface->binding.address)))
         ospf_close_iface(iface);
     ospf_stop_iface(iface);
     iface->state = setup.first_state;
     iface->started = ospf_now(iface->ospf);
     iface->network = setup.network;
     iface->binding = setup.binding;
+    ospf_resume_standby(iface);
     if (iface->state == IFACE_WAITING)
         timer_start(&iface->election_timer, iface->params.priority ? iface->params.dead * SEC : 0);
     if (iface_speaks(iface))
@@ -193,6 +200,10 @@ void ospf_update_iface(struct iface *iface, const struct link_info *link,
         VEC_FOR_EACH (neighbor, &iface->neighbors)
             ospf_neighbor_event(*neighbor, EVENT_EXCHANGE_FAILED);
     if (has_new_addresses) {
+        /* A neighbour that speaks from a VRRP address is no next hop once that has moved here. */
+        for (size_t i = iface->neighbors.count; i-- > 0;)
+            if (link_has_address(link, &iface->neighbors.items[i]->address))
+                ospf_kill_neighbor(iface->neighbors.items[i]);
         note_change(iface);
         ospf_review_virtual_ends(iface->area, 0);
     }

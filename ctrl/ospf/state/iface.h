@@ -41,6 +41,13 @@ struct iface {
     struct timer hello_timer;
     struct timer election_timer; /* also the wait timer */
 
+    /* Several interfaces on one link (RFC 5340 section 4.9). */
+    struct iface *active;         /* in the state Standby, once that has been heard */
+    VEC(struct iface *) standbys; /* those whose `active` this is */
+    uint32_t last_active;         /* an interface index, remembered while the link is down; or 0 */
+    struct timer active_timer;
+    uint64_t hello_sequence; /* the cryptographic sequence number of our last hello, or less */
+
     struct scope scope;
     VEC(struct lsa *) to_flood;
     size_t flooded;    /* so many of them have been sent */
