@@ -1,6 +1,7 @@
-#!/bin/bash
+#!/bin/sh
 # Routes real traffic through the six routers of dijkstra.topo, cuts a link, and cleans up.
-set -euo pipefail
+# Not for bash: 5.2 can lose a SIGINT that arrives during a command substitution, or hang on it.
+set -eu
 
 here=$(dirname "$(readlink -f "$0")")
 topology=$here/dijkstra.topo
@@ -31,7 +32,6 @@ clean_up() {
 
 # Sets `place` to where the network can run, or ends with what is missing.
 choose_place() {
-    local cause
     place=netns
     cause=$(sprylab up --dry-run "$topology" 2>&1 > /dev/null) && return
     echo "Namespaces will not do here: ${cause#sprylab: }" >&2
@@ -59,17 +59,16 @@ trace_path() {
 }
 
 send_tcp() {
-    local xdp kernel
     xdp=$(forwarded_by_xdp)
     kernel=$(forwarded_by_kernel)
-    show sprylab exec h1 iperf3 "$1" -c h2 -t 1 | grep -E '^\$|receiver|error'
+    report=$(show sprylab exec h1 iperf3 "$1" -c h2 -t 1) || { echo "$report" && exit 1; }
+    echo "$report" | grep -E '^\$|receiver'
     echo "Router x forwarded $(($(forwarded_by_xdp) - xdp)) packets in XDP," \
         "and $(($(forwarded_by_kernel) - kernel)) in the kernel."
 }
 
 start_tcp_server() {
-    sprylab exec h2 iperf3 -s < /dev/null > /dev/null 2>&1 &
-    disown # it ends with the lab
+    sprylab exec h2 iperf3 -s < /dev/null > /dev/null 2>&1 & # it ends with the lab
     for _ in $(seq 300); do
         [ -z "$(sprylab exec h2 ss -Hltn < /dev/null)" ] || return 0
         sleep 0.1
