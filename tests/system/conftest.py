@@ -7,6 +7,8 @@ import signal
 import pytest
 
 from lab import Lab
+from sanitizers import pytest_configure, pytest_runtest_makereport  # noqa: F401
+from schedule import pytest_collection_modifyitems  # noqa: F401
 
 # In a background job SIGINT is ignored, and the programs that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -6,9 +6,8 @@ import secrets
 import subprocess
 import tempfile
 
-from netns import BUILD, Network, run
+from netns import BUILD, ROOT, Network, run
 
-ROOT = BUILD.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 # These sections need QEMU guests, and tests/vm runs them.
@@ -72,8 +71,8 @@ class Reader(Network):
     def __enter__(self):
         super().__enter__()
         self.folder, self.server = self.directory(), self.machine("server")
-        for name in ("build", "examples"):
-            (self.folder / name).symlink_to(ROOT / name)
+        (self.folder / "build").symlink_to(BUILD)
+        (self.folder / "examples").symlink_to(ROOT / "examples")
         self.env = os.environ | {"ROOT": str(ROOT), "PATH": f"{BUILD}:{os.environ['PATH']}",
                                  "SPRYLAB_NAME": f"manual-{secrets.token_hex(4)}"}
         self.callback(self.type, "sprylab down")

@@ -20,7 +20,10 @@ import time
 
 from stream import inside
 
-BUILD = pathlib.Path(os.environ.get("SPRY_BUILD", pathlib.Path(__file__).parents[2] / "build"))
+ROOT = pathlib.Path(__file__).parents[2]
+BUILD = ROOT / os.environ.get("SPRY_BUILD", "build")
+# Such programs take far more memory and time than the ones that are shipped.
+SANITIZED = BUILD.name in ("sanitize", "tsan")
 os.environ["PATH"] += ":/usr/sbin:/sbin"
 
 

@@ -111,6 +111,7 @@ def test_a_backup_is_resolved_before_any_traffic(start_lab):
             ["ip", "neighbour", "show", lab["b"].port("a")[gateway]]).stdout)
 
 
+@pytest.mark.alone
 def test_a_long_job_causes_no_false_alarm(triangle):
     await_backups(triangle)
     with thread_stopped(triangle["a"].pid()):
@@ -118,6 +119,7 @@ def test_a_long_job_causes_no_false_alarm(triangle):
     assert [counter(triangle[name], "bfd", "failures") for name in "abc"] == [0, 0, 0]
 
 
+@pytest.mark.alone
 def test_a_second_thread_stands_in_for_one_that_cannot_run(triangle):
     if len(os.sched_getaffinity(0)) < 2:
         pytest.skip("there is no second processor to stand in on")
@@ -140,6 +142,7 @@ def test_a_second_thread_stands_in_for_one_that_cannot_run(triangle):
     assert [counter(triangle[name], "bfd", "failures") for name in "abc"] == [0, 0, 0]
 
 
+@pytest.mark.alone
 def test_traffic_takes_the_backup_without_the_main_thread(triangle):
     await_backups(triangle)
     with thread_stopped(triangle["a"].pid()):

@@ -9,7 +9,7 @@ import subprocess
 
 import pytest
 
-from netns import BUILD, Network, run, wait_until
+from netns import BUILD, ROOT, SANITIZED, Network, run, wait_until
 
 AS_NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
 FORWARD_ONLY = "[interface eth*]\nprotocols = none"
@@ -150,7 +150,7 @@ def test_the_router_id_is_kept_and_the_state_file_is_never_lost(network):
 
 
 def test_under_the_units_limits_it_notifies_attaches_and_restarts(network):
-    unit = (BUILD.parent / "packaging" / "spry.service.in").read_text()
+    unit = (ROOT / "packaging" / "spry.service.in").read_text()
     allowed = re.findall(r"CAP_(\w+)", unit)
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(str(network.directory() / "notify"))
@@ -238,7 +238,7 @@ def test_routes_stream_in_bounded_memory_and_no_client_stalls_the_daemon(network
 
     routes = spryd.json("show", "routes")["routes"]
     assert sum(row["source"] == "kernel" for row in routes) == count
-    assert peak_memory_kib(spryd.process) - before < 2048
+    assert SANITIZED or peak_memory_kib(spryd.process) - before < 2048
 
 
 def test_completion_follows_the_help():
@@ -246,7 +246,7 @@ def test_completion_follows_the_help():
         script = ('. "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); '
                   '_spry "$1" "${@: -1}" "${@: -2:1}"; echo "${COMPREPLY[@]}"')
         return run(["env", f"PATH={BUILD}:{os.environ['PATH']}", "bash", "-c", script,
-                    BUILD.parent / "packaging" / "completion.bash", *words]).stdout.split()
+                    ROOT / "packaging" / "completion.bash", *words]).stdout.split()
 
     assert offered("spryctl", "re") == ["reload", "restart"]
     assert offered("spryctl", "-s", "/x", "--json", "show", "n") == ["neighbors"]

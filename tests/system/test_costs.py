@@ -32,6 +32,7 @@ def await_value(router, name, key, low, high):
 
 @pytest.mark.parametrize("protocols, family",
                          [("ospf2", "ipv4"), ("ospf3", "ipv6"), ("rip", "ipv4")])
+@pytest.mark.alone
 def test_traffic_leaves_a_link_whose_delay_rises_and_returns(start_lab, protocols, family):
     lab = start_lab(DELAYS, f"default protocols={protocols}",
                     "config * [rip] infinity=64 update=1s")
@@ -54,6 +55,7 @@ def test_a_restart_and_a_reload_keep_the_measured_cost(start_lab):
     assert 40 <= cost == interface(router, "to-b")["cost"]
 
 
+@pytest.mark.alone
 def test_jitter_moves_no_route(start_lab):
     """The direct link's worst delay is above the other path's."""
     lab = start_lab("default protocols=ospf2\nrouter a cost-interval=100ms\nrouter c daemon=bird\n"

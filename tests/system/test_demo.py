@@ -2,8 +2,12 @@
 import contextlib
 import os
 import re
+import shutil
 import signal
 import subprocess
+import time
+
+import pytest
 
 from lab import EXAMPLES, as_nobody, leftovers
 from netns import Network, wait_until
@@ -34,7 +38,7 @@ def read_until(process, marker):
 def press_ctrl_c(process):
     os.killpg(process.pid, signal.SIGINT)
     assert "Removed all that the demo made." in process.stdout.read()
-    assert process.wait() != 0
+    assert process.wait() == 130
 
 
 def test_the_demo_shows_both_families_before_and_after_the_cut():
@@ -55,6 +59,21 @@ def test_ctrl_c_removes_all():
         press_ctrl_c(process)
 
 
+def test_ctrl_c_is_never_lost(tmp_path):
+    """With programs that return at once, it meets the shell in the midst of starting one."""
+    for name in ("sprylab", "traceroute", "iperf3"):
+        (tmp_path / name).write_text('#!/bin/sh\n[ "$1" != check ] || sleep 9\necho receiver')
+        (tmp_path / name).chmod(0o755)
+    (tmp_path / "examples").mkdir()
+    script = shutil.copy(EXAMPLES / "demo.sh", tmp_path / "examples")
+    for attempt in range(100):
+        with demo("env", f"PATH={tmp_path}:/usr/bin:/bin", script) as process:
+            read_until(process, "4. TCP")
+            time.sleep(attempt * 30e-6)
+            press_ctrl_c(process)
+
+
+@pytest.mark.long
 def test_without_privileges_it_says_so_and_falls_back_to_guests():
     with Network() as files:
         home = files.directory()

@@ -105,6 +105,7 @@ def play(frames, taps):
 
 @pytest.mark.parametrize("seed, count, commands", [(1, 100_000, []), (2, 20_000, SERVER)],
                          ids=["plain", "server"])
+@pytest.mark.long
 def test_same_outcome_as_the_kernel(seed, count, commands):
     mix = Mix(seed)
     frames = [mix.frame() for _ in range(count)]

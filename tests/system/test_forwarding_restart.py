@@ -39,6 +39,7 @@ def test_successor_removes_the_program_where_it_no_longer_routes(rig):
     assert rx_vlan_offload(rig, "eth2")
 
 
+@pytest.mark.long
 def test_kernel_takes_over_once_the_daemon_has_been_dead_for_the_grace_time(rig):
     grace = rig.spryd.json("show", "status")["xdp_grace_seconds"]
     rig.spryd.stop(signal.SIGKILL)

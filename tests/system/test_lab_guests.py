@@ -20,6 +20,7 @@ def ping(node, target, count, *options):
     return [float(time) for time in re.findall(r"time=([\d.]+)", done.stdout)]
 
 
+@pytest.mark.long(100)
 class TestWithoutRoot:
     """Each guest's port is a socket, and the relay carries every frame."""
 
@@ -67,6 +68,7 @@ class TestWithoutRoot:
         assert lab["a"].route("b") == set()
 
 
+@pytest.mark.long(70)
 class TestPktgen:
     """With root, on tap devices."""
 

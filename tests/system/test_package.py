@@ -1,9 +1,8 @@
 """Installed from the package or by `make install`, Spry works with the checkout gone."""
 import pytest
 
-from netns import BUILD, Network, run
+from netns import ROOT, Network, run
 
-ROOT = BUILD.parent
 MAKE = ["env", "-u", "MAKEFLAGS", "-u", "MAKELEVEL", "make", "-C", ROOT]
 # Installs onto throw-away layers over the system's folders, and then hides the checkout.
 SANDBOX = """
@@ -27,7 +26,7 @@ systemd-analyze verify spry.service
 @pytest.fixture(scope="module")
 def package():
     run([*MAKE, "deb"])
-    return next(BUILD.glob("spry_*.deb"))
+    return next(ROOT.glob("build/spry_*.deb"))
 
 
 def install_and_run_demo(prefix, *command):
@@ -38,6 +37,7 @@ def install_and_run_demo(prefix, *command):
     assert "forwarded" in shown
 
 
+@pytest.mark.long(60)
 def test_lintian_accepts_the_package(package):
     run(["lintian", "--allow-root", "--fail-on", "error,warning", package])
 

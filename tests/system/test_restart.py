@@ -82,6 +82,7 @@ def test_a_router_that_learns_no_route_is_helped_too(start_lab, restart):
     assert stream.lost == 0
 
 
+@pytest.mark.alone
 def test_bfd_does_not_break_a_planned_restart(start_lab):
     lab = start_lab(LINE, "default bfd=100ms", "router left daemon=bird",
                     "router right daemon=frr")
@@ -90,6 +91,7 @@ def test_bfd_does_not_break_a_planned_restart(start_lab):
     await_neighbors(lab["middle"], 4, bfd="up")
 
 
+@pytest.mark.alone
 def test_a_restart_that_switches_bfd_off_leaves_no_peer_waiting(start_lab):
     lab = start_lab("a b bfd=100ms")
     await_neighbors(lab["b"], 2, bfd="up")
