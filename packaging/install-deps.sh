@@ -4,7 +4,7 @@ set -euo pipefail
 
 build="gcc libc6-dev make pkg-config clang llvm bpftool libbpf-dev libelf-dev libnl-3-dev
     libnl-route-3-dev libnl-genl-3-dev libjansson-dev nettle-dev libcap-dev
-    libmicrohttpd-dev"
+    libmicrohttpd-dev libyaml-dev"
 demo="iproute2 ethtool iputils-ping traceroute iperf3"
 qemu="qemu-system-x86 busybox-static cpio kmod xz-utils"
 deb="dpkg-dev"
@@ -16,7 +16,8 @@ declare -A sets=(
     [deb]=$deb
     [test]="$qemu $deb lowdown libcmocka-dev libclang-rt-dev python3-pytest python3-pytest-xdist
         python3-pytest-timeout python3-scapy bird2 frr nftables iptables tcpdump tshark graphviz
-        gnuplot-nox procps lintian man-db prometheus python3-prometheus-client libcap2-bin systemd"
+        gnuplot-nox procps lintian man-db prometheus python3-prometheus-client
+        python3-yaml python3-jsonschema gdb libcap2-bin systemd"
     [bench]="gnuplot-nox"
     [lint]="clang-format clang-tidy flake8 shellcheck libcmocka-dev"
 )

@@ -4,6 +4,7 @@
 
 #include "base/parse.h"
 #include "vm/commands/commands.h"
+#include "vm/export/command.h"
 #include "vm/os/process.h"
 #include "vm/pktgen/command.h"
 #include "vm/qemu/commands.h"
@@ -24,25 +25,32 @@ static const struct command {
     {"up", command_up, "FILE", "build the network, start its routers, wait until it has converged",
      "  --on netns|qemu  network namespaces (the default; needs root), or one guest a node\n"
      "  --with LINE      add a line to the topology, such as 'router v daemon=bird'; may repeat\n"
-     "  --kernel FILE    for guests: a kernel package or image, in place of Debian's current one\n"
+     "  --kernel FILE    for guests: a kernel package or image, in place of Debian's current one;\n"
+     "                   NODE=FILE is for one node; may repeat\n"
+     "  --append TEXT    for guests: more kernel arguments; may repeat\n"
+     "  --qemu-arg WORD  one more word of QEMU's command line; may repeat\n"
+     "  --gdb            give each guest a socket for gdb\n"
      "  --memory MB      for each guest; default 512\n"
      "  --cpus N         for each guest; default 2 with KVM, else 1\n"
      "  --nic MODEL      the guests' ports: virtio (the default), igb or vmxnet3\n"
      "  --timeout TIME   give up waiting after this long\n"
      "  --no-wait        return once the routers have started\n"
      "  --dry-run        check the file and this machine, show the addresses, and start nothing\n"
-     "\nFILE is a topology, a GML or Repetita map, or a generator such as ring:8 or grid:4x5.\n",
+     "\nFILE is a topology, a GML or Repetita map, a containerlab file, or a generator such as\n"
+     "ring:8 or grid:4x5.\n",
      RUNS_TO_THE_END},
     {"status", command_status, "", "show the nodes and links", "", RUNS_TO_THE_END},
     {"check", command_check, "", "test every route against computed paths, and then by ping",
-     "  --no-ping  only look at the routes\n", RUNS_TO_THE_END},
+     "  --no-ping       only look at the routes\n"
+     "  --timeout TIME  wait this long for the `expect` lines to be met\n",
+     RUNS_TO_THE_END},
     {"exec", command_exec, "NODE COMMAND...",
      "run a command in a node; spryctl there reaches its daemon", "", 1},
     {"link", command_change, "A B CHANGE", "down | up | cost N | delay 20ms | loss 5%",
      "  --wait  return once the network has converged again\n"
-     "\nAlso jitter 2ms and reorder 5%. A value such as 1/3 is one for each direction.\n",
+     "\nAlso jitter 2ms, reorder 5% and rate 10M. A value such as 1/3 is one for each direction.\n",
      RUNS_TO_THE_END},
-    {"router", command_change, "NODE CHANGE", "stop | start | restart | daemon spry|bird|frr",
+    {"router", command_change, "NODE CHANGE", "stop | start | restart | daemon spry|bird|frr|none",
      "  --wait  return once the network has converged again\n", RUNS_TO_THE_END},
     {"wait", command_wait, "", "wait until the network has converged",
      "  --timeout TIME  give up after this long\n", RUNS_TO_THE_END},
@@ -51,6 +59,10 @@ static const struct command {
     {"capture", command_capture, "A B FILE", "write what crosses a link to a pcap file, or to -",
      "  --count N        stop after this many frames\n"
      "  --duration TIME  stop after this long\n",
+     RUNS_TO_THE_END},
+    {"console", command_console, "NODE", "a guest's serial console, with a shell; Ctrl-] leaves",
+     "", RUNS_TO_THE_END},
+    {"boot", command_boot, "NODE", "boot a guest again, after a crash or to reset it", "",
      RUNS_TO_THE_END},
     {"down", command_down, "", "remove all that `up` made", "", RUNS_TO_THE_END},
     {"list", command_list, "", "show the labs that are up", "", RUNS_TO_THE_END},
@@ -61,10 +73,18 @@ static const struct command {
      explain_help},
     {"graph", command_graph, "[FILE]", "draw the network and a router's paths, as DOT or SVG", "",
      RUNS_TO_THE_END, graph_help},
+    {"export", command_export, "FILE", "write a topology and its configurations for containerlab",
+     "  --to containerlab  the format\n"
+     "  --output DIR       also -o; default: the file's name, with -clab\n"
+     "  --with LINE        add a line to the topology; may repeat\n",
+     RUNS_TO_THE_END},
     {"pktgen", command_pktgen, "FROM TO", "load a router with the kernel's pktgen", pktgen_options,
      RUNS_TO_THE_END},
     {"guest", command_guest, "COMMAND...", "run a command in a new QEMU guest, on Debian's kernel",
      "  --kernel FILE  a kernel package or image, in place of Debian's current one\n"
+     "  --append TEXT  more kernel arguments; may repeat\n"
+     "  --qemu-arg W   one more word of QEMU's command line; may repeat\n"
+     "  --gdb          give the guest a socket for gdb\n"
      "  --share DIR    let the guest write to this folder of the machine; may repeat\n"
      "  --init FILE    run this program as process 1, beside the command\n"
      "  --nic MODEL    add ports nic0 to nic2 (virtio, igb or vmxnet3), cabled to peer0 to peer2\n"

@@ -1,4 +1,4 @@
-/* Each input is read as GML and as Repetita. What loads is drawn, and if small, simulated. */
+/* Each input is read in each foreign format. What loads is drawn, and if small, simulated. */
 #include "tests/support/fuzz.h"
 #include "vm/import/load.h"
 #include "vm/sim/dot.h"
@@ -26,6 +26,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     try_as("input.gml", data, size);
     try_as("input.graph", data, size);
+    try_as("input.yml", data, size);
     return 0;
 }
 
@@ -38,6 +39,8 @@ static void make_seeds(void)
         "edge [ source 0 target 1 dist 12.5 ] edge [ source 1 target 0 weight 3 ] ]\n",
         "NODES 3\nlabel x y\na 0 0\nb 0 0\nb 0 0\n\nEDGES 3\nlabel src dest weight bw delay\n"
         "e0 0 1 10 100 4\ne1 1 0 20 100 4\ne2 1 2 5 100 0.5\n",
+        "topology:\n  nodes:\n    a: &n {kind: linux}\n    b: {<<: *n}\n    s: {kind: bridge}\n"
+        "  links:\n  - endpoints: [a:e1, b:e1]\n  - endpoints: [{node: a}, {node: s}]\n",
     };
     fuzz_add_texts(seeds, ARRAY_SIZE(seeds));
 }

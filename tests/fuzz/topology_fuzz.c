@@ -63,6 +63,9 @@ static void make_seeds(void)
         "area 2 type=nssa range=auto hide\nconfig a [virtual-link @b] area=1 auth=simple x\n",
         "a b\nconfig * [ospf] redistribute=static,connected filter=permit tag 1 default-route=yes\n"
         "config a [route 198.19.0.0/24] via=@b tag=1\nconfig b [route ::/0] via=blackhole\n",
+        "default pool=198.19.0.0/24\na b subnet=198.19.0.0/30,2001:2::/64 rate=1M\nrun a ls -l\n"
+        "router b loopback=198.19.0.9 daemon=none\nport a eth3 address=198.18.0.1/31\n"
+        "expect a reaches b via b family=ipv4\nexpect b cannot reach ::2\nat 1s run b true\n",
     };
     fuzz_add_texts(seeds, ARRAY_SIZE(seeds));
 }

@@ -26,6 +26,18 @@ static bool reload(const struct lab *lab, const struct topo_node *node, struct e
     return !is_running_router(node) || lab_run(lab, node, ARGV("reload"), NULL, error);
 }
 
+static bool run_command(const struct lab *lab, const struct topo_event *event, struct error *error)
+{
+    argument_list task = {0};
+    VEC_PUSH(&task, "run");
+    for (char **word = event->command; *word; word++)
+        VEC_PUSH(&task, *word);
+    VEC_PUSH(&task, NULL);
+    bool ok = lab_run(lab, event->node, task.items, NULL, error);
+    VEC_FREE(&task);
+    return ok;
+}
+
 static bool carry_out(const struct lab *lab, const struct topo_event *event, struct error *error)
 {
     switch (event->action) {
@@ -44,6 +56,8 @@ static bool carry_out(const struct lab *lab, const struct topo_event *event, str
     case TOPO_ROUTER_DAEMON:
         return lab_run(lab, event->node, ARGV("stop"), NULL, error) &&
                lab_run(lab, event->node, ARGV("start"), NULL, error);
+    case TOPO_RUN:
+        return run_command(lab, event, error);
     default:
         return wire_update(lab, error);
     }
@@ -74,7 +88,7 @@ int command_change(int argc, char **argv, bool json)
     struct topo_event event;
     if (!topo_event_parse(lab->topology, argv, argc, &event, &error))
         return exit_usage(argv[0], "%s", error.text);
-    free(event.text);
+    topo_event_free(&event);
     usec_t start = clock_monotonic();
     if (!apply(lab, &event, &error))
         return exit_failure(&error);

@@ -1,7 +1,9 @@
 /* Whether a lab works: its routes by the reference, its maps by `verify`, and then by ping. */
-#include "base/report.h"
+#include "base/parse.h"
+#include "linux/loop/loop.h"
 #include "vm/commands/commands.h"
 #include "vm/os/process.h"
+#include "vm/topology/expectations.h"
 
 struct tally {
     size_t checked;
@@ -60,9 +62,9 @@ static void report_tally(struct report *report, const char *key, struct tally ta
 }
 
 static bool report_check(const struct survey *survey, struct tally maps, struct tally pings,
-                         bool json)
+                         json_t *verdicts, bool json)
 {
-    bool ok = survey->wrong + maps.failed + pings.failed == 0;
+    bool ok = survey->wrong + maps.failed + pings.failed + verdicts_failed(verdicts) == 0;
     struct report *report = report_open(stdout, json);
     report_detail(report, "ok", json_boolean(ok));
     report_detail(report, "exact", json_boolean(survey->exact));
@@ -72,26 +74,47 @@ static bool report_check(const struct survey *survey, struct tally maps, struct 
     report_tally(report, "maps", maps, "Spry routers have the same routes in XDP as in the kernel");
     report_tally(report, "pings", pings, "were answered");
     report_rows(report, "problems", "from to family problem", json_incref(survey->problems));
+    verdicts_report(report, verdicts);
     report_close(report);
     return ok;
+}
+
+/* `up` cannot know when a user's own program, or the network behind a real port, has converged. */
+static json_t *await_verdicts(const struct lab *lab, bool with_pings, usec_t patience,
+                              struct error *error)
+{
+    for (usec_t end = clock_monotonic() + patience;; pause_for(500 * MSEC)) {
+        json_t *verdicts = lab_verdicts(lab, with_pings, error);
+        if (verdicts_failed(verdicts) == 0 || clock_monotonic() >= end)
+            return verdicts;
+        json_decref(verdicts);
+    }
 }
 
 int command_check(int argc, char **argv, bool json)
 {
     bool no_ping = false;
-    if (!takes_only((struct flag[]){{"--no-ping", .given = &no_ping}, {0}}, argc, argv))
+    const char *timeout = "0";
+    const struct flag flags[] = {
+        {"--no-ping", .given = &no_ping}, {"--timeout", .value = &timeout}, {0}};
+    if (!takes_only(flags, argc, argv))
         return EXIT_USAGE;
     struct error error;
+    usec_t patience;
+    if (!parse_duration(timeout, SEC, &patience, &error))
+        return exit_usage("check", "--timeout: %s", error.text);
     LAB_CLEANUP struct lab *lab = lab_open(lab_chosen_name(), &error);
     struct survey survey;
-    if (!lab || !lab_survey(lab, &survey, &error))
+    json_t *verdicts = lab ? await_verdicts(lab, !no_ping, patience, &error) : NULL;
+    if (!verdicts || !lab_survey(lab, &survey, &error))
         return exit_failure(&error);
     struct tally maps = check_maps(lab, survey.problems), pings = {0};
     int status = EXIT_SUCCESS;
     if (!no_ping && !check_pings(lab, survey.problems, &pings, &error))
         status = exit_failure(&error);
-    else if (!report_check(&survey, maps, pings, json))
+    else if (!report_check(&survey, maps, pings, verdicts, json))
         status = EXIT_FAILURE;
+    json_decref(verdicts);
     survey_free(&survey);
     return status;
 }

@@ -11,8 +11,8 @@ static const char *state_of(const struct topo_node *node, const struct task_resu
         return NULL;
     if (!health[node->index].ok)
         return "unreachable";
-    if (node->is_host)
-        return "up";
+    if (node->is_host || node->daemon == DAEMON_NONE)
+        return node->stopped ? "stopped" : "up";
     struct health daemon = health_from(&health[node->index]);
     if (!daemon.pid)
         return node->stopped ? "stopped" : "dead";
@@ -24,13 +24,15 @@ static const char *state_of(const struct topo_node *node, const struct task_resu
 static json_t *port_row(const struct topo_port *port)
 {
     const struct topo_wire *wire = &port->wire;
-    return json_pack("{so ss so so so ss sb si sf sf sf sf}", "node", json_text(port->node->name),
-                     "interface", port->name, "ipv4", json_address(&port->address[TOPO_IPV4]),
-                     "ipv6", json_address(&port->address[TOPO_IPV6]), "link_local",
-                     json_address(&port->link_local), "mac", topo_mac_text(port).s, "up",
-                     !port->down, "cost", port->cost, "delay_ms", (double)wire->delay / MSEC,
-                     "jitter_ms", (double)wire->jitter / MSEC, "loss_percent", 100 * wire->loss,
-                     "reorder_percent", 100 * wire->reorder);
+    bool is_real = port->link->device;
+    return json_pack(
+        "{so ss so so so ss? sb si sf sf sf sf sf}", "node", json_text(port->node->name),
+        "interface", port->name, "ipv4", json_address(&port->address[TOPO_IPV4]), "ipv6",
+        json_address(&port->address[TOPO_IPV6]), "link_local",
+        is_real ? json_null() : json_address(&port->link_local), "mac",
+        is_real ? NULL : topo_mac_text(port).s, "up", !port->down, "cost", port->cost, "delay_ms",
+        (double)wire->delay / MSEC, "jitter_ms", (double)wire->jitter / MSEC, "loss_percent",
+        100 * wire->loss, "reorder_percent", 100 * wire->reorder, "rate_mbps", wire->rate / 1e6);
 }
 
 static json_t *node_row(const struct lab *lab, const struct topo_node *node,
@@ -75,7 +77,7 @@ static json_t *link_row(const struct topo_link *link)
         json_array_append_new(ports, port_row(port));
         down += port->down;
     }
-    return json_pack("{so ss so so so so so so so so so}", "link", names, "state",
+    return json_pack("{so ss so so so so so so so so so ss? so}", "link", names, "state",
                      down == link->port_count ? "down"
                      : down                   ? "partly down"
                                               : "up",
@@ -83,7 +85,8 @@ static json_t *link_row(const struct topo_link *link)
                      "ipv6", json_prefix(&link->subnet[TOPO_IPV6]), "cost",
                      joined(ports, "cost", ""), "delay", joined(ports, "delay_ms", "ms"), "jitter",
                      joined(ports, "jitter_ms", "ms"), "loss", joined(ports, "loss_percent", "%"),
-                     "reorder", joined(ports, "reorder_percent", "%"), "ports", ports);
+                     "reorder", joined(ports, "reorder_percent", "%"), "rate",
+                     joined(ports, "rate_mbps", "M"), "device", link->device, "ports", ports);
 }
 
 void report_lab(const struct lab *lab, const struct task_result *health,
@@ -97,7 +100,8 @@ void report_lab(const struct lab *lab, const struct task_result *health,
     report_table(report, "nodes", "node kind ?state area ipv4 ipv6");
     VEC_FOR_EACH (node, &lab->topology->nodes)
         report_row(report, node_row(lab, *node, health, survey));
-    report_table(report, "links", "link state area ipv4 ipv6 cost ?delay ?jitter ?loss ?reorder");
+    report_table(report, "links",
+                 "link state area ipv4 ipv6 cost ?delay ?jitter ?loss ?reorder ?rate ?device");
     VEC_FOR_EACH (link, &lab->topology->links)
         report_row(report, link_row(*link));
     report_close(report);

@@ -107,10 +107,7 @@ int command_up(int argc, char **argv, bool json)
 {
     struct up_options options = {.on = netns_backend.name};
     const struct flag flags[] = {{"--on", .value = &options.on},
-                                 {"--kernel", .value = &options.guests.kernel},
-                                 {"--memory", .value = &options.guests.memory},
-                                 {"--cpus", .value = &options.guests.cpus},
-                                 {"--nic", .value = &options.guests.nic},
+                                 GUEST_FLAGS(&options.guests),
                                  {"--timeout", .value = &options.timeout},
                                  {"--with", .values = &options.with},
                                  {"--no-wait", .given = &options.no_wait},
@@ -127,9 +124,12 @@ int command_up(int argc, char **argv, bool json)
         return exit_usage("up", "%s", error.text);
     if (argc != 2)
         return exit_usage("up", "up takes one topology");
-    if ((options.guests.kernel || options.guests.memory || options.guests.cpus) &&
+    if ((options.guests.kernels.count || options.guests.memory || options.guests.cpus) &&
         backend != &qemu_backend)
         return exit_usage("up", "--kernel, --memory and --cpus are for guests; add --on qemu");
+    if ((options.guests.append.count || options.guests.qemu_words.count || options.guests.gdb) &&
+        backend != &qemu_backend)
+        return exit_usage("up", "--append, --qemu-arg and --gdb are for guests; add --on qemu");
     if (options.guests.nic && backend != &qemu_backend)
         return exit_usage("up", "--nic is for guests; add --on qemu");
 

@@ -40,11 +40,16 @@ topology_reader *import_reader_for(const struct lines *lines)
         return import_gml;
     if (ends_with(lines->name, ".graph"))
         return import_repetita;
+    if (ends_with(lines->name, ".yml") || ends_with(lines->name, ".yaml"))
+        return import_containerlab;
     if (ends_with(lines->name, ".topo") || !lines->next)
         return topology_read;
     const char *start = skip_blanks_and_comments(lines->next);
     if (after(start, "graph") == '[' || after(start, "Creator") == '"')
         return import_gml;
+    if (strncmp(start, "topology:\n", 10) == 0 || strstr(start, "\ntopology:\n") ||
+        strstr(start, "\ntopology:\r"))
+        return import_containerlab;
     if (after(start, "<?xml") || after(start, "<graphml") || ends_with(lines->name, ".dot") ||
         ends_with(lines->name, ".gv"))
         return refuse_format;

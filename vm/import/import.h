@@ -8,7 +8,10 @@ typedef bool topology_reader(struct topology *topology, struct lines *lines, str
 
 bool import_gml(struct topology *topology, struct lines *lines, struct error *error);
 bool import_repetita(struct topology *topology, struct lines *lines, struct error *error);
-/* One of those two or topology_read(), by the ending of the file's name or else its first words. */
+bool import_containerlab(struct topology *topology, struct lines *lines, struct error *error);
+/* A label of a containerlab node: "host" or "lan". Without it, a node is a router. */
+#define CONTAINERLAB_ROLE_LABEL "sprylab-role"
+/* One of those or topology_read(), by the ending of the file's name or else its first words. */
 topology_reader *import_reader_for(const struct lines *lines);
 
 /* line:N, ring:N, grid:WxH, fat-tree:K or random:N[:SEED]. One spec always gives one network. */

@@ -9,6 +9,7 @@
 
 #include "control/client.h"
 #include "linux/loop/loop.h"
+#include "vm/lab/programs.h"
 #include "vm/os/files.h"
 #include "vm/os/process.h"
 #include "vm/peers/peers.h"
@@ -26,7 +27,8 @@ struct program {
 
 const char *peer_run_folder(const struct topo_node *node)
 {
-    static const char *const folders[] = {[DAEMON_BIRD] = "/run/bird", [DAEMON_FRR] = "/run/frr"};
+    static const char *const folders[DAEMON_NONE + 1] = {
+        [DAEMON_BIRD] = "/run/bird", [DAEMON_FRR] = "/run/frr"};
     return folders[node->daemon];
 }
 
@@ -55,7 +57,7 @@ bool daemons_are_usable(const struct topology *topology, struct error *error)
     static const char *const needs[][2] = {
         {"spryd", "spry"}, {"bird", "bird2"}, {FRR_PROGRAMS "/zebra", "frr"}};
     VEC_FOR_EACH (node, &topology->nodes) {
-        if ((*node)->is_host)
+        if ((*node)->is_host || (*node)->daemon == DAEMON_NONE)
             continue;
         AUTO_FREE char *config = daemon_config_text(topology, *node, error);
         if (!config || !need_program(needs[(*node)->daemon][0], needs[(*node)->daemon][1], error))
@@ -79,14 +81,19 @@ static pid_t pid_of(const struct program *program)
 /* The process that stands for the whole daemon. */
 static struct program main_program(const struct lab *lab, const struct topo_node *node)
 {
-    static const char *const names[] = {"spryd", "bird", "zebra"};
+    static const char *const names[] = {"spryd", "bird", "zebra", "none"};
     return (struct program){lab, node, names[node->daemon]};
 }
 
-char *daemon_config_path(const struct lab *lab, const struct topo_node *node)
+const char *daemon_config_name(const struct topo_node *node)
 {
-    static const char *const names[] = {"spryd.conf", "bird.conf", "frr.conf"};
-    return node_path(lab, node, names[node->daemon]);
+    static const char *const names[DAEMON_NONE + 1] = {"spryd.conf", "bird.conf", "frr.conf"};
+    return names[node->daemon];
+}
+
+static char *daemon_config_path(const struct lab *lab, const struct topo_node *node)
+{
+    return node_path(lab, node, daemon_config_name(node));
 }
 
 /* Returns its text, to be freed. */
@@ -177,6 +184,8 @@ static bool start_frr(const struct program *zebra, const char *config, const cha
 
 bool task_start(const struct lab *lab, const struct topo_node *node, struct error *error)
 {
+    if (node->daemon == DAEMON_NONE)
+        return task_run_lines(lab, node, error);
     struct program program = main_program(lab, node);
     if (pid_of(&program))
         return true;
@@ -202,6 +211,8 @@ bool task_stop(const struct lab *lab, const struct topo_node *node, struct error
     stop_program(&(struct program){lab, node, "bird"}, SIGTERM);
     for (size_t i = FRR_MAX_DAEMONS; i-- > 0;)
         stop_program(&(struct program){lab, node, frr_daemon_names[i]}, SIGTERM);
+    if (node->daemon == DAEMON_NONE)
+        programs_stop(lab, node);
     return true;
 }
 

@@ -14,8 +14,7 @@ struct health health_from(const struct task_result *result);
 
 /* Whether each router's daemon is installed, and can do what its settings ask. */
 bool daemons_are_usable(const struct topology *topology, struct error *error);
-/* To be freed. */
-char *daemon_config_path(const struct lab *lab, const struct topo_node *node);
+const char *daemon_config_name(const struct topo_node *node);
 /* The folder where BIRD's or FRR's own tools look for their daemon; NULL for other nodes. */
 const char *peer_run_folder(const struct topo_node *node);
 /* Those that killed daemons have left behind. */

@@ -2,24 +2,6 @@
 #include "config/config.h"
 #include "vm/lab/survey.h"
 
-static unsigned protocols_of_family(int family)
-{
-    return family == TOPO_IPV4 ? TOPO_OSPF2 | TOPO_RIP : TOPO_OSPF3 | TOPO_RIPNG;
-}
-
-/* With no protocol at all, only static routes can be meant to carry either family. */
-bool family_is_routed(const struct topology *topology, int family)
-{
-    unsigned running = 0;
-    VEC_FOR_EACH (link, &topology->links) {
-        if (family == TOPO_IPV6 && !topo_link_has_ipv6(*link))
-            return false;
-        TOPO_FOR_EACH_PORT (port, *link)
-            running |= port->protocols;
-    }
-    return running == 0 || running & protocols_of_family(family);
-}
-
 /* What all interfaces must agree on, as the first one has it. */
 struct flatness {
     int family;
@@ -38,7 +20,7 @@ static bool runs_ospf(const struct flatness *flat)
 static bool interface_is_flat(const struct interface_config *interface,
                               const struct topo_port *port, struct flatness *flat)
 {
-    unsigned running = interface->protocols & protocols_of_family(flat->family);
+    unsigned running = interface->protocols & topo_protocols_of(flat->family);
     struct ospf_link_params ospf = interface_ospf_params(
         interface, flat->family == TOPO_IPV6 ? PROTOCOL_OSPF3 : PROTOCOL_OSPF2);
     if (!flat->started)
@@ -112,8 +94,21 @@ static bool is_within_reach(const struct topology *topology, uint32_t infinity)
     return true;
 }
 
+bool has_unknown_paths(const struct topology *topology)
+{
+    size_t real_ports = 0;
+    VEC_FOR_EACH (link, &topology->links)
+        real_ports += (*link)->device != NULL;
+    VEC_FOR_EACH (node, &topology->nodes)
+        if ((*node)->daemon == DAEMON_NONE)
+            return true;
+    return real_ports > 1;
+}
+
 bool family_is_flat(const struct topology *topology, int family)
 {
+    if (has_unknown_paths(topology))
+        return false;
     struct flatness flat = {.family = family};
     VEC_FOR_EACH (node, &topology->nodes)
         if (is_router(*node) && !router_is_flat(topology, *node, &flat))

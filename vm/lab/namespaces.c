@@ -1,5 +1,6 @@
 /* The namespaces that a lab has made, which its record lists so that it removes no others. */
 #include "vm/lab/lab.h"
+#include "vm/lab/real_ports.h"
 #include "vm/os/network.h"
 
 bool lab_add_namespaces(struct lab *lab, char *const *names, size_t count, struct error *error)
@@ -27,5 +28,7 @@ void lab_remove_namespaces(const struct lab *lab)
     AUTO_FREE char **names = xcalloc(json_array_size(list) + 1, sizeof(*names));
     for (size_t i = 0; i < json_array_size(list); i++)
         names[i] = (char *)json_string_value(json_array_get(list, i));
+    namespaces_end_processes(names, json_array_size(list));
+    real_ports_return(lab);
     namespaces_remove(names, json_array_size(list));
 }

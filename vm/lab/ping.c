@@ -4,16 +4,18 @@
 
 #include "linux/loop/loop.h"
 #include "linux/sockets/echo.h"
-#include "vm/lab/survey.h"
+#include "vm/lab/tasks.h"
+#include "vm/topology/expectations.h"
 
 #define ROUNDS 5 /* that bring no answer, before it gives up */
 #define BURST 16 /* requests between two looks at the answers */
 
 struct pinger {
     int fd;
-    int family;
-    const struct topology *topology;
-    bool *awaited; /* by node */
+    usec_t patience;
+    const struct ip_addr *targets; /* none where there is no target */
+    size_t count;
+    bool *awaited;
     size_t awaited_count;
 };
 
@@ -29,7 +31,7 @@ static void receive_reply(struct pinger *pinger)
     if (!echo_receive(pinger->fd, &reply))
         return;
     uint64_t target = reply.token - token_for(0);
-    if (target < pinger->topology->nodes.count && pinger->awaited[target]) {
+    if (target < pinger->count && pinger->awaited[target]) {
         pinger->awaited[target] = false;
         pinger->awaited_count--;
     }
@@ -48,33 +50,33 @@ static void ping_awaited(struct pinger *pinger)
 {
     for (int round = 0; round < ROUNDS && pinger->awaited_count > 0;) {
         size_t sent = 0, before = pinger->awaited_count;
-        VEC_FOR_EACH (target, &pinger->topology->nodes) {
-            if (!pinger->awaited[(*target)->index])
+        for (size_t i = 0; i < pinger->count; i++) {
+            if (!pinger->awaited[i])
                 continue;
-            echo_send(pinger->fd, 0, &(*target)->address[pinger->family],
-                      token_for((*target)->index));
+            echo_send(pinger->fd, 0, &pinger->targets[i], token_for(i));
             if (++sent % BURST == 0)
                 collect_replies(pinger, 2 * MSEC);
         }
-        collect_replies(pinger, SEC + topology_total_delay(pinger->topology));
+        collect_replies(pinger, pinger->patience);
         round += pinger->awaited_count == before;
     }
 }
 
-static bool ping_family(const struct topology *topology, const struct topo_node *node, int family,
-                        const bool *targets, struct error *error)
+static bool ping_all(const struct topology *topology, const struct topo_node *node, int family,
+                     const struct ip_addr *targets, size_t count, struct error *error)
 {
-    size_t count = topology->nodes.count;
-    AUTO_FREE bool *awaited = xmemdup(targets, count);
-    struct pinger pinger = {echo_open_from(&node->address[family]), family, topology, awaited, 0};
-    if (pinger.fd < 0)
-        return fail_errno(error, "cannot ping from %s", ip_text(&node->address[family]).s);
+    AUTO_FREE bool *awaited = xcalloc(count + 1, sizeof(*awaited));
+    struct pinger pinger = {-1, SEC + topology_total_delay(topology), targets, count, awaited, 0};
     for (size_t i = 0; i < count; i++)
-        pinger.awaited_count += targets[i];
+        pinger.awaited_count += awaited[i] = targets[i].family;
+    if (pinger.awaited_count == 0 || ip_is_zero(node->address))
+        return true;
+    if ((pinger.fd = echo_open_from(&node->address[family])) < 0)
+        return fail_errno(error, "cannot ping from %s", ip_text(&node->address[family]).s);
     ping_awaited(&pinger);
     close(pinger.fd);
     for (size_t i = 0; i < count; i++)
-        if (targets[i])
+        if (targets[i].family)
             fwrite(&(struct ping_result){i, family, !awaited[i]}, sizeof(struct ping_result), 1,
                    stdout);
     return true;
@@ -86,12 +88,31 @@ bool task_ping(const struct lab *lab, const struct topo_node *node, struct error
     if (node->stopped || node->ports.count == 0)
         return true;
     AUTO_FREE uint64_t *costs = topology_costs_to(topology, node);
-    AUTO_FREE bool *targets = xcalloc(topology->nodes.count, sizeof(*targets));
-    VEC_FOR_EACH (target, &topology->nodes)
-        targets[(*target)->index] = *target != node && costs[(*target)->index] != TOPO_UNREACHABLE;
-    for (int family = 0; family < TOPO_FAMILIES; family++)
+    for (int family = 0; family < TOPO_FAMILIES; family++) {
+        AUTO_FREE struct ip_addr *targets = xcalloc(topology->nodes.count, sizeof(*targets));
+        VEC_FOR_EACH (target, &topology->nodes)
+            if (*target != node && costs[(*target)->index] != TOPO_UNREACHABLE)
+                targets[(*target)->index] = (*target)->address[family];
         if (family_is_routed(topology, family) &&
-            !ping_family(topology, node, family, targets, error))
+            !ping_all(topology, node, family, targets, topology->nodes.count, error))
             return false;
+    }
+    return true;
+}
+
+bool task_ping_expected(const struct lab *lab, const struct topo_node *node, struct error *error)
+{
+    const struct topology *topology = lab->topology;
+    size_t count = topology->expectations.count;
+    for (int family = 0; family < TOPO_FAMILIES; family++) {
+        AUTO_FREE struct ip_addr *targets = xcalloc(count + 1, sizeof(*targets));
+        for (size_t i = 0; i < count; i++) {
+            const struct topo_expectation *line = &topology->expectations.items[i];
+            if (line->from == node && expectation_concerns(topology, line, family))
+                targets[i] = line->to ? line->to->address[family] : line->address;
+        }
+        if (!ping_all(topology, node, family, targets, count, error))
+            return false;
+    }
     return true;
 }

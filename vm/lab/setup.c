@@ -1,4 +1,5 @@
-/* Turns a bare node into a router or a host. */
+#include "vm/lab/setup.h"
+
 #include "vm/lab/tasks.h"
 #include "vm/os/network.h"
 
@@ -48,12 +49,12 @@ static int families_on(const struct topo_link *link)
     return topo_link_has_ipv6(link) ? TOPO_FAMILIES : 1;
 }
 
-static bool set_port_sysctls(const struct topo_port *port, struct error *error)
+static bool set_port_sysctls(const struct topo_port *port, sysctl_setter *set, void *context)
 {
     for (size_t i = 0; i < ARRAY_SIZE(port_sysctls); i++) {
         const char *const *row = port_sysctls[i];
         AUTO_FREE char *key = xasprintf("%s/conf/%s/%s", row[0], port->name, row[1]);
-        if (!set_net_sysctl(key, row[2], error))
+        if (!set(key, row[2], context))
             return false;
     }
     return true;
@@ -84,24 +85,58 @@ static void put_port(FILE *out, const struct topo_port *port, bool permanent_nei
     put_neighbors(out, port, permanent_neighbors);
 }
 
-bool task_setup(const struct lab *lab, const struct topo_node *node, struct error *error)
+bool setup_sysctls(const struct topo_node *node, sysctl_setter *set, void *context)
 {
     for (size_t i = 0; i < ARRAY_SIZE(sysctls); i++)
-        if (!set_net_sysctl(sysctls[i].key,
-                            node->is_host ? sysctls[i].on_host : sysctls[i].on_router, error))
+        if (!set(sysctls[i].key, node->is_host ? sysctls[i].on_host : sysctls[i].on_router,
+                 context))
             return false;
     VEC_FOR_EACH (port, &node->ports)
-        if (!set_port_sysctls(*port, error))
+        if (!set_port_sysctls(*port, set, context))
             return false;
+    return true;
+}
 
-    struct ip_batch batch;
-    FILE *out = ip_batch_open(&batch);
+void setup_put_ip_commands(FILE *out, const struct topology *topology, const struct topo_node *node)
+{
     fprintf(out, "link set dev lo up\n");
     for (int family = 0; !node->is_host && family < TOPO_FAMILIES; family++)
         fprintf(out, "address add %s dev lo\n", ip_text(&node->address[family]).s);
     VEC_FOR_EACH (port, &node->ports)
-        put_port(out, *port, lab->topology->port_count > MAX_LEARNING_PORTS);
+        put_port(out, *port, topology->port_count > MAX_LEARNING_PORTS);
     for (int family = 0; node->gateway && family < families_on(node->gateway->link); family++)
         fprintf(out, "route add default via %s\n", ip_text(&node->gateway->address[family]).s);
+}
+
+static bool set_sysctl(const char *key, const char *value, void *error)
+{
+    return set_net_sysctl(key, value, error);
+}
+
+bool task_setup(const struct lab *lab, const struct topo_node *node, struct error *error)
+{
+    if (!setup_sysctls(node, set_sysctl, error))
+        return false;
+    struct ip_batch batch;
+    setup_put_ip_commands(ip_batch_open(&batch), lab->topology, node);
     return ip_batch_run(&batch, NULL, error);
+}
+
+char *hosts_text(const struct topology *topology)
+{
+    char *text;
+    size_t size;
+    FILE *out = open_memstream(&text, &size);
+    fputs("127.0.0.1 localhost\n::1 localhost\n", out);
+    VEC_FOR_EACH (node, &topology->nodes) {
+        AUTO_FREE char *label = node_label(*node);
+        for (int family = 0; family < TOPO_FAMILIES && !ip_is_zero((*node)->address); family++) {
+            fprintf(out, "%s %s\n", ip_text(&(*node)->address[family]).s, label);
+            VEC_FOR_EACH (port, &(*node)->ports)
+                fprintf(out, "%s %s.%s\n", ip_text(&(*port)->address[family]).s, label,
+                        (*port)->name);
+        }
+    }
+    fclose(out);
+    return text;
 }

@@ -6,26 +6,14 @@
 
 #include "base/files.h"
 #include "vm/lab/daemons.h"
+#include "vm/lab/real_ports.h"
+#include "vm/lab/setup.h"
 #include "vm/os/process.h"
 
-/* So that `ping h2` works in a node, and traceroute shows names. */
 static bool write_hosts(const struct lab *lab, struct error *error)
 {
     AUTO_FREE char *path = lab_path(lab, "hosts");
-    AUTO_FREE char *text = NULL;
-    size_t size;
-    FILE *out = open_memstream(&text, &size);
-    fputs("127.0.0.1 localhost\n::1 localhost\n", out);
-    VEC_FOR_EACH (node, &lab->topology->nodes) {
-        AUTO_FREE char *label = node_label(*node);
-        for (int family = 0; family < TOPO_FAMILIES && !ip_is_zero((*node)->address); family++) {
-            fprintf(out, "%s %s\n", ip_text(&(*node)->address[family]).s, label);
-            VEC_FOR_EACH (port, &(*node)->ports)
-                fprintf(out, "%s %s.%s\n", ip_text(&(*port)->address[family]).s, label,
-                        (*port)->name);
-        }
-    }
-    fclose(out);
+    AUTO_FREE char *text = hosts_text(lab->topology);
     return write_text(path, text, error) &&
            (chmod(path, 0644) == 0 || fail_errno(error, "%s", path));
 }
@@ -41,7 +29,13 @@ static void raise_file_limit(const struct topology *topology)
 
 bool lab_can_start(struct lab *lab, struct error *error)
 {
-    return daemons_are_usable(lab->topology, error) && lab->backend->is_usable(lab, error);
+    return daemons_are_usable(lab->topology, error) && lab->backend->is_usable(lab, error) &&
+           real_ports_are_free(lab->topology, error);
+}
+
+static bool has_commands(const struct topo_node *node)
+{
+    return node->commands.count > 0;
 }
 
 bool lab_start(struct lab *lab, struct error *error)
@@ -52,5 +46,13 @@ bool lab_start(struct lab *lab, struct error *error)
     return lab_can_start(lab, error) && write_hosts(lab, error) &&
            lab->backend->create(lab, error) &&
            lab_run_all(lab, is_any_node, ARGV("setup"), error) &&
-           lab_run_all(lab, is_router, ARGV("start"), error);
+           lab_run_all(lab, is_running_router, ARGV("start"), error) &&
+           lab_run_all(lab, has_commands, ARGV("run-lines"), error);
+}
+
+bool lab_start_node(const struct lab *lab, const struct topo_node *node, struct error *error)
+{
+    return lab_run(lab, node, ARGV("setup"), NULL, error) &&
+           (!is_running_router(node) || lab_run(lab, node, ARGV("start"), NULL, error)) &&
+           lab_run(lab, node, ARGV("run-lines"), NULL, error);
 }

@@ -19,21 +19,21 @@ struct view {
     const struct topo_node *target;
     int family;
     const uint64_t *costs;
+    bool has_unknown_paths;
     struct hops *hops; /* these two by node */
     enum fate *fates;
 };
 
-/* The port that a hop hands packets to; NULL if there is none, or it cannot be reached. */
-static const struct topo_port *far_end(const struct view *view, const struct topo_node *node,
-                                       const struct seen_hop *hop)
+const struct topo_port *hop_far_end(const struct topo_node *node, const struct seen_hop *hop,
+                                    const struct topo_node *target)
 {
     const struct topo_port *port = node->ports.items[hop->port];
     const struct ip_addr *next =
-        hop->gateway.family ? &hop->gateway : &view->target->address[view->family];
+        hop->gateway.family ? &hop->gateway : &target->address[hop->family];
     TOPO_FOR_EACH_PORT (peer, port->link)
         if (ip_equal(next, &peer->address[TOPO_IPV4]) ||
             ip_equal(next, &peer->address[TOPO_IPV6]) || ip_equal(next, &peer->link_local) ||
-            (!hop->gateway.family && peer->node == view->target))
+            (!hop->gateway.family && peer->node == target))
             return port->down || peer->down ? NULL : peer;
     return NULL;
 }
@@ -50,8 +50,9 @@ static enum fate fate_from(const struct view *view, const struct topo_node *node
     struct hops hops = view->hops[node->index];
     enum fate worst = hops.count ? DELIVERED : LOST;
     for (size_t i = 0; i < hops.count; i++) {
-        const struct topo_port *peer = far_end(view, node, &hops.items[i]);
-        enum fate branch = peer ? fate_from(view, peer->node) : LOST;
+        const struct topo_port *peer = hop_far_end(node, &hops.items[i], view->target);
+        bool leaves_lab = node->ports.items[hops.items[i].port]->link->device;
+        enum fate branch = peer ? fate_from(view, peer->node) : leaves_lab ? DELIVERED : LOST;
         worst = MAX(worst, branch);
     }
     return *fate = worst;
@@ -100,7 +101,7 @@ static size_t list_seen(const struct view *view, const struct topo_node *node, c
     for (size_t i = 0; i < hops.count; i++) {
         const struct seen_hop *hop = &hops.items[i];
         const struct topo_port *port = node->ports.items[hop->port];
-        const struct topo_port *peer = far_end(view, node, hop);
+        const struct topo_port *peer = hop_far_end(node, hop, view->target);
         put_step(out, peer ? peer->node->name : port->name);
         right += peer && is_expected(view, port, peer);
     }
@@ -161,6 +162,8 @@ static void judge_view(const struct topology *topology, const struct view *view,
         if (!is_running_router(node) || node == view->target)
             continue;
         bool reachable = view->costs[node->index] != TOPO_UNREACHABLE;
+        if (!reachable && view->has_unknown_paths)
+            continue;
         AUTO_FREE char *problem = (!reachable ? judge_unreachable
                                    : exact    ? judge_exactly
                                               : judge_delivery)(view, node);
@@ -195,7 +198,7 @@ void survey_routes(const struct topology *topology, const struct task_result *se
     size_t count = topology->nodes.count;
     *survey = (struct survey){
         .exact = true, .wrong_at = xcalloc(count, sizeof(size_t)), .problems = json_array()};
-    bool routed[TOPO_FAMILIES], flat[TOPO_FAMILIES];
+    bool unknown_paths = has_unknown_paths(topology), routed[TOPO_FAMILIES], flat[TOPO_FAMILIES];
     for (int family = 0; family < TOPO_FAMILIES; family++) {
         routed[family] = family_is_routed(topology, family);
         flat[family] = family_is_flat(topology, family);
@@ -208,7 +211,7 @@ void survey_routes(const struct topology *topology, const struct task_result *se
         survey->fingerprint = survey->fingerprint * 31 + hash_bytes(own->output, own->size);
         AUTO_FREE uint64_t *costs = topology_costs_to(topology, *target);
         for (int family = 0; family < TOPO_FAMILIES; family++) {
-            struct view view = {*target, family, costs, hops, fates};
+            struct view view = {*target, family, costs, unknown_paths, hops, fates};
             advance_view(&view, seen, count);
             if (routed[family] && !ip_is_zero((*target)->address))
                 judge_view(topology, &view, flat[family], survey);

@@ -27,8 +27,14 @@ void survey_free(struct survey *survey);
 void add_problem(json_t *problems, const struct topo_node *from, const struct topo_node *to,
                  int family, const char *problem);
 
-/* Whether the topology means nodes to reach each other in this family. */
-bool family_is_routed(const struct topology *topology, int family);
+/* The port that a hop hands packets to; NULL if there is none, or it cannot be reached. */
+const struct topo_port *hop_far_end(const struct topo_node *node, const struct seen_hop *hop,
+                                    const struct topo_node *target);
+/* The verdicts on the `expect` lines, for verdicts_report(); or NULL. */
+json_t *lab_verdicts(const struct lab *lab, bool with_pings, struct error *error);
+
+/* A router without a daemon of ours, or the network behind real ports, may carry packets too. */
+bool has_unknown_paths(const struct topology *topology);
 /* Whether its routers must choose the shortest paths of the plain graph. */
 bool family_is_flat(const struct topology *topology, int family);
 

@@ -1,6 +1,7 @@
 #include "vm/lab/tasks.h"
 
 #include "vm/lab/daemons.h"
+#include "vm/lab/programs.h"
 #include "vm/os/process.h"
 
 #define MAX_AT_ONCE 32
@@ -17,7 +18,7 @@ bool is_router(const struct topo_node *node)
 
 bool is_running_router(const struct topo_node *node)
 {
-    return !node->is_host && !node->stopped;
+    return !node->is_host && topo_node_takes_part(node);
 }
 
 struct errand {
@@ -90,9 +91,12 @@ static const struct {
     const char *name;
     task_function *run;
 } tasks[] = {
-    {"setup", task_setup},     {"start", task_start},   {"stop", task_stop},
-    {"restart", task_restart}, {"reload", task_reload}, {"health", task_health},
-    {"verify", task_verify},   {"routes", task_routes}, {"ping", task_ping},
+    {"setup", task_setup},         {"start", task_start},
+    {"stop", task_stop},           {"restart", task_restart},
+    {"reload", task_reload},       {"health", task_health},
+    {"verify", task_verify},       {"routes", task_routes},
+    {"ping", task_ping},           {"ping-expected", task_ping_expected},
+    {"run-lines", task_run_lines},
 };
 
 int node_task(const struct lab *lab, const struct topo_node *node, const char *const *task)
@@ -105,6 +109,8 @@ int node_task(const struct lab *lab, const struct topo_node *node, const char *c
 
     struct error error;
     fail(&error, "unknown task '%s'", task[0]);
+    if (strcmp(task[0], "run") == 0 && program_start(lab, node, task + 1, &error))
+        return EXIT_SUCCESS;
     for (size_t i = 0; i < ARRAY_SIZE(tasks); i++)
         if (strcmp(task[0], tasks[i].name) == 0 && tasks[i].run(lab, node, &error))
             return EXIT_SUCCESS;

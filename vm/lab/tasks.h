@@ -36,7 +36,7 @@ bool is_running_router(const struct topo_node *node);
 
 /* ---- Inside */
 
-/* Returns an exit status. The task "exec" is followed by a command; the others are below. */
+/* Returns an exit status. "exec" and "run" are followed by a command; the others are below. */
 int node_task(const struct lab *lab, const struct topo_node *node, const char *const *task);
 
 typedef bool task_function(const struct lab *lab, const struct topo_node *node,
@@ -54,6 +54,10 @@ task_function task_verify;
 task_function task_routes;
 /* "ping" prints a struct ping_result for each node and family that it should reach. */
 task_function task_ping;
+/* "ping-expected" prints one for each family of the node's expectations, which are the targets. */
+task_function task_ping_expected;
+/* "run-lines" starts the commands of the node's `run` lines. */
+task_function task_run_lines;
 
 struct seen_hop {
     uint32_t target; /* a node's index */

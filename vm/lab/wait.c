@@ -19,7 +19,8 @@
 static bool runs_peer(const struct topology *topology)
 {
     VEC_FOR_EACH (node, &topology->nodes)
-        if (is_running_router(*node) && (*node)->daemon != DAEMON_SPRY)
+        if (is_router(*node) && !(*node)->stopped && (*node)->daemon != DAEMON_SPRY &&
+            ((*node)->daemon != DAEMON_NONE || (*node)->commands.count > 0))
             return true;
     return false;
 }

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "vm/lab/daemons.h"
+#include "vm/lab/real_ports.h"
 #include "vm/os/files.h"
 #include "vm/os/network.h"
 #include "vm/os/process.h"
@@ -68,14 +69,17 @@ static bool add_namespaces(struct lab *lab, struct error *error)
 }
 
 /* The wire's end needs GRO, below, but must not merge frames. */
-static void make_veth(FILE *out, const struct lab *lab, const struct topo_port *port)
+static bool make_veth(FILE *out, const struct lab *lab, const struct topo_port *port)
 {
+    if (port->link->device)
+        return false;
     AUTO_FREE char *namespace = node_namespace(lab, port->node);
     fprintf(
         out,
         "link add name %s index %zu gro_max_size 0 type veth peer name %s address %s netns %s\n",
         wire_device(port).s, FIRST_WIRE_IFINDEX + port->number, port->name, topo_mac_text(port).s,
         namespace);
+    return true;
 }
 
 /*
@@ -89,7 +93,8 @@ static bool set_offloads(const struct lab *lab, struct error *error)
         if (!namespace_enter(namespace, error))
             return false;
         VEC_FOR_EACH (port, &(*node)->ports)
-            if (!device_set_offload((*port)->name, ETHTOOL_STXCSUM, false, error))
+            if (!(*port)->link->device &&
+                !device_set_offload((*port)->name, ETHTOOL_STXCSUM, false, error))
                 return false;
     }
     AUTO_FREE char *namespace = wire_namespace(lab);
@@ -97,8 +102,9 @@ static bool set_offloads(const struct lab *lab, struct error *error)
         return false;
     VEC_FOR_EACH (link, &lab->topology->links)
         TOPO_FOR_EACH_PORT (port, *link)
-            if (!device_set_offload(wire_device(port).s, ETHTOOL_STXCSUM, false, error) ||
-                !device_set_offload(wire_device(port).s, ETHTOOL_SGRO, true, error))
+            if (!(*link)->device &&
+                (!device_set_offload(wire_device(port).s, ETHTOOL_STXCSUM, false, error) ||
+                 !device_set_offload(wire_device(port).s, ETHTOOL_SGRO, true, error)))
                 return false;
     return true;
 }
@@ -113,6 +119,11 @@ static bool create(struct lab *lab, struct error *error)
 {
     if (!add_namespaces(lab, error) || !wire_make_bridges(lab, make_veth, error))
         return false;
+    VEC_FOR_EACH (link, &lab->topology->links) {
+        AUTO_FREE char *namespace = node_namespace(lab, (*link)->ports->node);
+        if ((*link)->device && !real_port_take(lab, *link, namespace, error))
+            return false;
+    }
     struct job job;
     job_start(&job, run_set_offloads, lab, NULL);
     return job_finish(&job, NULL, NULL, error) && wire_start(lab, NULL, error);

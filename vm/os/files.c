@@ -74,3 +74,40 @@ int local_connect(const char *folder, const char *name, int type)
 {
     return local_socket(folder, name, type, false);
 }
+
+struct descriptor_message {
+    struct msghdr header;
+    struct iovec part;
+    char byte;
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))];
+};
+
+static struct msghdr *open_message(struct descriptor_message *message)
+{
+    *message = (struct descriptor_message){.part = {&message->byte, 1},
+                                           .header = {.msg_iov = &message->part,
+                                                      .msg_iovlen = 1,
+                                                      .msg_control = message->control,
+                                                      .msg_controllen = sizeof(message->control)}};
+    return &message->header;
+}
+
+bool local_send_descriptor(int socket, int fd)
+{
+    struct descriptor_message message;
+    struct msghdr *header = open_message(&message);
+    struct cmsghdr *control = CMSG_FIRSTHDR(header);
+    *control = (struct cmsghdr){CMSG_LEN(sizeof(fd)), SOL_SOCKET, SCM_RIGHTS};
+    memcpy(CMSG_DATA(control), &fd, sizeof(fd));
+    return sendmsg(socket, header, MSG_NOSIGNAL) > 0;
+}
+
+int local_receive_descriptor(int socket)
+{
+    struct descriptor_message message;
+    struct msghdr *header = open_message(&message);
+    int fd = -1;
+    if (recvmsg(socket, header, MSG_CMSG_CLOEXEC) > 0 && CMSG_FIRSTHDR(header))
+        memcpy(&fd, CMSG_DATA(CMSG_FIRSTHDR(header)), sizeof(fd));
+    return fd;
+}

@@ -13,3 +13,6 @@ void remove_folder(const char *path);
 /* Both take a folder of any length, unlike sockaddr_un. -1, with errno set, on failure. */
 int local_listen(const char *folder, const char *name, int type);
 int local_connect(const char *folder, const char *name, int type);
+/* Over such a socket. The second gives -1 if none came. */
+bool local_send_descriptor(int socket, int fd);
+int local_receive_descriptor(int socket);

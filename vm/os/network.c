@@ -141,7 +141,7 @@ static void end_processes_in(const struct stat *namespaces, size_t count)
     VEC_FREE(&pids);
 }
 
-void namespaces_remove(char *const *names, size_t count)
+void namespaces_end_processes(char *const *names, size_t count)
 {
     AUTO_FREE struct stat *namespaces = xcalloc(count + 1, sizeof(*namespaces));
     for (size_t i = 0; i < count; i++) {
@@ -149,6 +149,10 @@ void namespaces_remove(char *const *names, size_t count)
         stat(path, &namespaces[i]);
     }
     end_processes_in(namespaces, count);
+}
+
+void namespaces_remove(char *const *names, size_t count)
+{
     for (size_t i = 0; i < count; i++) {
         AUTO_FREE char *path = namespace_path(names[i]);
         umount2(path, MNT_DETACH);

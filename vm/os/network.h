@@ -22,7 +22,7 @@ bool namespaces_allowed(struct error *error);
 bool devices_allowed(const char *type, const char *option, struct error *error);
 bool namespace_exists(const char *name);
 bool namespace_enter(const char *name, struct error *error);
-/* Ends every process that runs in them, and removes them. */
+void namespaces_end_processes(char *const *names, size_t count);
 void namespaces_remove(char *const *names, size_t count);
 
 /* `command` is ETHTOOL_SGRO or the like. */

@@ -178,7 +178,7 @@ char *daemon_config_text(const struct topology *topology, const struct topo_node
                          struct error *error)
 {
     char *text = topology_config_text(topology, node);
-    if (node->daemon == DAEMON_SPRY)
+    if (node->daemon == DAEMON_SPRY || node->daemon == DAEMON_NONE)
         return text;
     struct peer peer = {.node = node,
                         .config = config_parse(node->name, text, strlen(text), error),

@@ -6,6 +6,7 @@
 #include "vm/os/process.h"
 #include "vm/pktgen/pktgen.h"
 #include "vm/qemu/commands.h"
+#include "vm/topology/settings.h"
 
 #define MAX_LIST 32
 #define DEFAULT_LINE_RATE 10e9
@@ -77,18 +78,6 @@ static bool parse_list(const char *flag, const char *text,
         list->count += first == list->count;
     }
     return true;
-}
-
-/* A positive number, with k, M or G. */
-static bool parse_amount(const char *text, double *amount)
-{
-    static const char units[] = "kMG";
-    static const double factors[] = {1e3, 1e6, 1e9};
-    char *end;
-    *amount = strtod(text, &end);
-    const char *unit = *end ? strchr(units, *end == 'K' ? 'k' : *end) : NULL;
-    *amount *= unit ? factors[unit - units] : 1;
-    return *amount >= 1 && *amount <= 1e13 && !end[unit != NULL];
 }
 
 static bool parse_pace(const struct options *options, struct rig *rig, struct error *error)

@@ -12,6 +12,7 @@
 #include "vm/os/files.h"
 #include "vm/os/process.h"
 #include "vm/qemu/channel.h"
+#include "vm/qemu/console.h"
 #include "vm/qemu/qemu.h"
 
 /* For sprylab's own tasks; a user's command may take as long as it likes. */
@@ -35,7 +36,7 @@ static int take_channel(const char *folder, struct error *error)
         AUTO_FREE char *path = xasprintf("%s/%s.lock", folder, name);
         int lock = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
         if (flock(lock, LOCK_EX | LOCK_NB) == 0) {
-            fail(error, "its guest is not running; see %s/console", folder);
+            fail(error, "its guest is not running");
             return local_connect(folder, name, SOCK_STREAM);
         }
         close(lock);
@@ -163,11 +164,13 @@ int guest_run(const struct lab *lab, const struct topo_node *node, const char *c
     bool has_terminal = isatty(STDIN_FILENO) && isatty(STDOUT_FILENO) && !in_background;
     client.wants_input = client.is_command && !in_background;
     if (client.fd >= 0) {
-        fail(&error, "its guest has stopped answering; see %s/console", folder);
+        fail(&error, "its guest has stopped answering");
         if (send_task(&client, task, has_terminal) &&
             (has_terminal ? converse_on_terminal : converse)(&client))
             return client.status;
     }
+    if (client.fd >= 0 || !guest_pid(lab, node))
+        console_explain_death(lab, node, client.is_command, &error);
     if (client.is_command)
         fail_within(&error, "sprylab: %s", node->name);
     fprintf(stderr, "%s\n", error.text);

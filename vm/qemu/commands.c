@@ -13,6 +13,7 @@
 #include "vm/os/network.h"
 #include "vm/os/process.h"
 #include "vm/qemu/channel.h"
+#include "vm/qemu/console.h"
 #include "vm/qemu/nic.h"
 #include "vm/qemu/qemu.h"
 
@@ -25,10 +26,20 @@ static bool set_number(json_t *settings, const char *key, const char *text, uint
                          : fail_within(error, "--%s", key));
 }
 
+static json_t *json_words(const argument_list *words)
+{
+    json_t *array = json_array();
+    VEC_FOR_EACH (word, words)
+        json_array_append_new(array, json_text(*word));
+    return array;
+}
+
 json_t *guest_settings(const struct guest_options *options, struct error *error)
 {
     json_t *settings =
-        json_pack("{so so}", "kernel", json_text(options->kernel), "nic", json_text(options->nic));
+        json_pack("{so so so sb so}", "kernels", json_words(&options->kernels), "append",
+                  json_words(&options->append), "qemu_words", json_words(&options->qemu_words),
+                  "gdb", options->gdb, "nic", json_text(options->nic));
     if ((!options->nic || nic_named(options->nic, error)) &&
         set_number(settings, "memory", options->memory, 192, 1 << 20, error) &&
         set_number(settings, "cpus", options->cpus, 1, 64, error))
@@ -87,13 +98,8 @@ int command_guest(int argc, char **argv, bool json)
     struct guest_options options = {.memory = "2048"};
     argument_list shares = {0};
     const char *init = NULL;
-    const struct flag flags[] = {{"--kernel", .value = &options.kernel},
-                                 {"--memory", .value = &options.memory},
-                                 {"--cpus", .value = &options.cpus},
-                                 {"--nic", .value = &options.nic},
-                                 {"--share", .values = &shares},
-                                 {"--init", .value = &init},
-                                 {0}};
+    const struct flag flags[] = {
+        GUEST_FLAGS(&options), {"--share", .values = &shares}, {"--init", .value = &init}, {0}};
     struct error error;
     json_t *settings;
     if (!take_flags(&argc, argv, flags, 0, &error) ||
@@ -107,6 +113,22 @@ int command_guest(int argc, char **argv, bool json)
     char exec[] = "exec";
     argv[0] = exec;
     return run_in_new_guest(settings, argv);
+}
+
+int command_boot(int argc, char **argv, bool json)
+{
+    struct error error;
+    if (!take_flags(&argc, argv, (struct flag[]){{0}}, -1, &error))
+        return exit_usage("boot", "%s", error.text);
+    if (argc != 2)
+        return exit_usage("boot", "boot takes one node");
+    close_range(3, ~0U, 0); /* the guest outlives us, and must not hold our caller's pipes */
+    LAB_CLEANUP struct lab *lab = lab_open_to_change(lab_chosen_name(), &error);
+    const struct topo_node *node = lab ? guest_named(lab, argv[1], &error) : NULL;
+    if (!node || !guest_boot_again(lab, node, &error) || !lab_start_node(lab, node, &error))
+        return exit_failure(&error);
+    report_close(report_open(stdout, json));
+    return EXIT_SUCCESS;
 }
 
 /* The kernel's names may be among ours, so each port goes by way of another. */
@@ -184,6 +206,8 @@ static int stay_first_process(const struct lab *lab)
     const json_t *init = json_object_get(json_object_get(lab->record, "guests"), "init");
     if (init)
         return exec_program(ARGV(json_string_value(init)));
+    if (fork() == 0)
+        console_serve_shell();
     while (wait(NULL) > 0)
         continue;
     return EXIT_FAILURE;

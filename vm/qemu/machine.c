@@ -89,7 +89,10 @@ static void add_shares(argument_list *argv, const struct machine *machine, const
 
 static void add_channels(argument_list *argv)
 {
-    add(argv, "-serial", "file:console");
+    add(argv, "-chardev",
+        "socket,id=console,server=on,wait=off,path=" GUEST_CONSOLE_SOCKET
+        ",logappend=on,logfile=" GUEST_CONSOLE_FILE);
+    add(argv, "-serial", "chardev:console");
     add(argv, "-qmp", "unix:" GUEST_MONITOR_SOCKET ",server=on,wait=off");
     add(argv, "-device", "virtio-serial-pci,max_ports=%d", CHANNELS_PER_GUEST + 1);
     for (int i = 0; i < CHANNELS_PER_GUEST; i++) {
@@ -181,6 +184,26 @@ static int number_in(const json_t *settings, const char *key, int otherwise)
     return number ? (int)json_integer_value(number) : otherwise;
 }
 
+/* Of two arguments that contradict each other the kernel takes the later, so the user's come last.
+ */
+static void add_kernel_arguments(argument_list *argv, size_t node, const json_t *settings)
+{
+    AUTO_FREE char *text = NULL;
+    size_t size;
+    FILE *out = open_memstream(&text, &size);
+    fprintf(out, KERNEL_OPTIONS, node);
+    if (!guests_have_kvm())
+        fprintf(out, " " EMULATED_KERNEL_OPTIONS " tsc_early_khz=%lu",
+                (unsigned long)counter_khz());
+    if (json_is_true(json_object_get(settings, "gdb")))
+        fputs(" nokaslr", out);
+    const json_t *more = json_object_get(settings, "append");
+    for (size_t i = 0; i < json_array_size(more); i++)
+        fprintf(out, " %s", json_string_value(json_array_get(more, i)));
+    fclose(out);
+    add(argv, "-append", "%s", text);
+}
+
 static void add_options(argument_list *argv, const struct machine *machine, const json_t *settings)
 {
     bool has_kvm = guests_have_kvm();
@@ -193,11 +216,9 @@ static void add_options(argument_list *argv, const struct machine *machine, cons
     add(argv, "-m", "%d", number_in(settings, "memory", DEFAULT_MEMORY_MB));
     add(argv, "-kernel", "%s/kernel", machine->image);
     add(argv, "-initrd", "%s/initrd", machine->image);
-    if (has_kvm)
-        add(argv, "-append", KERNEL_OPTIONS, machine->node->index);
-    else
-        add(argv, "-append", KERNEL_OPTIONS " " EMULATED_KERNEL_OPTIONS " tsc_early_khz=%lu",
-            machine->node->index, (unsigned long)counter_khz());
+    add_kernel_arguments(argv, machine->node->index, settings);
+    if (json_is_true(json_object_get(settings, "gdb")))
+        add(argv, "-gdb", "unix:" GUEST_GDB_SOCKET ",server=on,wait=off");
     add_shares(argv, machine, settings);
     add_channels(argv);
     VEC_FOR_EACH (port, &machine->node->ports)
@@ -225,6 +246,9 @@ int machine_run(const void *context)
     for (size_t i = 0; i < ARRAY_SIZE(start); i++)
         VEC_PUSH(&argv, start[i]);
     add_options(&argv, machine, settings);
+    const json_t *more = json_object_get(settings, "qemu_words");
+    for (size_t i = 0; i < json_array_size(more); i++)
+        VEC_PUSH(&argv, json_string_value(json_array_get(more, i)));
     VEC_PUSH(&argv, NULL);
     return exec_program(argv.items);
 }

@@ -3,14 +3,18 @@
 
 #include <dirent.h>
 #include <fcntl.h>
+#include <glob.h>
 #include <signal.h>
 #include <sys/utsname.h>
 #include <unistd.h>
 
+#include "base/report.h"
 #include "linux/loop/loop.h"
+#include "vm/lab/real_ports.h"
 #include "vm/os/files.h"
 #include "vm/os/network.h"
 #include "vm/os/process.h"
+#include "vm/qemu/console.h"
 #include "vm/qemu/image.h"
 #include "vm/qemu/nic.h"
 #include "vm/wire/wire.h"
@@ -47,31 +51,69 @@ static bool write_guest_file(const struct lab *lab, const json_t *settings, stru
     return ok;
 }
 
-static bool start_guests(struct machine *machine, struct error *error)
+const struct topo_node *guest_named(const struct lab *lab, const char *name, struct error *error)
 {
-    VEC_FOR_EACH (node, &machine->lab->topology->nodes) {
-        AUTO_FREE char *log = node_path(machine->lab, *node, "qemu.log");
-        AUTO_FREE char *pid_file = node_path(machine->lab, *node, "qemu.pid");
-        machine->node = *node;
-        if (!background_start(machine_run, machine, log, pid_file, error))
+    if (lab->backend == &qemu_backend)
+        return topology_find(lab->topology, name, error);
+    fail(error, "the nodes of '%s' are no guests; `sprylab exec NODE sh` gives a shell", lab->name);
+    return NULL;
+}
+
+pid_t guest_pid(const struct lab *lab, const struct topo_node *node)
+{
+    AUTO_FREE char *pid_file = node_path(lab, node, "qemu.pid");
+    return background_pid(pid_file);
+}
+
+static bool start_guest(const struct lab *lab, const struct topo_node *node, const int *sockets,
+                        struct error *error)
+{
+    const json_t *settings = json_object_get(lab->record, "guests");
+    const char *image =
+        json_string_value(json_array_get(json_object_get(settings, "images"), node->index));
+    AUTO_FREE char *log = node_path(lab, node, "qemu.log");
+    AUTO_FREE char *pid_file = node_path(lab, node, "qemu.pid");
+    AUTO_FREE char *gdb = node_path(lab, node, GUEST_GDB_SOCKET);
+    if (!image)
+        return fail(error, "this lab was started by another version of sprylab");
+    if (json_is_true(json_object_get(settings, "gdb")))
+        fprintf(stderr, "%s: gdb -ex 'target remote %s' vmlinux\n", node->name, gdb);
+    return background_start(machine_run, &(struct machine){lab, node, image, sockets}, log,
+                            pid_file, error);
+}
+
+static bool start_guests(const struct lab *lab, const int *sockets, struct error *error)
+{
+    VEC_FOR_EACH (node, &lab->topology->nodes)
+        if (!start_guest(lab, *node, sockets, error))
             return false;
-    }
     return true;
 }
 
-static void make_tap(FILE *out, const struct lab *lab, const struct topo_port *port)
+static bool make_tap(FILE *out, const struct lab *lab, const struct topo_port *port)
 {
     bool has_queues = nic_of(json_object_get(lab->record, "guests")) == virtio_nic;
     fprintf(out, "tuntap add dev %s mode tap %s\n", wire_device(port).s,
             has_queues ? "multi_queue" : "");
+    return true;
 }
 
-static bool start_on_taps(struct lab *lab, const char *image, struct error *error)
+/* A real interface joins the bridge that the guest's tap is on. */
+static bool bridge_real_ports(struct lab *lab, const char *namespace, struct error *error)
+{
+    VEC_FOR_EACH (link, &lab->topology->links)
+        if ((*link)->device && !(real_port_take(lab, *link, namespace, error) &&
+                                 wire_add_real_port(lab, *link, error)))
+            return false;
+    return true;
+}
+
+static bool start_on_taps(struct lab *lab, struct error *error)
 {
     AUTO_FREE char *namespace = wire_namespace(lab);
     return lab_add_namespaces(lab, &namespace, 1, error) &&
-           wire_make_bridges(lab, make_tap, error) && wire_start(lab, NULL, error) &&
-           start_guests(&(struct machine){.lab = lab, .image = image}, error);
+           wire_make_bridges(lab, make_tap, error) && bridge_real_ports(lab, namespace, error) &&
+           wire_start(lab, NULL, error) && start_guests(lab, NULL, error);
 }
 
 static bool make_socket_pair(int *guest_end, int *wire_end, struct error *error)
@@ -86,15 +128,18 @@ static bool make_socket_pair(int *guest_end, int *wire_end, struct error *error)
     return true;
 }
 
-static bool start_on_sockets(const struct lab *lab, const char *image, struct error *error)
+static bool start_on_sockets(const struct lab *lab, struct error *error)
 {
+    VEC_FOR_EACH (link, &lab->topology->links)
+        if ((*link)->device)
+            return fail(error, "a real port needs root, and tap devices");
     size_t count = lab->topology->port_count, made = 0;
-    AUTO_FREE int *guest_ends = xcalloc(count + 1, sizeof(int));
-    AUTO_FREE int *wire_ends = xcalloc(count + 1, sizeof(int));
+    AUTO_FREE int *wire_ends = xcalloc(2 * count + 1, sizeof(int));
+    int *guest_ends = wire_ends + count;
     while (made < count && make_socket_pair(&guest_ends[made], &wire_ends[made], error))
         made++;
     bool ok = made == count && (count == 0 || wire_start(lab, wire_ends, error)) &&
-              start_guests(&(struct machine){lab, NULL, image, guest_ends}, error);
+              start_guests(lab, guest_ends, error);
     while (made-- > 0) {
         close(guest_ends[made]);
         close(wire_ends[made]);
@@ -105,22 +150,20 @@ static bool start_on_sockets(const struct lab *lab, const char *image, struct er
 static bool report_failed_boot(const struct lab *lab, const struct topo_node *node,
                                struct error *error)
 {
-    AUTO_FREE char *console_path = node_path(lab, node, "console");
     AUTO_FREE char *log_path = node_path(lab, node, "qemu.log");
-    AUTO_FREE char *console = file_tail(console_path, 60, 8000);
     AUTO_FREE char *log = file_tail(log_path, 5, 700);
-    if (*console)
-        fprintf(stderr, "The console of %s ends with:%s\n", node->name, console);
-    return fail(error, "the guest of %s did not boot%s%s", node->name, *log ? ":" : "", log);
+    console_show(lab, node);
+    fail(error, "the guest of %s did not boot%s%s", node->name, *log ? ":" : "", log);
+    console_keep(lab, node, error);
+    return false;
 }
 
 static bool await_boot(const struct lab *lab, const struct topo_node *node, usec_t deadline,
                        struct error *error)
 {
     AUTO_FREE char *ready = node_path(lab, node, GUEST_READY_FILE);
-    AUTO_FREE char *pid_file = node_path(lab, node, "qemu.pid");
     while (access(ready, F_OK) != 0) {
-        if (!background_pid(pid_file) || clock_monotonic() > deadline)
+        if (!guest_pid(lab, node) || clock_monotonic() > deadline)
             return report_failed_boot(lab, node, error);
         if (!pause_for(50 * MSEC))
             return fail(error, "interrupted");
@@ -135,20 +178,77 @@ static bool can_use_taps(const struct lab *lab)
            namespaces_allowed(&ignored) && devices_allowed("bridge", "", &ignored);
 }
 
+/* Of --kernel FILE and --kernel NODE=FILE. A node's own comes before all; NULL is Debian's. */
+static const char *kernel_of(const struct topology *topology, const json_t *kernels,
+                             const struct topo_node *node)
+{
+    const char *common = NULL, *own = NULL;
+    for (size_t i = 0; i < json_array_size(kernels); i++) {
+        const char *text = json_string_value(json_array_get(kernels, i));
+        AUTO_FREE char *name = xasprintf("%.*s", (int)strcspn(text, "="), text);
+        const struct topo_node *named =
+            strchr(text, '=') ? topology_find(topology, name, NULL) : NULL;
+        common = named ? common : text;
+        own = named == node ? strchr(text, '=') + 1 : own;
+    }
+    return own ? own : common;
+}
+
+static bool prepare_images(const struct lab *lab, json_t *settings, struct error *error)
+{
+    json_t *images = json_array();
+    json_object_set_new(settings, "images", images);
+    VEC_FOR_EACH (node, &lab->topology->nodes) {
+        AUTO_FREE char *image = guest_image(
+            kernel_of(lab->topology, json_object_get(settings, "kernels"), *node), error);
+        if (!image || !nic_fits_kernel(nic_of(settings), image, error))
+            return false;
+        json_array_append_new(images, json_text(image));
+    }
+    return true;
+}
+
 static bool create(struct lab *lab, struct error *error)
 {
-    const json_t *settings = json_object_get(lab->record, "guests");
-    AUTO_FREE char *image =
-        guest_image(json_string_value(json_object_get(settings, "kernel")), error);
-    if (!image || !nic_fits_kernel(nic_of(settings), image, error) || !lab_save(lab, error) ||
+    json_t *settings = json_object_get(lab->record, "guests");
+    if (!prepare_images(lab, settings, error) || !lab_save(lab, error) ||
         !write_guest_file(lab, settings, error) ||
-        !(can_use_taps(lab) ? start_on_taps(lab, image, error)
-                            : start_on_sockets(lab, image, error)))
+        !(can_use_taps(lab) ? start_on_taps(lab, error) : start_on_sockets(lab, error)))
         return false;
     usec_t deadline = clock_monotonic() + BOOT_PATIENCE +
                       BOOT_PATIENCE_PER_GUEST * (usec_t)lab->topology->nodes.count;
     VEC_FOR_EACH (node, &lab->topology->nodes)
         if (!await_boot(lab, *node, deadline, error))
+            return false;
+    return true;
+}
+
+/* Its process ids would be taken for those of the new guest. */
+static void forget_boot(const struct lab *lab, const struct topo_node *node)
+{
+    AUTO_FREE char *pattern = node_path(lab, node, "{*.pid," GUEST_READY_FILE "}");
+    glob_t found = {0};
+    glob(pattern, GLOB_BRACE, NULL, &found);
+    for (size_t i = 0; i < found.gl_pathc; i++)
+        unlink(found.gl_pathv[i]);
+    globfree(&found);
+}
+
+bool guest_boot_again(const struct lab *lab, const struct topo_node *node, struct error *error)
+{
+    pid_t pid = guest_pid(lab, node);
+    stop_processes(&pid, 1, SIGKILL, 10 * SEC);
+    forget_boot(lab, node);
+    bool has_taps = json_array_size(json_object_get(lab->record, "namespaces")) > 0;
+    AUTO_FREE int *sockets = has_taps ? NULL : xcalloc(lab->topology->port_count + 1, sizeof(int));
+    VEC_FOR_EACH (port, &node->ports)
+        if (sockets && (sockets[(*port)->number] = wire_far_socket(lab, *port, error)) < 0)
+            return false;
+    if (!start_guest(lab, node, sockets, error) ||
+        !await_boot(lab, node, clock_monotonic() + BOOT_PATIENCE + BOOT_PATIENCE_PER_GUEST, error))
+        return false;
+    VEC_FOR_EACH (port, &node->ports)
+        if ((*port)->down && !machine_set_carrier(lab, *port, error))
             return false;
     return true;
 }

@@ -8,7 +8,8 @@ const char explain_help[] =
     "Usage: sprylab [--json] explain FILE NODE [OPTION]...\n"
     "\n"
     "Shows how NODE finds its routes. Under OSPF: Dijkstra's steps over its database, after the\n"
-    "topology's events. Under RIP: its distance vector round by round, through those events.\n"
+    "topology's events, and then its choice among the border routers. Under RIP: its distance\n"
+    "vector round by round, through those events, and the sums behind it.\n"
     "\n"
     "  --toward          RIP: show every router's cost to NODE instead\n" SCENARIO_HELP;
 

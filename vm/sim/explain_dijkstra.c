@@ -20,15 +20,6 @@ struct steps {
     struct grid grid;
 };
 
-static const struct sim_node *router_with_id(const struct sim *sim, uint32_t id)
-{
-    SIM_FOR_EACH_ROUTER (node, sim) {
-        if (node->topo->router_id == id)
-            return node;
-    }
-    return NULL;
-}
-
 /* A LAN is known by its designated router's address on it, or in OSPFv3 that one's interface. */
 static const struct topo_link *lan_of(const struct sim_node *dr, const struct vertex_id *id)
 {
@@ -43,7 +34,7 @@ static const struct topo_link *lan_of(const struct sim_node *dr, const struct ve
 
 static char *name_of(const struct sim *sim, const struct map_vertex *vertex)
 {
-    const struct sim_node *node = router_with_id(sim, vertex->origin);
+    const struct sim_node *node = sim_router_with_id(sim, vertex->origin);
     const struct topo_link *lan = node && vertex->id.is_network ? lan_of(node, &vertex->id) : NULL;
     return lan ? link_name(lan) : xstrdup(node ? node->topo->name : quad_text(vertex->origin).s);
 }
@@ -194,6 +185,7 @@ void explain_dijkstra(const struct sim_node *node, const struct engine *ospf, bo
                          (uint32_t)(root - area->vertices.items));
     }
     area_maps_free(&areas);
-    if (report)
-        report_close(report);
+    report = report ? report : report_open(stdout, false);
+    explain_summaries(report, node, ospf, json);
+    report_close(report);
 }

@@ -15,6 +15,7 @@ const char graph_help[] =
     "Draws a topology, or without FILE the running lab, with its costs and areas, as DOT.\n"
     "\n"
     "  --root NODE       draw this router's shortest paths, and its cost to each router\n"
+    "  --after-events    draw the network after its `at` lines, with cut links dashed\n"
     "  --svg             draw SVG, through Graphviz\n"
     "  --output FILE     write to a file, also -o; it may end in .svg, .png or "
     ".pdf\n" SCENARIO_HELP;
@@ -24,18 +25,28 @@ struct request {
     const char *root;
     const char *output;
     const char *binary_format;
+    bool after_events;
     bool svg;
     bool json;
 };
 
 static bool find_root(struct request *request, const struct sim_node **root, struct error *error)
 {
-    if (!request->root)
+    if (!request->root) {
+        VEC_FOR_EACH (event, &request->scenario.topology->events)
+            if (request->after_events)
+                topo_event_apply(event);
         return true;
+    }
     if (!scenario_start(&request->scenario, error) ||
         !(*root = scenario_router(&request->scenario, request->root, error)))
         return false;
-    run_to_convergence(request->scenario.sim);
+    if (request->after_events) {
+        outcome_list outcomes = run_events(request->scenario.sim, UNTIL_CONVERGED);
+        outcome_list_free(&outcomes);
+    } else {
+        run_to_convergence(request->scenario.sim);
+    }
     progress_end();
     return true;
 }
@@ -87,9 +98,13 @@ int command_graph(int argc, char **argv, bool json)
 {
     struct request request = {.json = json};
     const struct flag flags[] = {
-        {"--root", .value = &request.root},     {"--svg", .given = &request.svg},
-        {"--output", .value = &request.output}, {"-o", .value = &request.output},
-        SCENARIO_FLAGS(&request.scenario),      {0},
+        {"--root", .value = &request.root},
+        {"--svg", .given = &request.svg},
+        {"--output", .value = &request.output},
+        {"-o", .value = &request.output},
+        {"--after-events", .given = &request.after_events},
+        SCENARIO_FLAGS(&request.scenario),
+        {0},
     };
     struct error error;
     if (!scenario_parse(&request.scenario, &argc, argv, flags, &error))

@@ -84,7 +84,7 @@ struct sim *sim_new(struct topology *topology, const struct sim_options *options
         return NULL;
     }
     SIM_FOR_EACH_ROUTER (node, sim) {
-        if (!node->topo->stopped)
+        if (topo_node_takes_part(node->topo))
             sim_node_start(node);
     }
     return sim;
@@ -125,11 +125,15 @@ static void apply_at_end(struct sim_node *node, const struct topo_event *event)
 void sim_apply(struct sim *sim, const struct topo_event *event)
 {
     struct sim_node *node = sim_node_of(sim, event->node);
+    if (event->action == TOPO_RUN)
+        return;
     topo_event_apply(event);
     note_change(sim);
     if (event->peer) {
         apply_at_end(node, event);
         apply_at_end(sim_node_of(sim, event->peer), event);
+    } else if (node->topo->daemon == DAEMON_NONE) {
+        sim_node_stop(node);
     } else if (event->action == TOPO_ROUTER_RESTART) {
         sim_node_restart(node);
     } else {
@@ -176,4 +180,13 @@ bool sim_is_settled(const struct sim *sim)
             return false;
     }
     return true;
+}
+
+const struct sim_node *sim_router_with_id(const struct sim *sim, uint32_t id)
+{
+    SIM_FOR_EACH_ROUTER (node, sim) {
+        if (node->topo->router_id == id)
+            return node;
+    }
+    return NULL;
 }

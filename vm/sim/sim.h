@@ -16,11 +16,22 @@
 #define SIM_TICK ((usec_t)100)
 #define SIM_LOOPBACK_IFINDEX 1
 
+struct sim;
+
+/* Hears of a packet on a link. `to` is NULL for a multicast that is being sent. */
+struct sim_tap {
+    void (*hear)(void *context, const struct sim *sim, const struct topo_port *from,
+                 const struct topo_port *to, const struct datagram *datagram);
+    void *context;
+};
+
 struct sim_options {
     uint64_t seed;
     int family;  /* whose tables are looked at: TOPO_IPV4 or TOPO_IPV6 */
     FILE *pcap;  /* or NULL */
     bool rounds; /* RIP's packets wait for sim_release_packets() */
+    struct sim_tap on_send;
+    struct sim_tap on_arrival;
 };
 
 struct sim_node {
@@ -68,6 +79,9 @@ void sim_apply(struct sim *sim, const struct topo_event *event);
 void sim_set_carrier(struct sim *sim, struct topo_port *port, bool up);
 /* No router has work waiting, though a timeout may yet bring some. */
 bool sim_is_settled(const struct sim *sim);
+
+/* NULL when there is none. */
+const struct sim_node *sim_router_with_id(const struct sim *sim, uint32_t id);
 
 /* RIP in rounds: the packets that wait are thrown away, or delivered in order. */
 void sim_discard_packets(struct sim *sim);

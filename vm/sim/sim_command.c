@@ -2,10 +2,11 @@
 #include "vm/os/pcap.h"
 #include "vm/sim/commands.h"
 #include "vm/sim/infinity.h"
+#include "vm/sim/messages.h"
 #include "vm/sim/progress.h"
 #include "vm/sim/results.h"
 #include "vm/sim/studies.h"
-#include "vm/sim/tables.h"
+#include "vm/sim/verdicts.h"
 
 const char sim_help[] =
     "Usage: sprylab [--json] sim FILE [OPTION]...\n"
@@ -18,6 +19,7 @@ const char sim_help[] =
     "  --summary         show no tables\n"
     "  --until TIME      stop then, instead of when the network has converged\n"
     "  --pcap FILE       write every packet to a capture file\n"
+    "  --messages        print each OSPF and RIP message as a line\n"
     "  --compare         run each protocol in turn, and compare them in one table\n"
     "  --what-if         fail each link on its own, and show what follows\n" SCENARIO_HELP;
 
@@ -28,10 +30,12 @@ struct request {
     const char *pcap;
     bool links;
     bool summary;
+    bool messages;
     bool compare;
     bool what_if;
     bool json;
     usec_t until;
+    struct message_log log;
 };
 
 static bool check_request(struct request *request, int argc, struct error *error)
@@ -41,6 +45,8 @@ static bool check_request(struct request *request, int argc, struct error *error
     if (request->compare + request->what_if + (request->pcap || request->router) > 1)
         return fail(error,
                     "--compare and --what-if go with neither each other, --pcap nor --router");
+    if (request->messages && (request->compare || request->what_if))
+        return fail(error, "--messages is for one run, not for --compare or --what-if");
     if (request->what_if && request->until_text)
         return fail(error,
                     "--what-if runs until the network has converged, so it takes no --until");
@@ -59,16 +65,26 @@ static bool run_and_report(struct request *request, struct error *error)
     if (request->router &&
         !(view.only = scenario_router(&request->scenario, request->router, error)))
         return false;
+    struct report *report = request->log.report = report_open(stdout, request->json);
+    if (request->messages) {
+        progress_enable(false);
+        report_table(report, "message_log", MESSAGE_COLUMNS);
+        sim->options.on_send = (struct sim_tap){message_log_add, &request->log};
+    }
     outcome_list outcomes = run_events(sim, request->until);
     progress_end();
-    struct report *report = report_open(stdout, request->json);
     if (!request->summary)
         report_tables(report, sim, &view, request->json);
     report_run(report, sim, &outcomes, request->json);
     infinity_report(report, request->scenario.infinity);
+    json_t *verdicts = sim_verdicts(sim);
+    size_t failed = verdicts_failed(verdicts);
+    verdicts_report(report, verdicts);
     report_close(report);
+    json_decref(verdicts);
+    places_free(&request->log.places);
     outcome_list_free(&outcomes);
-    return true;
+    return failed == 0 || fail(error, "not every expectation is met");
 }
 
 static bool run_once(struct request *request, struct error *error)
@@ -100,15 +116,11 @@ int command_sim(int argc, char **argv, bool json)
 {
     struct request request = {.json = json};
     const struct flag flags[] = {
-        {"--router", .value = &request.router},
-        {"--links", .given = &request.links},
-        {"--summary", .given = &request.summary},
-        {"--until", .value = &request.until_text},
-        {"--pcap", .value = &request.pcap},
-        {"--compare", .given = &request.compare},
-        {"--what-if", .given = &request.what_if},
-        SCENARIO_FLAGS(&request.scenario),
-        {0},
+        {"--router", .value = &request.router},   {"--links", .given = &request.links},
+        {"--summary", .given = &request.summary}, {"--until", .value = &request.until_text},
+        {"--pcap", .value = &request.pcap},       {"--messages", .given = &request.messages},
+        {"--compare", .given = &request.compare}, {"--what-if", .given = &request.what_if},
+        SCENARIO_FLAGS(&request.scenario),        {0},
     };
     struct error error;
     if (!scenario_parse(&request.scenario, &argc, argv, flags, &error) ||

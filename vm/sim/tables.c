@@ -2,17 +2,9 @@
 
 #include <math.h>
 
-#include "base/prefix_table.h"
 #include "vm/sim/forward.h"
 
 #define MAX_NAMES_IN_LAN 4
-
-/* What a prefix is in the topology. */
-struct place {
-    char *name;
-    bool is_router;
-    bool is_link; /* between routers, with no name and no host */
-};
 
 json_t *json_ms(usec_t time)
 {
@@ -95,7 +87,7 @@ static const struct route *next_route(const struct sim_node *node, struct prefix
 static void summarise_router(const struct sim_node *from, struct table_summary *summary)
 {
     SIM_FOR_EACH_ROUTER (to, from->sim) {
-        if (to == from || to->topo->stopped)
+        if (to == from || !topo_node_takes_part(to->topo))
             continue;
         const struct route *route = forward_route(from, sim_address_of(from->sim, to->topo), NULL);
         summary->pairs++;
@@ -115,7 +107,7 @@ struct table_summary summarise_tables(const struct sim *sim)
 {
     struct table_summary summary = {0};
     SIM_FOR_EACH_ROUTER (node, sim) {
-        if (!node->topo->stopped)
+        if (topo_node_takes_part(node->topo))
             summarise_router(node, &summary);
     }
     return summary;
@@ -144,7 +136,7 @@ static struct place place_of_link(const struct topo_link *link)
                           .is_link = !link->name && routers == link->port_count && routers > 1};
 }
 
-static struct prefix_table name_places(const struct sim *sim)
+struct prefix_table name_places(const struct sim *sim)
 {
     int family = sim->options.family;
     struct prefix_table places = {0};
@@ -160,6 +152,11 @@ static struct prefix_table name_places(const struct sim *sim)
         add_place(&places, &own, (struct place){xstrdup(node->topo->name), .is_router = true});
     }
     return places;
+}
+
+void places_free(struct prefix_table *places)
+{
+    prefix_table_free(places, free_place);
 }
 
 static json_t *describe_route(const struct sim_node *node, const struct prefix *prefix,
@@ -216,5 +213,5 @@ void report_tables(struct report *report, const struct sim *sim, const struct ta
             json_object_set_new(tables, node->topo->name, ways_to_routers(node));
     }
     report_detail(report, "tables", tables);
-    prefix_table_free(&places, free_place);
+    places_free(&places);
 }

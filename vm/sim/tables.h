@@ -1,6 +1,7 @@
 /* The routers' tables, in the topology's names instead of addresses. */
 #pragma once
 
+#include "base/prefix_table.h"
 #include "base/report.h"
 #include "vm/sim/sim.h"
 
@@ -31,6 +32,17 @@ struct table_view {
 /* The rows of `routes`, and for scripts `tables`: each router's way to each other router. */
 void report_tables(struct report *report, const struct sim *sim, const struct table_view *view,
                    bool json);
+
+/* What a prefix is in the topology. */
+struct place {
+    char *name;
+    bool is_router;
+    bool is_link; /* between routers, with no name and no host */
+};
+
+/* From each prefix of the family that is looked at to its struct place. */
+struct prefix_table name_places(const struct sim *sim);
+void places_free(struct prefix_table *places);
 
 /* Its own name, or else "u-v"; to be freed. */
 char *link_name(const struct topo_link *link);

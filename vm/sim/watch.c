@@ -116,8 +116,8 @@ static void find_parts(struct fault_watch *watch)
     VEC_FOR_EACH (link, &topology->links) {
         TOPO_FOR_EACH_PORT (port, *link) {
             const struct topo_node *node = port->node;
-            if (port->down || port->wire.loss >= 1 || link_loses_all(*link) || node->stopped ||
-                (node->is_host && port->index > 0))
+            if (port->down || port->wire.loss >= 1 || link_loses_all(*link) ||
+                !topo_node_takes_part(node) || (node->is_host && port->index > 0))
                 continue;
             size_t joined = part_of(watch, topology->nodes.count + (*link)->index);
             watch->parts[part_of(watch, node->index)] = joined;

@@ -9,6 +9,7 @@
 struct packet {
     struct list node;
     struct sim *sim;
+    const struct topo_port *from;
     const struct topo_port *to;
     struct timer arrival; /* stopped while it waits for its round */
     struct datagram datagram;
@@ -42,6 +43,9 @@ static void arrive(void *context)
     struct sim_node *node = sim_node_of(packet->sim, packet->to->node);
     struct datagram *datagram = &packet->datagram;
     datagram->ifindex = sim_ifindex(packet->to);
+    const struct sim_tap *tap = &packet->sim->options.on_arrival;
+    if (tap->hear && !packet->to->down)
+        tap->hear(tap->context, packet->sim, packet->from, packet->to, datagram);
     if (packet->to->down) {
         /* lost with the link */
     } else if (!is_for(node->topo, &datagram->destination)) {
@@ -89,7 +93,7 @@ static void carry(struct sim *sim, const struct topo_port *from, const struct to
         (waits ? from->wire.loss >= 1 : happens(sim, from->wire.loss)))
         return;
     struct packet *packet = xmalloc(sizeof(*packet) + datagram->size);
-    *packet = (struct packet){.sim = sim, .to = to, .datagram = *datagram};
+    *packet = (struct packet){.sim = sim, .from = from, .to = to, .datagram = *datagram};
     packet->datagram.data = memcpy(packet->data, datagram->data, datagram->size);
     list_append(&sim->packets, &packet->node);
     timer_init(&packet->arrival, &sim->timers, arrive, packet);
@@ -107,6 +111,8 @@ static void transmit(struct sim *sim, const struct topo_port *from, const struct
     }
     if (sim->options.pcap)
         frame_record(sim->options.pcap, sim->timers.now, from, to, datagram);
+    if (sim->options.on_send.hear)
+        sim->options.on_send.hear(sim->options.on_send.context, sim, from, to, datagram);
     if (to) {
         carry(sim, from, to, datagram);
         return;

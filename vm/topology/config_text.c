@@ -102,7 +102,7 @@ static void put_port(struct draft *draft, const struct topo_port *port)
     put_default(draft, port, "network", link->is_lan ? "broadcast" : "point-to-point");
     put_default(draft, port, "hello", LAB_HELLO);
     put_default(draft, port, "retransmit", LAB_RETRANSMIT);
-    if (topo_link_routers(link) == 1)
+    if (topo_link_routers(link) == 1 && !link->device)
         put_default(draft, port, "passive", "yes");
     put_passed_on(draft, port, &draft->topology->defaults);
     put_passed_on(draft, port, &port->node->settings);

@@ -2,10 +2,10 @@
 #include "base/parse.h"
 #include "vm/topology/settings.h"
 
-static const char *const subjects[] = {"link", "router", NULL};
-/* Both in the order of enum topo_action. */
-static const char *const link_actions[] = {"down",   "up",   "cost",    "delay",
-                                           "jitter", "loss", "reorder", NULL};
+static const char *const subjects[] = {"link", "router", "run", NULL};
+/* Both in the order of enum topo_action, but for the rate. */
+static const char *const link_actions[] = {"down", "up",      "cost", "delay", "jitter",
+                                           "loss", "reorder", "rate", NULL};
 static const char *const router_actions[] = {"stop", "start", "restart", "daemon", NULL};
 
 static bool parse_value(const char *text, struct topo_event *event, struct error *error)
@@ -27,6 +27,8 @@ static bool parse_change(char *const *words, size_t count, struct topo_event *ev
     if (index < 0)
         return false;
     event->action = event->peer ? index : TOPO_ROUTER_STOP + index;
+    if (event->peer && index > TOPO_LINK_REORDER)
+        event->action = TOPO_LINK_RATE;
     if (event->peer ? event->action < TOPO_LINK_COST : event->action < TOPO_ROUTER_DAEMON)
         return !value || fail(error, "'%s' takes no value", names[index]);
     if (!value)
@@ -59,16 +61,35 @@ static bool parse_router_event(const struct topology *topology, char *const *wor
     return parse_change(words + 1, count - 1, event, error);
 }
 
+static bool parse_run_event(const struct topology *topology, char *const *words, size_t count,
+                            struct topo_event *event, struct error *error)
+{
+    if (count < 2)
+        return fail(error, "expected: run NODE COMMAND...");
+    if (!(event->node = topology_find(topology, words[0], error)))
+        return false;
+    event->action = TOPO_RUN;
+    event->command = command_copy(words + 1, count - 1);
+    return true;
+}
+
 bool topo_event_parse(const struct topology *topology, char *const *words, size_t count,
                       struct topo_event *event, struct error *error)
 {
+    static __typeof__(topo_event_parse) *const parsers[] = {parse_link_event, parse_router_event,
+                                                            parse_run_event};
     *event = (struct topo_event){0};
     int subject = parse_choice(count ? words[0] : "", "event", subjects, error);
-    if (subject < 0 || !(subject == 0 ? parse_link_event : parse_router_event)(
-                           topology, words + 1, count - 1, event, error))
+    if (subject < 0 || !parsers[subject](topology, words + 1, count - 1, event, error))
         return false;
     event->text = join_words(words, count);
     return true;
+}
+
+void topo_event_free(struct topo_event *event)
+{
+    free(event->text);
+    free(event->command);
 }
 
 static bool has_direct_link(const struct topo_node *node, const struct topo_node *peer)
@@ -106,7 +127,7 @@ void topo_event_apply(const struct topo_event *event)
     if (event->peer) {
         apply_at(event, event->node, event->value[0]);
         apply_at(event, event->peer, event->value[1]);
-    } else {
+    } else if (event->action != TOPO_RUN) {
         event->node->stopped = event->action == TOPO_ROUTER_STOP;
         if (event->action == TOPO_ROUTER_DAEMON)
             event->node->daemon = (enum topo_daemon)event->value[0];

@@ -92,8 +92,9 @@ static void resolve_link(const struct topology *topology, struct topo_link *link
     link->area = link_area(topology, link);
     link->mtu = link_mtu(topology, link);
     TOPO_FOR_EACH_PORT (port, link) {
-        for (enum topo_action which = TOPO_LINK_COST; which <= TOPO_LINK_REORDER; which++)
-            resolve_port_value(topology, port, which);
+        for (enum topo_action which = 0; which < TOPO_ACTIONS; which++)
+            if (port_value_key(which) && (!link->device || which == TOPO_LINK_COST))
+                resolve_port_value(topology, port, which);
         const topo_settings *settings = settings_deciding(topology, port, "protocols");
         if (!port->node->is_host)
             port->protocols = protocols_in(value_in(settings, settings, "protocols"));
@@ -148,12 +149,32 @@ static void name_ports(struct topo_node *node)
         struct topo_port *port = *each;
         const struct topo_link *link = port->link;
         const struct topo_node *peer = link->is_lan ? NULL : link->ports[port == link->ports].node;
-        if (!peer)
+        if (link->device)
+            snprintf(port->name, sizeof(port->name), "%s", link->device);
+        else if (!peer)
             snprintf(port->name, sizeof(port->name), "lan%u", lans++);
         else if (!topo_name_is_plain(peer->name) || topo_port_toward(node, peer) != port ||
                  snprintf(port->name, sizeof(port->name), "to-%s", peer->name) >= LINK_NAME_SIZE)
             snprintf(port->name, sizeof(port->name), "eth%u", (uint16_t)port->index);
     }
+}
+
+/* A real interface keeps its name, which a link's port may have been given too. */
+static bool check_devices(const struct topology *topology, struct error *error)
+{
+    VEC_FOR_EACH (link, &topology->links) {
+        if (!(*link)->device)
+            continue;
+        VEC_FOR_EACH (other, &topology->links) {
+            const struct topo_port *beside = topo_port_on(*other, (*link)->ports->node);
+            const char *name = beside ? beside->name : (*other)->device;
+            if (*other != *link && name && strcmp(name, (*link)->device) == 0) {
+                fail(error, "another port is named %s already", name);
+                return topology_blame(topology, (*link)->line, error);
+            }
+        }
+    }
+    return true;
 }
 
 static int compare_events(const void *first, const void *second)
@@ -178,5 +199,6 @@ bool topology_finish(struct topology *topology, struct error *error)
         name_ports(*node);
     }
     VEC_SORT(&topology->events, compare_events);
-    return topology_assign_addresses(topology, error) && topology_check_configs(topology, error);
+    return check_devices(topology, error) && topology_assign_addresses(topology, error) &&
+           topology_check_configs(topology, error);
 }

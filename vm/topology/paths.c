@@ -3,7 +3,8 @@
 
 static bool carries(const struct topo_port *from, const struct topo_port *to)
 {
-    return from != to && !from->down && !to->down && !from->node->stopped && !to->node->stopped;
+    return from != to && !from->down && !to->down && topo_node_takes_part(from->node) &&
+           topo_node_takes_part(to->node);
 }
 
 /* A host is reached only as the target, and only where its address is. */
@@ -58,6 +59,19 @@ uint64_t *topology_costs_to(const struct topology *topology, const struct topo_n
     VEC_FREE(&search.queue);
     free(search.queued);
     return search.costs;
+}
+
+/* With no protocol at all, only static routes can be meant to carry either family. */
+bool family_is_routed(const struct topology *topology, int family)
+{
+    unsigned running = 0;
+    VEC_FOR_EACH (link, &topology->links) {
+        if (family == TOPO_IPV6 && !topo_link_has_ipv6(*link))
+            return false;
+        TOPO_FOR_EACH_PORT (port, *link)
+            running |= port->protocols;
+    }
+    return running == 0 || running & topo_protocols_of(family);
 }
 
 usec_t topology_total_delay(const struct topology *topology)

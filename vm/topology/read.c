@@ -1,8 +1,10 @@
 /* Our own format: one statement a line. docs/lab.md describes it. */
+#include <ctype.h>
 #include <strings.h>
 
 #include "base/parse.h"
 #include "config/key.h"
+#include "vm/topology/expectations.h"
 #include "vm/topology/settings.h"
 
 struct statement {
@@ -15,13 +17,31 @@ struct statement {
     struct error *error;
 };
 
-static bool check_settings(const struct statement *line, size_t ports)
+/* Each of these keys belongs on one kind of line. */
+static const struct address_key {
+    const char *key;
+    const char *home;
+} address_keys[] = {{"subnet", "a link or a LAN"},
+                    {"address", "a `port` line"},
+                    {"loopback", "a `router` line with one name"},
+                    {"pool", "a `default` line"}};
+
+/* `allowed` is the key that gives this line's addresses. */
+static bool check_settings(const struct statement *line, size_t ports, const char *allowed)
 {
     if (!settings_check_keys(&line->settings, line->error))
         return false;
     VEC_FOR_EACH (setting, &line->settings)
         if (!setting_check(setting, ports, line->error))
             return false;
+    for (size_t i = 0; i < ARRAY_SIZE(address_keys); i++) {
+        const struct topo_setting *setting = settings_find(&line->settings, address_keys[i].key);
+        struct prefix prefixes[TOPO_FAMILIES];
+        if (setting && strcmp(setting->key, allowed) != 0)
+            return fail(line->error, "%s belongs on %s", setting->key, address_keys[i].home);
+        if (setting && !addresses_parse(setting, prefixes, line->error))
+            return false;
+    }
     return true;
 }
 
@@ -29,7 +49,7 @@ static bool read_default(struct statement *line)
 {
     if (line->name_count > 0 || line->settings.count == 0)
         return fail(line->error, "expected: default KEY=VALUE...");
-    return check_settings(line, 1) &&
+    return check_settings(line, 1, "pool") &&
            settings_merge(&line->topology->defaults, &line->settings, NULL, line->error);
 }
 
@@ -58,10 +78,10 @@ static bool read_router(struct statement *line)
 {
     if (line->name_count == 0)
         return fail(line->error, "expected: router NAME... [KEY=VALUE...]");
-    return check_settings(line, 1) && declare(line, false);
+    return check_settings(line, 1, line->name_count == 1 ? "loopback" : "") && declare(line, false);
 }
 
-static bool add_members(struct statement *line, bool is_lan)
+static bool add_members(struct statement *line, bool is_lan, const char *address_key)
 {
     if (settings_find(&line->settings, "daemon"))
         return fail(line->error, "daemon belongs on a `router` or `default` line");
@@ -70,7 +90,7 @@ static bool add_members(struct statement *line, bool is_lan)
         if (!(nodes[i] = topology_add_node(line->topology, line->words[i], line->error)))
             return false;
     struct topo_link *link = topology_add_lan(line->topology, nodes, line->name_count, line->error);
-    if (!link || !check_settings(line, link->port_count))
+    if (!link || !check_settings(line, link->port_count, address_key))
         return false;
     link->is_lan = is_lan;
     link->line = line->line;
@@ -79,7 +99,34 @@ static bool add_members(struct statement *line, bool is_lan)
 
 static bool read_lan(struct statement *line)
 {
-    return add_members(line, true);
+    return add_members(line, true, "subnet");
+}
+
+/* The name goes into `ip` commands and a configuration, so it is held to what is usual. */
+static bool is_device_name(const char *name)
+{
+    AUTO_FREE char *plain = xstrdup(name);
+    for (char *dot; (dot = strchr(plain, '.'));)
+        *dot = '-';
+    return *name && strlen(name) < LINK_NAME_SIZE && topo_name_is_plain(plain) &&
+           strcmp(name, "lo") != 0;
+}
+
+static bool read_port(struct statement *line)
+{
+    if (line->name_count != 2)
+        return fail(line->error, "expected: port NODE INTERFACE [KEY=VALUE...]");
+    if (!is_device_name(line->words[1]))
+        return fail(line->error, "'%.80s' is not the name of an Ethernet interface",
+                    line->words[1]);
+    for (enum topo_action which = TOPO_LINK_DELAY; which < TOPO_ACTIONS; which++)
+        if (port_value_key(which) && settings_find(&line->settings, port_value_key(which)))
+            return fail(line->error, "a real port cannot be given a %s", port_value_key(which));
+    line->name_count = 1;
+    if (!add_members(line, true, "address"))
+        return false;
+    line->topology->links.items[line->topology->links.count - 1]->device = xstrdup(line->words[1]);
+    return true;
 }
 
 static bool is_mistyped_keyword(const struct statement *line);
@@ -93,7 +140,7 @@ static bool read_link(struct statement *line)
                     "a link joins two nodes, as in `u v cost=2`, and this line names %zu; "
                     "`lan A B C` joins more, and a name with spaces goes in quotes",
                     line->name_count);
-    return add_members(line, false);
+    return add_members(line, false, "subnet");
 }
 
 /* The text between the brackets of "[area 1]", which came as several words; or NULL. */
@@ -152,12 +199,12 @@ static bool read_verbatim(struct statement *line)
     if (line->count != 3)
         return fail(line->error, "expected: verbatim NODE bird|frr 'LINE'");
     struct topo_node *node = topology_find(line->topology, line->words[0], line->error);
-    int peer =
-        node ? parse_choice(line->words[1], "daemon", topo_daemon_names + 1, line->error) : -1;
+    static const char *const peers[] = {"bird", "frr", NULL};
+    int peer = node ? parse_choice(line->words[1], "daemon", peers, line->error) : -1;
     if (peer < 0)
         return false;
-    VEC_PUSH(&node->verbatim, (struct topo_setting){.key = xstrdup(topo_daemon_names[peer + 1]),
-                                                    .value = xstrdup(line->words[2])});
+    VEC_PUSH(&node->verbatim,
+             (struct topo_setting){.key = xstrdup(peers[peer]), .value = xstrdup(line->words[2])});
     return true;
 }
 
@@ -178,6 +225,25 @@ static bool read_at(struct statement *line)
     event.at = at;
     event.line = line->line;
     VEC_PUSH(&line->topology->events, event);
+    return true;
+}
+
+static bool read_run(struct statement *line)
+{
+    if (line->count < 2)
+        return fail(line->error, "expected: run NODE COMMAND...");
+    struct topo_node *node = topology_find(line->topology, line->words[0], line->error);
+    if (node)
+        VEC_PUSH(&node->commands, command_copy(line->words + 1, line->count - 1));
+    return node;
+}
+
+static bool read_expect(struct statement *line)
+{
+    struct topo_expectation expectation;
+    if (!expectation_parse(line->topology, line->words, line->count, &expectation, line->error))
+        return false;
+    VEC_PUSH(&line->topology->expectations, expectation);
     return true;
 }
 
@@ -209,19 +275,35 @@ static const struct keyword {
     bool (*read)(struct statement *line);
     bool has_settings;
     bool names_nodes; /* that other lines make, so it is read after those */
+    bool yields;      /* to a link, since files from before this keyword may name a node so */
 } keywords[] = {
-    {"link", read_link, true, false},       {"lan", read_lan, true, false},
-    {"default", read_default, true, false}, {"host", read_host, true, false},
-    {"router", read_router, true, false},   {"area", read_area, true, true},
-    {"config", read_config, true, true},    {"at", read_at, false, true},
-    {"traffic", read_traffic, false, true}, {"verbatim", read_verbatim, false, true},
+    {"link", read_link, true, false},           {"lan", read_lan, true, false},
+    {"default", read_default, true, false},     {"host", read_host, true, false},
+    {"router", read_router, true, false},       {"area", read_area, true, true},
+    {"config", read_config, true, true},        {"at", read_at, false, true},
+    {"traffic", read_traffic, false, true},     {"verbatim", read_verbatim, false, true},
+    {"port", read_port, true, false, true},     {"run", read_run, false, true, true},
+    {"expect", read_expect, false, true, true},
 };
 
-static const struct keyword *keyword_named(const char *word)
+/* Two names, and then nothing or a key that a link may have. */
+static bool has_form_of_link(const word_list *words)
 {
-    for (size_t i = 0; i < ARRAY_SIZE(keywords); i++)
-        if (strcasecmp(word, keywords[i].name) == 0)
-            return &keywords[i];
+    if (settings_start(words->items, words->count) != 2)
+        return false;
+    if (words->count == 2)
+        return true;
+    AUTO_FREE char *key = xasprintf("%.*s", (int)strcspn(words->items[2], "="), words->items[2]);
+    for (char *at = key; *at; at++)
+        *at = (char)tolower((unsigned char)*at);
+    return setting_is_known(key);
+}
+
+static const struct keyword *keyword_of(const word_list *words)
+{
+    for (size_t i = 0; words->count > 0 && i < ARRAY_SIZE(keywords); i++)
+        if (strcasecmp(words->items[0], keywords[i].name) == 0)
+            return keywords[i].yields && has_form_of_link(words) ? NULL : &keywords[i];
     return NULL;
 }
 
@@ -254,7 +336,7 @@ static bool read_statement(struct topology *topology, const struct split_line *s
     const word_list *words = &split->words;
     if (words->count == 0)
         return true;
-    const struct keyword *keyword = keyword_named(words->items[0]);
+    const struct keyword *keyword = keyword_of(words);
     size_t skipped = keyword ? 1 : 0;
     keyword = keyword ? keyword : &keywords[0];
     struct statement line = {.topology = topology,
@@ -280,7 +362,7 @@ static bool split_line(char *text, struct split_line *line, struct error *error)
 
 static bool is_read_last(const struct split_line *line)
 {
-    const struct keyword *keyword = line->words.count ? keyword_named(line->words.items[0]) : NULL;
+    const struct keyword *keyword = keyword_of(&line->words);
     return keyword && keyword->names_nodes;
 }
 

@@ -182,3 +182,14 @@ const topo_settings *settings_deciding(const struct topology *topology,
         return &port->node->settings;
     return &topology->defaults;
 }
+
+char **command_copy(char *const *words, size_t count)
+{
+    size_t size = (count + 1) * sizeof(char *);
+    for (size_t i = 0; i < count; i++)
+        size += strlen(words[i]) + 1;
+    char **copy = xcalloc(size, 1), *text = (char *)(copy + count + 1);
+    for (size_t i = 0; i < count; i++)
+        text = stpcpy(copy[i] = text, words[i]) + 1;
+    return copy;
+}

@@ -3,10 +3,11 @@
 #include <stdio.h>
 
 #include "base/parse.h"
+#include "vm/topology/expectations.h"
 #include "vm/topology/settings.h"
 
 const char *const topo_family_names[] = {"ipv4", "ipv6", NULL};
-const char *const topo_daemon_names[] = {"spry", "bird", "frr", NULL};
+const char *const topo_daemon_names[] = {"spry", "bird", "frr", "none", NULL};
 
 /* Past this, a list of all the names is no help. */
 #define MAX_SUGGESTED_NODES 2000
@@ -23,6 +24,9 @@ static void free_node(struct topo_node *node)
     settings_free(&node->settings);
     settings_free(&node->config);
     settings_free(&node->verbatim);
+    VEC_FOR_EACH (command, &node->commands)
+        free(*command);
+    VEC_FREE(&node->commands);
     VEC_FREE(&node->ports);
     free(node->name);
     free(node);
@@ -31,6 +35,7 @@ static void free_node(struct topo_node *node)
 static void free_link(struct topo_link *link)
 {
     settings_free(&link->settings);
+    free(link->device);
     free(link->ports);
     free(link);
 }
@@ -44,7 +49,10 @@ void topology_free(struct topology *topology)
     VEC_FOR_EACH (link, &topology->links)
         free_link(*link);
     VEC_FOR_EACH (event, &topology->events)
-        free(event->text);
+        topo_event_free(event);
+    VEC_FOR_EACH (expectation, &topology->expectations)
+        expectation_free(expectation);
+    VEC_FREE(&topology->expectations);
     VEC_FREE(&topology->nodes);
     VEC_FREE(&topology->links);
     VEC_FREE(&topology->events);

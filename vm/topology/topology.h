@@ -24,7 +24,7 @@
 /* Indexes whatever exists once for each address family. */
 enum { TOPO_IPV4, TOPO_IPV6, TOPO_FAMILIES };
 
-enum topo_daemon { DAEMON_SPRY, DAEMON_BIRD, DAEMON_FRR };
+enum topo_daemon { DAEMON_SPRY, DAEMON_BIRD, DAEMON_FRR, DAEMON_NONE };
 
 enum topo_protocol {
     TOPO_OSPF2 = 1 << PROTOCOL_OSPF2,
@@ -32,6 +32,11 @@ enum topo_protocol {
     TOPO_RIP = 1 << PROTOCOL_RIP,
     TOPO_RIPNG = 1 << PROTOCOL_RIPNG,
 };
+
+static inline unsigned topo_protocols_of(int family)
+{
+    return family == TOPO_IPV4 ? TOPO_OSPF2 | TOPO_RIP : TOPO_OSPF3 | TOPO_RIPNG;
+}
 
 /* By family, and by enum topo_daemon; then NULL. */
 extern const char *const topo_family_names[];
@@ -53,6 +58,7 @@ struct topo_wire {
     usec_t jitter;  /* each packet's delay varies by up to this much, either way */
     double loss;    /* 0 to 1 */
     double reorder; /* the share of packets that are held back behind later ones */
+    double rate;    /* bits a second; 0 for no limit */
 };
 
 /* A node's interface on a link. */
@@ -78,6 +84,7 @@ struct topo_link {
     size_t index;     /* in topology->links */
     const char *name; /* from name=, for people; or NULL */
     bool is_lan;      /* otherwise it has exactly two ports */
+    char *device;     /* of a `port` line: the real interface that is its one port; else NULL */
     size_t port_count;
     struct topo_port *ports;
     topo_settings settings;
@@ -99,6 +106,7 @@ struct topo_node {
     topo_settings settings; /* from `router` lines */
     topo_settings config;   /* from `config` lines */
     topo_settings verbatim; /* lines for another daemon's configuration; the key is its name */
+    VEC(char **) commands;  /* from `run` lines; each ends with NULL */
     struct hash_node by_name;
 
     /* From topology_finish(). */
@@ -116,6 +124,7 @@ struct topo_area {
     struct prefix block[TOPO_FAMILIES]; /* holds all of its subnets and loopbacks */
 };
 
+/* A running lab's record holds these numbers, so new ones go at the end. */
 enum topo_action {
     TOPO_LINK_DOWN,
     TOPO_LINK_UP,
@@ -128,11 +137,14 @@ enum topo_action {
     TOPO_ROUTER_START,
     TOPO_ROUTER_RESTART,
     TOPO_ROUTER_DAEMON, /* starts again, with the daemon in value[0] */
+    TOPO_LINK_RATE,
+    TOPO_RUN,
+    TOPO_ACTIONS,
 };
 
 /*
- * `link A B down|up|cost N|delay T|jitter T|loss P|reorder P`, or
- * `router A stop|start|restart|daemon NAME`.
+ * `link A B down|up|cost N|delay T|jitter T|loss P|reorder P|rate R`,
+ * `router A stop|start|restart|daemon NAME`, or `run A COMMAND...`.
  */
 struct topo_event {
     usec_t at;
@@ -141,6 +153,7 @@ struct topo_event {
     struct topo_node *peer; /* NULL for a router's event */
     double value[2];        /* from `node`, and from `peer`: a cost, microseconds or a share */
     char *text;             /* such as "link u x down" */
+    char **command;         /* of TOPO_RUN; ends with NULL */
     unsigned line;
 };
 
@@ -151,12 +164,24 @@ struct topo_traffic {
     double load;
 };
 
+/* `expect A reaches B via X...`, or `expect A cannot reach B`. */
+struct topo_expectation {
+    struct topo_node *from;
+    struct topo_node *to;   /* NULL for an address beyond the topology */
+    struct ip_addr address; /* that address */
+    bool reaches;
+    VEC(struct topo_node *) via;
+    int family; /* TOPO_FAMILIES for each that is routed */
+    char *text; /* such as "h1 reaches h2" */
+};
+
 struct topology {
     char *source; /* the file's name, for messages */
     VEC(struct topo_node *) nodes;
     VEC(struct topo_link *) links;
     VEC(struct topo_event) events; /* by time, once finished */
     VEC(struct topo_traffic) traffic;
+    VEC(struct topo_expectation) expectations;
     VEC(struct topo_area) areas; /* by id, from topology_finish() */
     topo_settings defaults;      /* from `default` lines */
     topo_settings config;        /* from `config *` and `area` lines */
@@ -208,6 +233,12 @@ int topo_compare_areas(const void *a, const void *b);
 /* Only letters, digits, `-` and `_`, so that it can be part of a file's or an interface's name. */
 bool topo_name_is_plain(const char *name);
 
+/* Its daemon runs, and is one whose routes can be foretold. A host counts too. */
+static inline bool topo_node_takes_part(const struct topo_node *node)
+{
+    return !node->stopped && node->daemon != DAEMON_NONE;
+}
+
 static inline bool topo_link_has_ipv6(const struct topo_link *link)
 {
     return link->mtu >= 1280;
@@ -218,9 +249,10 @@ static inline bool topo_link_has_ipv6(const struct topo_link *link)
 
 /* ---- Changing a finished topology */
 
-/* Reads an event's words, from "link" or "router" on. `event->text` is the caller's to free. */
+/* Reads an event's words, from "link", "router" or "run" on. */
 bool topo_event_parse(const struct topology *topology, char *const *words, size_t count,
                       struct topo_event *event, struct error *error);
+void topo_event_free(struct topo_event *event);
 /*
  * Whether a link's event changes this port. It changes both ends of every link between its two
  * nodes; if they only share a LAN, it changes just the first node's port there.
@@ -235,6 +267,9 @@ void topo_event_apply(const struct topo_event *event);
 char *topology_config_text(const struct topology *topology, const struct topo_node *node);
 /* Has spryd's own parser judge each router's, and blames the topology's line. */
 bool topology_check_configs(const struct topology *topology, struct error *error);
+
+/* Whether the topology means nodes to reach each other in this family. */
+bool family_is_routed(const struct topology *topology, int family);
 
 /* Of all ports together, which no round trip can exceed. */
 usec_t topology_total_delay(const struct topology *topology);

@@ -1,4 +1,6 @@
 /* The values of the keys that the topology reads itself. */
+#include <ctype.h>
+#include <math.h>
 #include <strings.h>
 
 #include "base/parse.h"
@@ -6,6 +8,8 @@
 #include "vm/topology/settings.h"
 
 #define MAX_DELAY (60 * SEC)
+#define MIN_RATE 1e3
+#define MAX_RATE 1e11
 
 static bool parse_cost(const char *text, double *value, struct error *error)
 {
@@ -24,13 +28,42 @@ static bool parse_delay(const char *text, double *value, struct error *error)
     return delay <= MAX_DELAY || fail(error, "'%s' is more than the limit of 60s", text);
 }
 
+bool parse_amount(const char *text, double *amount)
+{
+    static const char units[] = "kMG";
+    static const double factors[] = {1e3, 1e6, 1e9};
+    char *end;
+    *amount = strtod(text, &end);
+    const char *unit = *end ? strchr(units, *end == 'K' ? 'k' : *end) : NULL;
+    *amount *= unit ? factors[unit - units] : 1;
+    return *amount >= 1 && *amount <= 1e13 && !end[unit != NULL];
+}
+
+/* Also as tc writes it, "10mbit". tc's "mbps" means bytes, and is refused for that doubt. */
+static bool parse_rate(const char *text, double *value, struct error *error)
+{
+    char *unit;
+    *value = strtod(text, &unit);
+    if (strcmp(text, "0") == 0 || strcasecmp(text, "none") == 0)
+        return true;
+    unit += strspn(unit, " ");
+    const char *units = "kmg",
+               *prefix = *unit ? strchr(units, tolower((unsigned char)*unit)) : NULL;
+    if (prefix) {
+        *value *= pow(1000, (double)(prefix - units + 1));
+        unit++;
+    }
+    return (*value >= MIN_RATE && *value <= MAX_RATE && (!*unit || strcasecmp(unit, "bit") == 0)) ||
+           fail(error, "'%.80s' is not bits a second from 1k to 100G, such as 10M or 10mbit", text);
+}
+
 static const struct {
     const char *key;
     bool (*parse)(const char *text, double *value, struct error *error);
-} port_values[] = {
+} port_values[TOPO_ACTIONS] = {
     [TOPO_LINK_COST] = {"cost", parse_cost},          [TOPO_LINK_DELAY] = {"delay", parse_delay},
     [TOPO_LINK_JITTER] = {"jitter", parse_delay},     [TOPO_LINK_LOSS] = {"loss", parse_percent},
-    [TOPO_LINK_REORDER] = {"reorder", parse_percent},
+    [TOPO_LINK_REORDER] = {"reorder", parse_percent}, [TOPO_LINK_RATE] = {"rate", parse_rate},
 };
 
 const char *port_value_key(enum topo_action which)
@@ -77,6 +110,8 @@ void port_value_set(struct topo_port *port, enum topo_action which, double value
         port->wire.jitter = (usec_t)value;
     } else if (which == TOPO_LINK_LOSS) {
         port->wire.loss = value;
+    } else if (which == TOPO_LINK_RATE) {
+        port->wire.rate = value;
     } else {
         port->wire.reorder = value;
     }
@@ -90,8 +125,9 @@ const char *measured_cost_named(const char *text)
     return NULL;
 }
 
-static const char *const own_keys[] = {"cost", "delay",     "jitter", "loss", "reorder", "mtu",
-                                       "area", "protocols", "daemon", "name", NULL};
+static const char *const own_keys[] = {
+    "cost",   "delay", "jitter", "loss",   "reorder", "mtu",      "area", "protocols",
+    "daemon", "name",  "rate",   "subnet", "address", "loopback", "pool", NULL};
 
 bool setting_is_own(const char *key)
 {
@@ -99,6 +135,49 @@ bool setting_is_own(const char *key)
         if (strcmp(key, *own) == 0)
             return true;
     return false;
+}
+
+bool setting_is_known(const char *key)
+{
+    for (const struct key *known = interface_keys; known->name; known++)
+        if (strcmp(key, known->name) == 0)
+            return true;
+    return setting_is_own(key);
+}
+
+static bool parse_one_address(const char *key, const char *text, struct prefix *prefix,
+                              struct error *error)
+{
+    if (strcmp(key, "subnet") == 0 || strcmp(key, "pool") == 0)
+        return parse_prefix(text, prefix, error);
+    if (!prefix_parse(text, prefix))
+        return fail(error, "'%.80s' is not an address", text);
+    if (strcmp(key, "loopback") == 0)
+        return prefix->len == ip_bits(prefix->addr.family) ||
+               fail(error, "'%s' is not a single address", text);
+    return strchr(text, '/') || fail(error, "'%s' lacks its subnet's length, such as /30", text);
+}
+
+bool addresses_parse(const struct topo_setting *setting, struct prefix prefixes[TOPO_FAMILIES],
+                     struct error *error)
+{
+    AUTO_FREE char *copy = xstrdup(setting->value);
+    memset(prefixes, 0, TOPO_FAMILIES * sizeof(*prefixes));
+    for (char *rest = copy; rest;) {
+        const char *text = strsep(&rest, ", ");
+        struct prefix prefix;
+        if (!*text)
+            continue;
+        if (!parse_one_address(setting->key, text, &prefix, error))
+            return fail_within(error, "%s", setting->key);
+        struct prefix *slot = &prefixes[prefix.addr.family == AF_INET6];
+        if (ip_is_zero(&prefix.addr) || !ip_is_routable(&prefix.addr))
+            return fail(error, "%s: %s cannot be routed", setting->key, text);
+        if (slot->addr.family)
+            return fail(error, "%s takes one value for each family", setting->key);
+        *slot = prefix;
+    }
+    return true;
 }
 
 /* What follows a secret may be a part of it that lacks its quotes, so that is not repeated. */
@@ -127,8 +206,8 @@ bool setting_check(const struct topo_setting *setting, size_t ports, struct erro
     uint32_t number;
     if (strcmp(key, "cost") == 0 && measured_cost_named(value))
         return true;
-    for (enum topo_action which = TOPO_LINK_COST; which <= TOPO_LINK_REORDER; which++) {
-        if (strcmp(key, port_value_key(which)) == 0) {
+    for (enum topo_action which = 0; which < TOPO_ACTIONS; which++) {
+        if (port_value_key(which) && strcmp(key, port_value_key(which)) == 0) {
             AUTO_FREE double *values = xcalloc(ports, sizeof(*values));
             return port_values_parse(which, value, values, ports, error);
         }

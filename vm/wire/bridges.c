@@ -51,11 +51,21 @@ bool wire_make_bridges(const struct lab *lab, device_maker *make_device, struct 
         const struct topo_link *link = *each;
         fprintf(out, "link add name link%zu up type bridge mcast_snooping 0\n", link->index);
         TOPO_FOR_EACH_PORT (port, link) {
-            make_device(out, lab, port);
+            if (!make_device(out, lab, port))
+                continue;
             fprintf(out, "link set dev %s mtu %d master link%zu up\n", wire_device(port).s,
                     TOPOLOGY_MAX_MTU, link->index);
         }
     }
+    return ip_batch_run(&batch, namespace, error);
+}
+
+bool wire_add_real_port(const struct lab *lab, const struct topo_link *link, struct error *error)
+{
+    AUTO_FREE char *namespace = wire_namespace(lab);
+    struct ip_batch batch;
+    fprintf(ip_batch_open(&batch), "link set dev %s mtu %u master link%zu up\n", link->device,
+            link->mtu, link->index);
     return ip_batch_run(&batch, namespace, error);
 }
 

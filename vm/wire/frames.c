@@ -6,6 +6,9 @@
 #include "vm/wire/relay.h"
 
 #define MAX_HELD_BYTES (256U << 20)
+/* A link with a rate queues what it can send in this time, or a few frames if that is more. */
+#define QUEUE_TIME (50 * MSEC)
+#define MIN_QUEUE_BYTES 16384
 #define VLAN_TAG_SIZE 4
 #define ADDRESSES_SIZE (2 * (size_t)ETH_ALEN)
 
@@ -53,13 +56,25 @@ static void hold(struct relay_port *from, const uint8_t *frame, size_t size, use
     timer_start(&held->timer, delay);
 }
 
+/* How long the frame waits for those before it and takes itself; negative if the queue is full. */
+static usec_t enqueue(struct relay_port *from, size_t size)
+{
+    double now = (double)loop_timers(from->relay->loop)->now;
+    double per_byte = 8.0 * SEC / from->model->wire.rate, backlog = MAX(from->busy_until - now, 0);
+    if (backlog > MAX(QUEUE_TIME, MIN_QUEUE_BYTES * per_byte))
+        return -1;
+    from->busy_until = now + backlog + (double)size * per_byte;
+    return MAX((usec_t)(from->busy_until - now), 1);
+}
+
 static void carry(struct relay_port *from, const uint8_t *frame, size_t size)
 {
     const struct topo_wire *wire = &from->model->wire;
     struct rng *rng = &from->relay->rng;
-    if (rng_unit(rng) < wire->loss)
+    usec_t queued = wire->rate > 0 ? enqueue(from, size) : 0;
+    if (queued < 0 || rng_unit(rng) < wire->loss)
         return;
-    usec_t delay = wire->delay + rng_between(rng, -wire->jitter, wire->jitter);
+    usec_t delay = queued + wire->delay + rng_between(rng, -wire->jitter, wire->jitter);
     if (rng_unit(rng) < wire->reorder)
         delay += MAX(wire->delay, 10 * MSEC);
     if (delay > 0)

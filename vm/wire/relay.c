@@ -16,6 +16,7 @@
 #define BACKLOG 100000
 /* In microseconds. The way through the relay itself takes about this long. */
 #define MIN_DELAY 50
+#define NO_ANSWER "the lab's wires do not answer; take it down, and bring it up again"
 
 bool relay_client_captures(const struct relay_client *client, const struct topo_link *link)
 {
@@ -37,7 +38,7 @@ static bool is_impaired(const struct topo_link *link)
 {
     TOPO_FOR_EACH_PORT (port, link)
         if (port->wire.delay + port->wire.jitter >= MIN_DELAY || port->wire.loss > 0 ||
-            port->wire.reorder > 0)
+            port->wire.reorder > 0 || port->wire.rate > 0)
             return true;
     return false;
 }
@@ -91,6 +92,8 @@ static bool reread_lab(struct relay *relay, struct error *error)
         return false;
     VEC_FOR_EACH (link, &saved->topology->links) {
         TOPO_FOR_EACH_PORT (port, *link) {
+            if (relay->ports[port->number].model->wire.rate != port->wire.rate)
+                relay->ports[port->number].busy_until = 0;
             relay->ports[port->number].model->wire = port->wire;
             relay->ports[port->number].model->down = port->down;
         }
@@ -117,6 +120,11 @@ static void client_readable(void *context, uint32_t events)
         send(client->watch.fd, ok ? "" : error.text, ok ? 1 : sizeof(error.text), MSG_NOSIGNAL);
         return;
     }
+    uint32_t port = client->request.link_count;
+    if (size == sizeof(port) && relay->far_ends && port < relay->lab->topology->port_count)
+        local_send_descriptor(client->watch.fd, relay->far_ends[port]);
+    if (size > 0)
+        client->request.link_count = 0;
     complete_capture(client);
     loop_unwatch(relay->loop, &client->watch);
     close(client->watch.fd);
@@ -178,6 +186,8 @@ static int run_relay(const void *context)
     struct relay relay = {.lab = launch->lab,
                           .loop = loop_new(),
                           .bridged = !launch->sockets,
+                          .far_ends =
+                              launch->sockets ? launch->sockets + topology->port_count : NULL,
                           .ports = xcalloc(topology->port_count + 1, sizeof(struct relay_port)),
                           .listener = {launch->listener, accept_client, &relay},
                           .rng = {clock_wall()}};
@@ -218,10 +228,25 @@ int wire_capture(const struct lab *lab, const uint32_t *links, size_t count, str
     int fd = local_connect(lab->folder, RELAY_SOCKET, SOCK_SEQPACKET);
     if (fd < 0 || send(fd, &request, sizeof(request), MSG_NOSIGNAL) < 0 ||
         recv(fd, error->text, sizeof(error->text), 0) <= 0)
-        fail(error, "the lab's wires do not answer; take it down, and bring it up again");
+        fail(error, NO_ANSWER);
     if (fd >= 0 && *error->text)
         close(fd);
     return *error->text ? -1 : fd;
+}
+
+int wire_far_socket(const struct lab *lab, const struct topo_port *port, struct error *error)
+{
+    uint32_t number = port->number;
+    int relay = local_connect(lab->folder, RELAY_SOCKET, SOCK_SEQPACKET), fd = -1;
+    if (relay >= 0 && send(relay, &number, sizeof(number), MSG_NOSIGNAL) > 0)
+        fd = local_receive_descriptor(relay);
+    if (relay >= 0)
+        close(relay);
+    if (fd < 0)
+        fail(error, NO_ANSWER);
+    for (int frames = 0; frames < BACKLOG && recv(fd, NULL, 0, MSG_DONTWAIT) >= 0; frames++)
+        continue;
+    return fd;
 }
 
 bool wire_update(const struct lab *lab, struct error *error)

@@ -9,7 +9,10 @@
 #define RELAY_SOCKET "wire.sock"
 #define RELAY_MAX_CAPTURED_LINKS 64
 
-/* The first message of a connection. The answer is a string: the error, or an empty one. */
+/*
+ * The first message of a connection. The answer is a string: the error, or an empty one. A message
+ * of just a port's number is answered with the far end of its socket.
+ */
 struct relay_request {
     uint32_t link_count; /* to capture; 0 asks for an update */
     uint32_t links[RELAY_MAX_CAPTURED_LINKS];
@@ -19,6 +22,7 @@ struct relay_port {
     struct relay *relay;
     struct topo_port *model;
     struct watch watch; /* on a bridge, its descriptor is -1 until it is first needed */
+    double busy_until;  /* when a link with a rate has sent what it holds, in microseconds */
     bool listening;
     bool relayed;
 };
@@ -35,6 +39,7 @@ struct relay {
     const struct lab *lab;
     struct loop *loop;
     bool bridged;
+    const int *far_ends;      /* by number, unless it is bridged */
     struct relay_port *ports; /* by number */
     struct list clients;
     struct watch listener;

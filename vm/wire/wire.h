@@ -21,15 +21,23 @@ char *wire_namespace(const struct lab *lab);
 /* The far end of a port, in that namespace. */
 struct device_name wire_device(const struct topo_port *port);
 
-/* Writes the `ip` command that makes a port's wire_device(). */
-typedef void device_maker(FILE *out, const struct lab *lab, const struct topo_port *port);
+/* Writes the `ip` command that makes a port's wire_device(); false if it needs none. */
+typedef bool device_maker(FILE *out, const struct lab *lab, const struct topo_port *port);
 /* In a namespace that is there already. */
 bool wire_make_bridges(const struct lab *lab, device_maker *make_device, struct error *error);
 
-/* `sockets` has a datagram socket for each port, by number; or is NULL to use the bridges. */
+/* The link's real interface, which is in that namespace, joins its bridge. */
+bool wire_add_real_port(const struct lab *lab, const struct topo_link *link, struct error *error);
+
+/*
+ * `sockets` has a datagram socket for each port, by number, and after those their far ends; or is
+ * NULL to use the bridges.
+ */
 bool wire_start(const struct lab *lab, const int *sockets, struct error *error);
 /* Returns once the relay follows the lab as it is saved. */
 bool wire_update(const struct lab *lab, struct error *error);
+/* A port's far end once more, emptied, for a node that starts anew; or -1. */
+int wire_far_socket(const struct lab *lab, const struct topo_port *port, struct error *error);
 void wire_stop(const struct lab *lab);
 
 /* Precedes each frame in a message from wire_capture()'s socket. */
