@@ -5,11 +5,14 @@
 #include <unistd.h>
 
 #include "base/files.h"
-#include "base/list.h"
+#include "control/backlog.h"
 
 #define MAX_CLIENTS 64
 #define REQUEST_TIMEOUT (10 * SEC)
-#define MAX_BACKLOG ((size_t)32 << 20)
+/* A client that has done nothing for this long gives way to a new one, if there is no room. */
+#define STALL_TIME (1 * SEC)
+/* For all clients together. */
+#define MAX_MEMORY ((size_t)32 << 20)
 
 struct server {
     struct loop *loop;
@@ -35,8 +38,9 @@ struct client {
     struct report *report;
     char request[REQUEST_MAX_SIZE];
     size_t request_size;
-    VEC(char) backlog;
-    size_t sent;
+    struct backlog backlog;
+    usec_t last_progress; /* when it connected, last took a part of its reply, or had it all */
+    bool is_cut_off;      /* its reply has been given an end, and further output is discarded */
 };
 
 static struct client *client_of(struct reply *reply)
@@ -47,10 +51,8 @@ static struct client *client_of(struct reply *reply)
 static ssize_t add_to_backlog(void *cookie, const char *data, size_t size)
 {
     struct client *client = cookie;
-    client->backlog.items = vec_reserve(client->backlog.items, &client->backlog.capacity,
-                                        client->backlog.count + size, 1);
-    memcpy(client->backlog.items + client->backlog.count, data, size);
-    client->backlog.count += size;
+    if (!client->is_cut_off)
+        backlog_append(&client->backlog, data, size);
     return (ssize_t)size;
 }
 
@@ -85,14 +87,48 @@ void reply_end(struct reply *reply, int exit_status, const char *message)
     want_to_write(client, true);
 }
 
+static size_t memory_of(const struct client *client)
+{
+    return client->is_cut_off ? 0 : client->backlog.size + client->reply.cursor_size;
+}
+
+/* The reply itself ends from a timer, since its owner may be in the midst of writing to others. */
+static void cut_off(struct client *client)
+{
+    static const char trailer[] =
+        "\0001the lines came faster than they were read; some are missing";
+    backlog_keep_first_line(&client->backlog);
+    backlog_append(&client->backlog, trailer, sizeof(trailer) - 1);
+    client->is_cut_off = true;
+    timer_start(&client->timeout, 0);
+}
+
+/* Of the clients that hold more than an even share, the one that has stalled longest goes first. */
+static void limit_memory(struct server *server)
+{
+    for (;;) {
+        size_t total = 0;
+        struct client *slowest = NULL;
+        LIST_FOR_EACH (client, &server->clients, struct client, node) {
+            total += memory_of(client);
+            if (memory_of(client) > MAX_MEMORY / MAX_CLIENTS &&
+                (!slowest || client->last_progress < slowest->last_progress))
+                slowest = client;
+        }
+        if (total <= MAX_MEMORY || !slowest)
+            return;
+        cut_off(slowest);
+    }
+}
+
 void reply_push(struct reply *reply)
 {
     struct client *client = client_of(reply);
+    if (client->backlog.size == 0)
+        client->last_progress = clock_monotonic(); /* it had caught up */
     fflush(reply->out);
     want_to_write(client, true);
-    if (client->backlog.count > MAX_BACKLOG)
-        reply_end(reply, EXIT_FAILURE,
-                  "the changes came faster than they were read; some are missing");
+    limit_memory(client->server);
 }
 
 void reply_end_with_server(struct reply *reply)
@@ -100,51 +136,46 @@ void reply_end_with_server(struct reply *reply)
     client_of(reply)->ends_with_server = true;
 }
 
-static void drop_client(void *context)
+static void drop_client(struct client *client)
 {
-    struct client *client = context;
     reply_end(&client->reply, EXIT_FAILURE, NULL);
     loop_unwatch(client->server->loop, &client->watch);
     close(client->watch.fd);
     timer_stop(&client->timeout);
     list_remove(&client->node);
     client->server->client_count--;
-    VEC_FREE(&client->backlog);
+    backlog_free(&client->backlog);
     free(client);
 }
 
-/* False when the client has gone. */
-static bool send_backlog(struct client *client)
+static void time_out(void *context)
 {
-    size_t left = client->backlog.count - client->sent;
-    ssize_t size =
-        left > 0 ? send(client->watch.fd, client->backlog.items + client->sent, left, MSG_NOSIGNAL)
-                 : 0;
-    if (size < 0)
-        return errno == EAGAIN;
-    client->sent += (size_t)size;
-    if (client->sent == client->backlog.count)
-        client->sent = client->backlog.count = 0;
-    return true;
+    struct client *client = context;
+    if (client->is_cut_off)
+        reply_end(&client->reply, EXIT_FAILURE, NULL);
+    else
+        drop_client(client);
 }
 
 /* False when there is no more to do. */
 static bool write_reply(struct client *client)
 {
-    if (client->backlog.count == 0 && client->reply.write_more)
+    client->last_progress = clock_monotonic();
+    if (client->backlog.size == 0 && client->reply.write_more)
         client->reply.write_more(&client->reply);
     if (client->stage == ANSWERING)
         fflush(client->reply.out);
-    if (!send_backlog(client))
+    if (!backlog_send(&client->backlog, client->watch.fd))
         return false;
-    want_to_write(client, client->backlog.count > 0 || client->reply.write_more);
-    return client->stage != ENDED || client->backlog.count > 0;
+    want_to_write(client, client->backlog.size > 0 || client->reply.write_more);
+    return client->stage != ENDED || client->backlog.size > 0;
 }
 
 static void answer(struct client *client, size_t size)
 {
     struct error error;
     timer_stop(&client->timeout);
+    limit_memory(client->server); /* beforehand, so that one answer may be of any size */
     client->stage = ANSWERING;
     want_to_write(client, true);
     if (request_decode(client->request, size, &client->reply.request, &error))
@@ -179,20 +210,36 @@ static void serve_client(void *context, uint32_t events)
         drop_client(client);
 }
 
+/* A monitor that has caught up has only been given nothing to do, so it stays. */
+static void drop_a_stalled_client(struct server *server)
+{
+    LIST_FOR_EACH (client, &server->clients, struct client, node) {
+        if ((client->stage == READING || client->backlog.size > 0) &&
+            clock_monotonic() - client->last_progress > STALL_TIME) {
+            drop_client(client);
+            return;
+        }
+    }
+}
+
 static void accept_client(void *context, uint32_t events)
 {
     struct server *server = context;
     int fd = accept4(server->watch.fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
     if (fd < 0)
         return;
+    if (server->client_count >= MAX_CLIENTS)
+        drop_a_stalled_client(server);
     struct client *client = NEW(struct client);
+    backlog_init(&client->backlog);
+    client->last_progress = clock_monotonic();
     client->server = server;
     client->watch = (struct watch){fd, serve_client, client};
     client->reply.context = server->context;
     client->reply.out = fopencookie(client, "w", (cookie_io_functions_t){.write = add_to_backlog});
     list_append(&server->clients, &client->node);
     loop_watch(server->loop, &client->watch, EPOLLIN);
-    timer_init(&client->timeout, loop_timers(server->loop), drop_client, client);
+    timer_init(&client->timeout, loop_timers(server->loop), time_out, client);
     timer_start(&client->timeout, REQUEST_TIMEOUT);
     if (++server->client_count > MAX_CLIENTS)
         reply_end(&client->reply, EXIT_FAILURE, "spryd has too many clients; close some");
@@ -262,7 +309,7 @@ void server_free(struct server *server)
     LIST_FOR_EACH (client, &server->clients, struct client, node) {
         reply_end(&client->reply, client->ends_with_server ? EXIT_SUCCESS : EXIT_FAILURE,
                   client->ends_with_server ? NULL : "spryd is stopping");
-        send_backlog(client);
+        backlog_send(&client->backlog, client->watch.fd);
         drop_client(client);
     }
     free(server->path);

@@ -1,4 +1,4 @@
-/* The control socket. No client can make the daemon wait, or hold more than a bounded backlog. */
+/* The control socket. No client can make the daemon wait, and all share one bound on memory. */
 #pragma once
 
 #include "base/report.h"
@@ -16,6 +16,7 @@ struct reply {
     /* Its place; freed by `free_cursor` when the reply ends or its client goes. */
     void *cursor;
     void (*free_cursor)(void *cursor);
+    size_t cursor_size; /* in bytes, if it grows with the network */
 };
 
 /* Writes the answer and calls reply_end(), now or later. */

@@ -25,6 +25,8 @@ static const char *const content_types[] = {
     X(get_daemon_info) \
     X(get_timeout) \
     X(run) \
+    X(add_connection) \
+    X(get_connection_info) \
     X(lookup_connection_value) \
     X(create_response_from_buffer) \
     X(add_response_header) \
@@ -41,8 +43,10 @@ struct metrics {
     struct daemon *daemon;
     struct endpoint endpoint;
     struct MHD_Daemon *server;
-    struct watch watch;
+    struct watch listener;
+    struct watch watch; /* of the library's connections */
     struct timer timer;
+    VEC(struct MHD_Connection *) connections; /* the longest idle first */
 };
 
 static bool load_library(struct error *error)
@@ -75,11 +79,34 @@ static enum exposition_format choose_format(struct MHD_Connection *connection)
     return accepted && strcasestr(accepted, "text/plain") ? FORMAT_PROMETHEUS : FORMAT_OPENMETRICS;
 }
 
+static bool forget_connection(struct metrics *metrics, const struct MHD_Connection *connection)
+{
+    for (size_t i = 0; i < metrics->connections.count; i++) {
+        if (metrics->connections.items[i] == connection) {
+            VEC_REMOVE(&metrics->connections, i);
+            return true;
+        }
+    }
+    return false;
+}
+
+static void note_connection(void *context, struct MHD_Connection *connection, void **state,
+                            enum MHD_ConnectionNotificationCode event)
+{
+    struct metrics *metrics = context;
+    if (event == MHD_CONNECTION_NOTIFY_STARTED)
+        VEC_PUSH(&metrics->connections, connection);
+    else
+        forget_connection(metrics, connection);
+}
+
 static enum MHD_Result answer(void *context, struct MHD_Connection *connection, const char *url,
                               const char *method, const char *version, const char *upload,
                               size_t *upload_size, void **state)
 {
-    const struct metrics *metrics = context;
+    struct metrics *metrics = context;
+    if (forget_connection(metrics, connection))
+        VEC_PUSH(&metrics->connections, connection);
     if (strcmp(method, MHD_HTTP_METHOD_GET) != 0 && strcmp(method, MHD_HTTP_METHOD_HEAD) != 0)
         return respond(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "text/plain",
                        xstrdup("Use GET.\n"));
@@ -95,7 +122,6 @@ static void run_server(void *context)
     struct metrics *metrics = context;
     MHD_UNSIGNED_LONG_LONG milliseconds;
     http.run(metrics->server);
-    http.run(metrics->server); /* a server that was full listens again only in its next run */
     if (http.get_timeout(metrics->server, &milliseconds) == MHD_YES)
         timer_start(&metrics->timer, (usec_t)milliseconds * MSEC);
 }
@@ -103,6 +129,29 @@ static void run_server(void *context)
 static void server_ready(void *context, uint32_t events)
 {
     run_server(context);
+}
+
+/*
+ * The library's own listener would stop at its limit, and may never start again. Here the longest
+ * idle connection makes room instead: the library reads the end of its stream, and closes it.
+ */
+static void accept_connection(void *context, uint32_t events)
+{
+    struct metrics *metrics = context;
+    struct sockaddr_storage peer;
+    socklen_t size = sizeof(peer);
+    int fd = accept4(metrics->listener.fd, (struct sockaddr *)&peer, &size,
+                     SOCK_NONBLOCK | SOCK_CLOEXEC);
+    if (fd < 0)
+        return;
+    if (metrics->connections.count >= MAX_CONNECTIONS) {
+        const union MHD_ConnectionInfo *idle = http.get_connection_info(
+            metrics->connections.items[0], MHD_CONNECTION_INFO_CONNECTION_FD);
+        shutdown(idle->connect_fd, SHUT_RDWR);
+        VEC_REMOVE(&metrics->connections, 0);
+    }
+    http.add_connection(metrics->server, fd, (struct sockaddr *)&peer, size);
+    run_server(metrics);
 }
 
 static int listen_on(const struct endpoint *endpoint)
@@ -113,7 +162,7 @@ static int listen_on(const struct endpoint *endpoint)
     bool listening = fd >= 0 && ip_socket_set(fd, SOL_SOCKET, SO_REUSEADDR, 1) &&
                      ip_socket_set(fd, IPPROTO_IP, IP_FREEBIND, 1) &&
                      ip_socket_bind_to(fd, &endpoint->address, endpoint->port) &&
-                     listen(fd, MAX_CONNECTIONS) == 0;
+                     listen(fd, SOMAXCONN) == 0;
     return listening ? fd : ip_socket_abandon(fd);
 }
 
@@ -125,16 +174,20 @@ static bool start_server(struct metrics *metrics, struct error *error)
                     ip_text(&metrics->endpoint.address).s, metrics->endpoint.port, strerror(errno),
                     errno == EACCES ? ", or grant CAP_NET_BIND_SERVICE" : "");
     metrics->server =
-        http.start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, answer, metrics, MHD_OPTION_LISTEN_SOCKET,
-                          fd, MHD_OPTION_CONNECTION_LIMIT, MAX_CONNECTIONS,
+        http.start_daemon(MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET, 0, NULL, NULL, answer, metrics,
+                          MHD_OPTION_NOTIFY_CONNECTION, note_connection, metrics,
                           MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS, MHD_OPTION_END);
-    if (!metrics->server)
+    if (!metrics->server) {
+        close(fd);
         return fail(error, "metrics: the HTTP server did not start");
+    }
     struct loop *loop = metrics->daemon->loop;
     metrics->watch =
         (struct watch){http.get_daemon_info(metrics->server, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd,
                        server_ready, metrics};
     loop_watch(loop, &metrics->watch, EPOLLIN);
+    metrics->listener = (struct watch){fd, accept_connection, metrics};
+    loop_watch(loop, &metrics->listener, EPOLLIN);
     timer_init(&metrics->timer, loop_timers(loop), run_server, metrics);
     return true;
 }
@@ -172,6 +225,9 @@ void metrics_free(struct metrics *metrics)
         return;
     loop_unwatch(metrics->daemon->loop, &metrics->watch);
     timer_stop(&metrics->timer);
+    loop_unwatch(metrics->daemon->loop, &metrics->listener);
+    close(metrics->listener.fd);
     http.stop_daemon(metrics->server);
+    VEC_FREE(&metrics->connections);
     free(metrics);
 }
