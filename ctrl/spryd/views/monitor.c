@@ -33,19 +33,41 @@ static void print_text(FILE *out, const json_t *event, const char *const *shown)
     }
 }
 
-/* Takes over `details`. May end the subscription. */
-static void publish(struct reply *reply, const char *kind, json_t *details,
-                    const char *const *shown)
+/* Takes over `details`. */
+static json_t *new_event(const char *kind, json_t *details)
 {
     json_t *event = json_pack("{so ss}", "time", time_of_day(), "event", kind);
     json_object_update_new(event, details);
-    if (reply->request.as_json)
-        json_dumpf(event, reply->out, 0);
+    return event;
+}
+
+static void print_event(FILE *out, const json_t *event, bool as_json, const char *const *shown)
+{
+    if (as_json)
+        json_dumpf(event, out, 0);
     else
-        print_text(reply->out, event, shown);
-    fputc('\n', reply->out);
+        print_text(out, event, shown);
+    fputc('\n', out);
+}
+
+/* Takes over `event`, and formats it once as text and once as JSON, however many subscribe. */
+static void publish(struct daemon *daemon, json_t *event, const char *const *shown)
+{
+    char *lines[2] = {NULL, NULL};
+    size_t size;
+    LIST_FOR_EACH (subscriber, &daemon->monitors, struct subscriber, node) {
+        bool as_json = subscriber->reply->request.as_json;
+        if (!lines[as_json]) {
+            FILE *out = open_memstream(&lines[as_json], &size);
+            print_event(out, event, as_json, shown);
+            fclose(out);
+        }
+        fputs(lines[as_json], subscriber->reply->out);
+        reply_push(subscriber->reply);
+    }
+    free(lines[0]);
+    free(lines[1]);
     json_decref(event);
-    reply_push(reply);
 }
 
 static void route_changed(void *context, const struct prefix *prefix,
@@ -53,16 +75,18 @@ static void route_changed(void *context, const struct prefix *prefix,
 {
     static const char *const shown[] = {"time",  "event",     "change",   "prefix", "source",
                                         "+cost", "+nexthops", "+backups", NULL};
-    struct reply *reply = context;
-    if (before->best == after->best)
+    struct subscriber *subscriber = context;
+    struct daemon *daemon = subscriber->reply->context;
+    /* The first subscriber's listener serves them all. */
+    if (before->best == after->best || daemon->monitors.next != &subscriber->node)
         return;
     json_t *details = json_pack("{ss}", "change",
                                 !after->best   ? "removed"
                                 : before->best ? "changed"
                                                : "added");
     json_object_update_new(
-        details, describe_route(reply->context, prefix, after->best ? after->best : before->best));
-    publish(reply, "route", details, shown);
+        details, describe_route(daemon, prefix, after->best ? after->best : before->best));
+    publish(daemon, new_event("route", details), shown);
 }
 
 static void log_neighbor(const struct daemon *daemon, const struct neighbor_info *neighbor)
@@ -81,8 +105,8 @@ void monitor_neighbor_changed(struct daemon *daemon, const struct neighbor_info 
     static const char *const shown[] = {"time",    "event", "protocol", "interface", "router_id",
                                         "address", "state", "+problem", NULL};
     log_neighbor(daemon, neighbor);
-    LIST_FOR_EACH (subscriber, &daemon->monitors, struct subscriber, node)
-        publish(subscriber->reply, "neighbor", describe_neighbor(daemon, neighbor), shown);
+    if (!list_is_empty(&daemon->monitors))
+        publish(daemon, new_event("neighbor", describe_neighbor(daemon, neighbor)), shown);
 }
 
 static void unsubscribe(void *cursor)
@@ -97,12 +121,14 @@ void monitor_subscribe(struct daemon *daemon, struct reply *reply)
 {
     static const char *const shown[] = {"time", "event", NULL};
     struct subscriber *subscriber = NEW(struct subscriber);
-    *subscriber =
-        (struct subscriber){.routes = {.changed = route_changed, .context = reply}, .reply = reply};
+    *subscriber = (struct subscriber){.routes = {.changed = route_changed, .context = subscriber},
+                                      .reply = reply};
     list_append(&daemon->monitors, &subscriber->node);
     rib_listen(daemon->rib, &subscriber->routes);
     reply->cursor = subscriber;
     reply->free_cursor = unsubscribe;
     /* So that a script knows from when on it misses nothing. */
-    publish(reply, "listening", json_object(), shown);
+    json_t *event = new_event("listening", json_object());
+    print_event(reply->out, event, reply->request.as_json, shown);
+    json_decref(event);
 }
