@@ -94,9 +94,8 @@ FIB_INLINE enum fib_reason deliver_ip(struct packet *packet, __u32 leaf, bool ip
     packet->ipv6 = ipv6;
     if (!holds_ip_header(packet))
         return REASON_MALFORMED;
-    enum fib_reason reason = PROCEED;
-    if (source_needs_check(packet))
-        reason = check_source(((struct iphdr *)ip_header(packet))->saddr, packet->ingress);
+    leaf = leaf_by_rules(packet, ipv6 ? POLICY_IPV6 : POLICY_IPV4, leaf, 0);
+    enum fib_reason reason = source_needs_check(packet) ? check_source(packet, leaf) : PROCEED;
 
     union fib_link neighbor;
     if (reason == PROCEED)
@@ -203,7 +202,9 @@ FIB_INLINE int forward_quickly(struct packet *packet, bool ipv6)
     __u32 leaf = leaf_of_destination(packet);
     const struct fib_group *group = fib_at(packet->tables, leaf);
     union fib_link neighbor;
-    if (!source_needs_check(packet) && resolve_quickly(packet->tables, group, &neighbor)) {
+    if (!source_needs_check(packet) &&
+        !rules_may_divert(packet, ipv6 ? POLICY_IPV6 : POLICY_IPV4) &&
+        resolve_quickly(packet->tables, group, &neighbor)) {
         const struct fib_port *egress = fib_port_at(packet->tables, neighbor.state);
         if (!egress->vlan_id && check_limits(packet, group, egress) == PROCEED)
             return send_quickly(packet, neighbor, egress);

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "bpf/packet.h"
+#include "bpf/policy.h"
 
 __noinline __u32 port_of(__u32 device, __u32 vlan_id)
 {
@@ -45,24 +45,31 @@ FIB_INLINE bool leaves_by(const struct fib_tables *tables, const struct fib_grou
 }
 
 /* As the kernel's fib_validate_source(), which has the last word on any source refused here. */
-__noinline int check_source(__be32 source, __u32 ingress)
+__noinline int check_way_back(__u32 leaf, __u32 ingress)
 {
     const struct fib_tables *tables = map_value(&tables_map, 0);
     if (!tables)
         return REASON_RP_FILTER;
-    const struct fib_group *back = fib_at(tables, leaf_of_ipv4(tables, &source));
+    const struct fib_group *back = fib_at(tables, leaf);
     if (back->reason == REASON_LOCAL)
         return REASON_LOCAL_SOURCE;
-    if (back->reason == REASON_TABLE_FULL)
-        return REASON_TABLE_FULL;
+    if (leaf == LEAF_TABLE_FULL || leaf == LEAF_POLICY_RULE)
+        return back->reason;
 
     __u8 rp_filter = fib_port_at(tables, ingress)->rp_filter;
-    if (rp_filter == FIB_RP_OFF)
-        return PROCEED;
+    if (rp_filter == FIB_RP_OFF) /* a route within a local subnet may hide that one */
+        return leaf == LEAF_KERNEL_ROUTE ? REASON_KERNEL_ROUTE : PROCEED;
     if (back->reason != REASON_FORWARDED)
         return REASON_RP_FILTER;
     return rp_filter == FIB_RP_LOOSE || leaves_by(tables, back, ingress) ? PROCEED
                                                                          : REASON_RP_FILTER;
+}
+
+/* `leaf` is the one that the packet takes. */
+FIB_INLINE enum fib_reason check_source(const struct packet *packet, __u32 leaf)
+{
+    __u32 back = leaf_of_ipv4(packet->tables, &((const struct iphdr *)ip_header(packet))->saddr);
+    return check_way_back(leaf_by_rules(packet, POLICY_REVERSE, back, leaf), packet->ingress);
 }
 
 FIB_INLINE bool source_needs_check(const struct packet *packet)

@@ -65,6 +65,20 @@ struct fib_group {
     bool weighted;
 };
 
+/* The first of `small_groups` stand for the ways of not forwarding. */
+enum fixed_leaf {
+    LEAF_NO_ROUTE = 0 * sizeof(struct fib_group),
+    LEAF_BLACKHOLE = 1 * sizeof(struct fib_group),
+    LEAF_UNREACHABLE = 2 * sizeof(struct fib_group),
+    LEAF_LOCAL = 3 * sizeof(struct fib_group),
+    LEAF_KERNEL_ROUTE = 4 * sizeof(struct fib_group),
+    LEAF_TABLE_FULL = 5 * sizeof(struct fib_group),
+    LEAF_THROW = 6 * sizeof(struct fib_group),
+    LEAF_POLICY_RULE = 7 * sizeof(struct fib_group),
+    FIXED_LEAVES_END = 8 * sizeof(struct fib_group),
+    SMALL_LEAVES_END = FIB_FANOUT * sizeof(struct fib_group),
+};
+
 struct fib_member {
     __u64 multiplier; /* odd, and the same for this hop in every group: see multipath.h */
     __u32 neighbor;
@@ -129,6 +143,60 @@ struct fib_port {
     __u8 rp_filter;
 };
 
+/* ---- Policy rules, and the tables besides main. Only a table's root is changed in place. */
+
+struct fib_table_root {
+    __u32 entries[2]; /* IPv4, IPv6 */
+};
+
+enum fib_rule_action { RULE_KERNEL, RULE_GOTO, RULE_LOOKUP_LOCAL, RULE_LOOKUP_MAIN, RULE_LOOKUP };
+
+/* What is left of a policy rule for one ingress port. */
+struct fib_rule {
+    union fib_address source;
+    union fib_address source_mask;
+    union fib_address destination;
+    union fib_address destination_mask;
+    __u16 ports[2][2]; /* the first and the last, of the source and the destination */
+    __u32 mark;
+    __u32 mark_mask;
+    __u32 iif;     /* or 0 */
+    __u32 next;    /* or 0 */
+    __u32 target;  /* a rule or 0 for RULE_GOTO, and a table's root for RULE_LOOKUP */
+    __u8 protocol; /* or 0 */
+    __u8 action;   /* enum fib_rule_action */
+    bool has_ports;
+    bool inverted;
+    bool doubtful; /* it has a further selector, which only the kernel can test */
+};
+
+/* A packet that meets more rules than this goes to the kernel. */
+#define FIB_MAX_RULES 256
+#define FIB_POLICY_FILTER_BITS 12
+
+#define POLICY_FILTERS 1
+#define POLICY_TESTS_SOURCE 2
+#define POLICY_TESTS_DESTINATION 4
+
+/*
+ * A port's rules, and a filter that spares most packets the walk through them: a bit for the hash
+ * of each masked address that a rule could send elsewhere than the main table does.
+ */
+struct fib_policy {
+    __u32 tests; /* POLICY_*. With 0, every packet meets the rules */
+    __u32 first_rule;
+    __u32 mark_mask; /* a packet whose mark has any of these bits meets the rules */
+    __u32 unused;
+    union fib_address source_mask;
+    union fib_address destination_mask;
+    __u64 filter[(1 << FIB_POLICY_FILTER_BITS) / 64];
+};
+
+/* The last is for the reverse-path check, which Linux makes only for IPv4. */
+enum fib_policy_use { POLICY_IPV4, POLICY_IPV6, POLICY_REVERSE, POLICY_USES };
+
+/* ---- The fixed part of the table */
+
 #define FIB_PORT_BUCKETS 4096
 #define FIB_NEIGHBOR_BUCKET_BITS 16
 #define FIB_SOURCE_FILTER_BITS 12
@@ -148,7 +216,10 @@ struct fib_tables {
     __u16 port_buckets[FIB_PORT_BUCKETS];
     __u32 exponential[FIB_EXPONENTIAL_STEPS + 1]; /* see multipath.h */
     struct fib_port ports[FIB_PORTS] __attribute__((aligned(64)));
-    __u32 neighbor_buckets[1 << FIB_NEIGHBOR_BUCKET_BITS];
+    /* By port and fib_policy_use: a struct fib_policy, or 0 if the main table alone decides. */
+    __u32 policies[FIB_PORTS][POLICY_USES + 1];
+    struct fib_policy kernel_policy; /* has no rules, so it leaves every packet to the kernel */
+    __u32 neighbor_buckets[1 << FIB_NEIGHBOR_BUCKET_BITS] __attribute__((aligned(64)));
     __u32 roots[2][FIB_FANOUT * FIB_FANOUT]; /* IPv4, IPv6 */
 };
 

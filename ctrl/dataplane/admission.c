@@ -23,7 +23,6 @@ void admission_update(struct admission *admission)
         VEC_PUSH(findings, *finding);
     find_nftables(&admission->netfilter_socket, findings);
     find_ipsec_policies(&admission->xfrm_socket, findings);
-    find_policy_rules(&admission->route_socket, findings);
     find_traffic_control(&admission->route_socket, findings);
 }
 

@@ -76,6 +76,10 @@ struct dataplane *dataplane_new(struct loop *loop, struct rib *rib, struct kerne
                    .error_changed = reconcile_soon,
                    .context = dataplane},
         .ports = {.kernel = kernel, .changed = reconcile_soon, .context = dataplane},
+        .policy = {.routes = &dataplane->routes,
+                   .ports = &dataplane->ports,
+                   .changed = reconcile_soon,
+                   .context = dataplane},
         .admission = {.changed = reconcile_soon, .context = dataplane},
         .attachment = {.ports = &dataplane->ports, .program_fd = -1},
         .traffic = {.ports = &dataplane->ports, .loop = loop},
@@ -98,6 +102,7 @@ struct dataplane *dataplane_new(struct loop *loop, struct rib *rib, struct kerne
     if (dataplane->fib)
         attachment_find_programs(&dataplane->attachment);
     route_sync_open(&dataplane->routes, loop);
+    policy_routing_open(&dataplane->policy, loop);
     return dataplane;
 }
 
@@ -112,6 +117,7 @@ void dataplane_free(struct dataplane *dataplane, bool detach)
     attachment_close(&dataplane->attachment, detach);
     traffic_close(&dataplane->traffic);
     admission_close(&dataplane->admission);
+    policy_routing_close(&dataplane->policy);
     ports_close(&dataplane->ports);
     route_sync_close(&dataplane->routes);
     if (dataplane->fib)
@@ -192,6 +198,7 @@ bool dataplane_has_predecessor(const struct dataplane *dataplane)
 bool dataplane_in_sync(const struct dataplane *dataplane)
 {
     return dataplane->started && !timer_is_running(&dataplane->routes.commit) &&
+           !timer_is_running(&dataplane->policy.tables.load) &&
            (!timer_is_running(&dataplane->reconcile) || !dataplane->subscribed);
 }
 

@@ -93,6 +93,12 @@ struct dataplane_answer {
 void dataplane_lookup(const struct dataplane *dataplane, const struct ip_addr *address,
                       struct dataplane_answer *answer);
 
+/* The same for a table besides main that policy rules lead to, and that has a route for it. */
+typedef void dataplane_table_visitor(void *context, uint32_t table, const struct prefix *prefix,
+                                     const struct dataplane_answer *answer);
+void dataplane_lookup_tables(const struct dataplane *dataplane, const struct ip_addr *address,
+                             dataplane_table_visitor *visit, void *context);
+
 /* `subject` is a prefix, a neighbour or an interface, and `difference` a sentence. */
 typedef void dataplane_difference_visitor(void *context, const char *subject,
                                           const char *difference);

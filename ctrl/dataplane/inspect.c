@@ -7,6 +7,9 @@ struct dataplane_status dataplane_status(const struct dataplane *dataplane, uint
     if (!port || !port->routed)
         return (struct dataplane_status){XDP_OFF, XDP_OFF, "Spry does not route on it", NULL};
     const char *reason = port->verdict.reason;
+    if (!reason && port->mode != XDP_OFF && port->policy.reason[0])
+        return (struct dataplane_status){port->wanted, port->mode, port->policy.reason,
+                                         "change the rule (see ip rule)"};
     if (!reason && port->mode == XDP_OFF)
         reason = dataplane->started ? "XDP is being attached" : "the table is still loading";
     else if (!reason && port->mode == XDP_GENERIC)
@@ -77,8 +80,8 @@ static enum fib_reason hop_reason(const struct dataplane *dataplane, const struc
     return hop->neighbor.resolved ? REASON_FORWARDED : REASON_NO_NEIGHBOR;
 }
 
-void dataplane_lookup(const struct dataplane *dataplane, const struct ip_addr *address,
-                      struct dataplane_answer *answer)
+static void lookup_in(const struct dataplane *dataplane, const struct fib_table *table,
+                      const struct ip_addr *address, struct dataplane_answer *answer)
 {
     static const char *const states[REASON_COUNT] = {
         [REASON_FORWARDED] = "ready",
@@ -88,7 +91,7 @@ void dataplane_lookup(const struct dataplane *dataplane, const struct ip_addr *a
     };
     struct fib_answer found = {.reason = REASON_INTERFACE_OFF};
     if (dataplane->fib)
-        fib_lookup(dataplane->fib, address, &found);
+        fib_table_lookup(dataplane->fib, table, address, &found);
     answer->hop_count = found.reason == REASON_FORWARDED ? found.hop_count : 0;
 
     enum fib_reason reason = answer->hop_count > 0 ? REASON_HOP_DOWN : found.reason;
@@ -103,4 +106,25 @@ void dataplane_lookup(const struct dataplane *dataplane, const struct ip_addr *a
     }
     answer->action = action_of(reason);
     answer->reason = fib_reason_name(reason);
+}
+
+void dataplane_lookup(const struct dataplane *dataplane, const struct ip_addr *address,
+                      struct dataplane_answer *answer)
+{
+    lookup_in(dataplane, NULL, address, answer);
+}
+
+void dataplane_lookup_tables(const struct dataplane *dataplane, const struct ip_addr *address,
+                             dataplane_table_visitor *visit, void *context)
+{
+    VEC_FOR_EACH (place, &dataplane->policy.tables.copies) {
+        const struct table_copy *copy = *place;
+        struct prefix prefix;
+        if (copy->rib == dataplane->rib || !rib_match(copy->rib, address, &prefix) ||
+            prefix.len <= copy->suppress_prefixlength)
+            continue;
+        struct dataplane_answer answer;
+        lookup_in(dataplane, copy->table, address, &answer);
+        visit(context, copy->id, &prefix, &answer);
+    }
 }

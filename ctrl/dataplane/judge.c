@@ -112,14 +112,20 @@ static bool admits_driver(struct trial *trial, const struct port_facts *device)
     return true;
 }
 
+/* A VRF only chooses the routing table, which the policy rules in the maps do too. */
+static bool is_enslaved(const struct link_device *device)
+{
+    return device->master && !device->vrf_table;
+}
+
 static bool admits_program(struct trial *trial)
 {
     const struct port_facts *port = trial->of->port, *device = trial->of->device;
     const struct link_device *member =
-        port->link.device.master ? &port->link.device : &device->link.device;
+        is_enslaved(&port->link.device) ? &port->link.device : &device->link.device;
     if (port->link.device.type != ARPHRD_ETHER)
         return refuse(trial, "none: only the kernel can serve it", "it is not an Ethernet device");
-    if (member->master)
+    if (is_enslaved(member))
         return refuse(trial, "take it out with ip link set ... nomaster, and route on it directly",
                       "it belongs to a %s, which only the kernel can follow",
                       member->master_kind[0] ? member->master_kind : "master device");
@@ -252,14 +258,21 @@ static void weigh_findings(struct trial *trial)
             block_unless_ordered(trial, ways, "remove that, or " CURE_ORDER, finding->text);
         else if (finding->kind == FINDING_REASSEMBLY)
             trial->verdict.reassembled |= ways;
-        else if (finding->kind == FINDING_POLICY_RULE)
-            block(trial, ways, "remove the rule (see ip rule)", finding->text);
         else if (finding->kind == FINDING_IPSEC)
             block(trial, ways, "route into an xfrm device instead (see ip xfrm policy)",
                   finding->text);
     }
     block_unless_ordered(trial, trial->of->port->tcx_ways | trial->of->device->tcx_ways,
                          "remove that, or " CURE_ORDER, "it has a BPF program on a tcx hook");
+}
+
+/* Netfilter sees a VRF's packets twice, and then as from the VRF device. */
+static void weigh_vrf(struct trial *trial)
+{
+    VEC_FOR_EACH (finding, trial->of->findings)
+        if (trial->of->port->link.device.vrf_table && finding->kind == FINDING_REASSEMBLY)
+            block_unless_ordered(trial, WAY_ALL, CURE_ORDER,
+                                 "it belongs to a vrf, and a firewall is in use");
 }
 
 static void weigh_settings(struct trial *trial)
@@ -289,6 +302,7 @@ struct verdict judge(const struct port_case *port_case)
             weigh_failure(&trial);
         weigh_settings(&trial);
         weigh_findings(&trial);
+        weigh_vrf(&trial);
         weigh_receiving(&trial);
         weigh_sending(&trial);
     }

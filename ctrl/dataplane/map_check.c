@@ -11,20 +11,35 @@ static void differ(const struct map_check *check, const char *subject, const cha
     check->visit(check->context, subject, difference);
 }
 
+/* The one that is being checked; NULL for main itself. */
+static const struct table_copy *copy_of(const struct map_check *check)
+{
+    return check->table ? check->dataplane->policy.tables.copies.items[check->table - 1] : NULL;
+}
+
+static const struct rib *rib_of(const struct map_check *check)
+{
+    return check->table ? copy_of(check)->rib : check->dataplane->rib;
+}
+
 /* Asks the maps as a packet would. */
 static void probe(struct map_check *check, const struct ip_addr *address)
 {
     const struct dataplane *dataplane = check->dataplane;
+    const struct table_copy *copy = copy_of(check);
     struct prefix prefix = prefix_of_host(address);
-    const struct route *best = rib_choose(rib_match(dataplane->rib, address, &prefix)).best;
+    const struct route *best = rib_choose(rib_match(rib_of(check), address, &prefix)).best;
     struct fib_answer answer;
-    fib_lookup(dataplane->fib, address, &answer);
-    if (fib_answer_matches(&answer, route_sync_group(&dataplane->routes, &prefix, best)))
+    fib_table_lookup(dataplane->fib, copy ? copy->table : NULL, address, &answer);
+    if (fib_answer_matches(&answer, copy ? table_copy_group(copy, &prefix, best)
+                                         : route_sync_group(&dataplane->routes, &prefix, best)))
         return;
     AUTO_FREE char *difference =
         xasprintf("the maps' answer for %s (%s) is not the routing table's", ip_text(address).s,
                   fib_reason_name(answer.reason));
-    differ(check, prefix_text(&prefix).s, difference);
+    AUTO_FREE char *subject = copy ? xasprintf("%s table %u", prefix_text(&prefix).s, copy->id)
+                                   : xstrdup(prefix_text(&prefix).s);
+    differ(check, subject, difference);
 }
 
 /* False if the prefix ends with the address space. */
@@ -45,7 +60,7 @@ static bool check_some_routes(struct map_check *check)
 {
     struct ip_addr after = {0};
     for (int i = 0; i < PREFIXES_PER_STEP; i++) {
-        if (!rib_next(check->dataplane->rib, &check->cursor))
+        if (!rib_next(rib_of(check), &check->cursor))
             return true;
         if (!ip_equal(&after, &check->cursor.addr))
             probe(check, &check->cursor.addr);
@@ -144,6 +159,8 @@ static void check_all_but_routes(struct map_check *check)
 {
     struct dataplane *dataplane = check->dataplane;
     check_neighbors(check);
+    if (!policy_routing_is_current(&dataplane->policy))
+        differ(check, "policy rules", "the maps have other rules than the kernel");
     VEC_FOR_EACH (port, &dataplane->ports.all) {
         const char *difference = port_difference(dataplane, *port);
         if (difference)
@@ -158,10 +175,15 @@ bool map_check_step(struct map_check *check)
         return true;
     if (timer_is_running(&dataplane->routes.commit))
         route_sync_commit(&dataplane->routes);
-    if (check->cursor.addr.family == AF_UNSPEC)
+    if (check->table == 0 && check->cursor.addr.family == AF_UNSPEC)
         check_all_but_routes(check);
-    if (!check_some_routes(check))
+    if (check->table <= dataplane->policy.tables.copies.count) {
+        if (check_some_routes(check)) {
+            check->table++;
+            check->cursor = (struct prefix){0};
+        }
         return false;
+    }
     /* This walk cannot be sliced, so it is made only if there is something to find. */
     struct fib_usage usage = fib_usage(dataplane->fib);
     if (usage.routes4 + usage.routes6 != rib_prefix_count(dataplane->rib))

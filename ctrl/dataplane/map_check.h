@@ -9,6 +9,7 @@ struct map_check {
     dataplane_difference_visitor *visit;
     void *context;
 
+    size_t table; /* 0 for main, and then each copy of a table that rules lead to */
     struct prefix cursor;
     VEC(struct kernel_neighbor) neighbors; /* within a step: a fresh dump, sorted */
 };

@@ -2,9 +2,25 @@
 #pragma once
 
 #include "dataplane/judge.h"
+#include "dataplane/policy_fold.h"
 #include "fib/fib.h"
 #include "linux/mirror/kernel.h"
 #include "linux/netlink/subscription.h"
+
+/* What decides which policy rules a port's packets meet. Has no padding. */
+struct port_policy_facts {
+    uint32_t vrf; /* its ifindex, or 0 */
+    uint32_t vrf_table;
+    uint16_t ways;
+    bool mark_known;
+    bool in_maps;
+};
+
+struct port_policy {
+    struct port_policy_facts facts;
+    char kernel_rules[2][POLICY_TEXT_SIZE]; /* IPv4, IPv6: see port_kernel_rule() */
+    char reason[2 * POLICY_TEXT_SIZE + 16]; /* both, for the status; or empty */
+};
 
 /* An interface that Spry routes on, that carries one which it does, or that has its program. */
 struct port {
@@ -16,6 +32,7 @@ struct port {
     struct port_facts facts;
     bool facts_stale;
     struct verdict verdict;
+    struct port_policy policy;
     bool reason_changed;  /* and is yet to be logged */
     enum xdp_mode mode;   /* how what arrives here is really forwarded */
     enum xdp_mode needed; /* how the program should run here, for this port and its VLANs */

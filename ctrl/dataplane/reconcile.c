@@ -99,6 +99,7 @@ static void publish(struct dataplane *dataplane)
         verdict_free(&port->verdict);
         port->verdict.reason = xasprintf("the maps hold only %d interfaces", FIB_MAX_INTERFACES);
     }
+    policy_routing_update(&dataplane->policy);
     route_sync_commit(&dataplane->routes);
 }
 
@@ -158,6 +159,7 @@ static void settle(struct dataplane *dataplane)
 static void reconcile(struct dataplane *dataplane, size_t limit)
 {
     timer_stop(&dataplane->reconcile);
+    policy_routing_read(&dataplane->policy);
     admission_update(&dataplane->admission);
     ports_find_trunks(&dataplane->ports);
     if (!read_stale_facts(dataplane, limit))

@@ -19,7 +19,7 @@ static void commit(void *context)
     route_sync_commit(context);
 }
 
-static void commit_soon(struct route_sync *sync)
+void route_sync_commit_soon(struct route_sync *sync)
 {
     if (sync->committing)
         timer_start_within(&sync->commit, 0);
@@ -52,7 +52,7 @@ static void set_route(struct route_sync *sync, const struct prefix *prefix,
     const struct nexthop_group *group = route_sync_group(sync, prefix, best);
     fib_set_route(sync->fib, prefix, group);
     sync->new_backup |= group && group->hop_count > group->primary_count;
-    commit_soon(sync);
+    route_sync_commit_soon(sync);
 }
 
 static void set_local_subnet(struct route_sync *sync, const struct prefix *subnet, bool present)
@@ -93,7 +93,7 @@ static void neighbor_changed(void *context, const struct kernel_neighbor *neighb
     struct route_sync *sync = context;
     fib_set_neighbor(sync->fib, neighbor->ifindex, &neighbor->address,
                      present ? neighbor->mac : NULL);
-    commit_soon(sync);
+    route_sync_commit_soon(sync);
 }
 
 static void add_neighbor(void *context, const struct kernel_neighbor *neighbor)

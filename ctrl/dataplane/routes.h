@@ -24,6 +24,7 @@ struct route_sync {
 /* The members up to `context` are filled in. */
 void route_sync_open(struct route_sync *sync, struct loop *loop);
 void route_sync_close(struct route_sync *sync);
+void route_sync_commit_soon(struct route_sync *sync);
 /* Publishes now what would else be published at the loop's next turn. */
 void route_sync_commit(struct route_sync *sync);
 /* What the maps should hold for a prefix whose best route this is. */

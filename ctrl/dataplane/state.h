@@ -7,6 +7,7 @@
 #include "dataplane/admission.h"
 #include "dataplane/attach.h"
 #include "dataplane/dataplane.h"
+#include "dataplane/policy.h"
 #include "dataplane/routes.h"
 #include "dataplane/traffic.h"
 
@@ -27,6 +28,7 @@ struct dataplane {
 
     struct route_sync routes;
     struct port_table ports;
+    struct policy_routing policy;
     struct admission admission;
     struct attachment attachment;
     struct traffic traffic;

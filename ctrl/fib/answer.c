@@ -1,6 +1,7 @@
 /* What the maps answer for an address. It reads nothing but the image that packets read. */
 #include "fib/internal.h"
 #include "multipath.h"
+#include "policy_lookup.h"
 
 static struct fib_neighbor host_on_link(const struct fib_tables *tables, uint32_t link,
                                         const struct ip_addr *addr)
@@ -28,19 +29,30 @@ static struct fib_hop describe_hop(const struct fib_tables *tables, const struct
     return hop;
 }
 
-void fib_lookup(const struct fib *fib, const struct ip_addr *addr, struct fib_answer *answer)
+void fib_table_lookup(const struct fib *fib, const struct fib_table *table,
+                      const struct ip_addr *addr, struct fib_answer *answer)
 {
     const struct fib_tables *tables = (fib->live ? fib->live : fib->draft)->tables;
     union fib_address address;
     memcpy(address.bytes, addr->bytes, sizeof(address));
-    const struct fib_group *group =
-        fib_at(tables, fib_walk(tables, addr->family == AF_INET6, &address));
+    bool ipv6 = addr->family == AF_INET6;
+    uint32_t leaf = LEAF_TABLE_FULL;
+    if (!table)
+        leaf = fib_walk(tables, ipv6, &address);
+    else if (table->root)
+        leaf = fib_walk_table(tables, table->root, ipv6, &address);
+    const struct fib_group *group = fib_at(tables, leaf);
 
     answer->reason = group->reason;
     answer->mtu = group->mtu == FIB_NO_MTU ? 0 : group->mtu;
     answer->hop_count = MIN(group->member_count, GROUP_MAX_HOPS);
     for (size_t i = 0; i < answer->hop_count; i++)
         answer->hops[i] = describe_hop(tables, fib_member_at(tables, group, i), addr);
+}
+
+void fib_lookup(const struct fib *fib, const struct ip_addr *addr, struct fib_answer *answer)
+{
+    fib_table_lookup(fib, NULL, addr, answer);
 }
 
 static bool same_hop(const struct nexthop *found, const struct nexthop *expected)

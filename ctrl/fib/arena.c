@@ -10,8 +10,8 @@
 enum fib_reason fixed_leaf_reason(enum fixed_leaf leaf)
 {
     static const enum fib_reason reasons[] = {
-        REASON_NO_ROUTE, REASON_BLACKHOLE,    REASON_UNREACHABLE,
-        REASON_LOCAL,    REASON_KERNEL_ROUTE, REASON_TABLE_FULL,
+        REASON_NO_ROUTE,     REASON_BLACKHOLE,  REASON_UNREACHABLE, REASON_LOCAL,
+        REASON_KERNEL_ROUTE, REASON_TABLE_FULL, REASON_UNREACHABLE, REASON_POLICY_RULE,
     };
     return reasons[leaf / sizeof(struct fib_group)];
 }

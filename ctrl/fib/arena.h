@@ -12,18 +12,6 @@
 #define ARENA_SIZE_CLASSES 9 /* up to 4 KiB */
 #define ARENA_FIRST_SIZE ((size_t)2 << 20)
 
-/* The first of `small_groups` stand for the ways of not forwarding. */
-enum fixed_leaf {
-    LEAF_NO_ROUTE = 0 * sizeof(struct fib_group),
-    LEAF_BLACKHOLE = 1 * sizeof(struct fib_group),
-    LEAF_UNREACHABLE = 2 * sizeof(struct fib_group),
-    LEAF_LOCAL = 3 * sizeof(struct fib_group),
-    LEAF_KERNEL_ROUTE = 4 * sizeof(struct fib_group),
-    LEAF_TABLE_FULL = 5 * sizeof(struct fib_group),
-    FIXED_LEAVES_END = 6 * sizeof(struct fib_group),
-    SMALL_LEAVES_END = FIB_FANOUT * sizeof(struct fib_group),
-};
-
 enum fib_reason fixed_leaf_reason(enum fixed_leaf leaf);
 
 /* Offsets, or other numbers, that are free to use. */

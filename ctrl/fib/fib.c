@@ -43,6 +43,7 @@ struct fib *fib_new(const struct fib_options *options, struct error *error)
     fib->ports_changed = true;
     init_lock(&fib->lock);
     trie_init(&fib->trie, &fib->arena);
+    list_init(&fib->tables);
     fib_groups_init(fib);
 
     if (rcu_wait_open(&fib->rcu_wait, error) && open_tables(fib, error) &&
@@ -61,6 +62,8 @@ void fib_free(struct fib *fib)
     fib_images_set_live(fib, NULL);
     image_free(fib->draft);
     trie_free(&fib->trie);
+    fib_policies_free(fib);
+    fib_tables_free(fib);
     fib_groups_free(fib);
     fib_ports_free(fib);
     arena_free(&fib->arena);
@@ -91,15 +94,21 @@ static void track_local(struct fib *fib, const struct prefix *prefix,
         count_local(fib, all_slots ? i : fib_source_slot(htonl(first + i)), change);
 }
 
-void fib_set_route(struct fib *fib, const struct prefix *prefix, const struct nexthop_group *group)
+void fib_trie_set(struct fib *fib, struct trie *trie, const struct prefix *prefix,
+                  const struct nexthop_group *group)
 {
-    uint32_t old = trie_set(&fib->trie, prefix, group ? fib_groups_add_route(fib, group) : 0);
+    uint32_t old = trie_set(trie, prefix, group ? fib_groups_add_route(fib, group) : 0);
     if (group)
         track_local(fib, prefix, group, 1);
     if (old) {
         track_local(fib, prefix, fib->groups.items[old].group, -1);
         fib_groups_remove_route(fib, old);
     }
+}
+
+void fib_set_route(struct fib *fib, const struct prefix *prefix, const struct nexthop_group *group)
+{
+    fib_trie_set(fib, &fib->trie, prefix, group);
 }
 
 struct route_visit {
@@ -138,9 +147,10 @@ static void compile(struct fib *fib)
     if (retry) {
         fib->worth_retry = fib->arena.exhausted = false;
         fib_groups_retry(fib);
-        trie_mark_all(&fib->trie);
+        fib_tables_mark_all(fib);
     }
     trie_compile(&fib->trie, fib->leaves.items);
+    fib_policies_compile(fib, retry);
     if (!retry)
         return;
     fib->used_when_full = fib->arena.used;

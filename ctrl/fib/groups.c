@@ -16,8 +16,9 @@ enum fixed_leaf fib_action_leaf(enum route_action action)
     case ACTION_BLACKHOLE:
         return LEAF_BLACKHOLE;
     case ACTION_UNREACHABLE:
-    case ACTION_THROW:
         return LEAF_UNREACHABLE;
+    case ACTION_THROW:
+        return LEAF_THROW;
     case ACTION_LOCAL:
         return LEAF_LOCAL;
     default:
@@ -132,7 +133,7 @@ static void promote(struct fib *fib, uint32_t *leaf)
     memcpy(arena_at(&fib->arena, small), arena_at(&fib->arena, *leaf), sizeof(struct fib_group));
     retire_leaf(fib, *leaf);
     *leaf = small;
-    trie_mark_all(&fib->trie);
+    fib_tables_mark_all(fib);
 }
 
 /* ---- Use by routes */

@@ -3,6 +3,7 @@
 
 #include "fib/fib.h"
 #include "fib/maps.h"
+#include "fib/policy.h"
 #include "fib/predecessor.h"
 #include "fib/rcu.h"
 #include "fib/trie.h"
@@ -15,6 +16,17 @@ struct port {
     uint32_t neighbor_count;
     uint32_t inherited_notes;
     struct fib_counters *carried; /* counted in an old map while a larger one took over, or NULL */
+    struct rule_set *rule_sets[POLICY_USES];
+    bool policy_suspended[POLICY_USES];
+};
+
+/* A routing table besides main. */
+struct fib_table {
+    struct list node;
+    struct trie trie;
+    uint32_t root; /* the offset of its struct fib_table_root, or 0 while there is no room */
+    uint32_t references;
+    bool changed; /* since the filters of the policies were made */
 };
 
 /* The daemon's side of a struct fib_group. */
@@ -51,6 +63,9 @@ struct fib {
 
     struct arena arena;
     struct trie trie;
+    struct list tables;
+    struct hash_table rule_sets;
+    uint32_t policy_for_new_ports; /* and for suspended ones */
     struct rcu_wait rcu_wait;
     bool full;        /* something did not fit, when it was last tried */
     bool worth_retry; /* there may be room for it now */
@@ -87,6 +102,31 @@ static inline struct fib_tables *draft_tables(const struct fib *fib)
 {
     return fib->arena.tables;
 }
+
+/* ---- fib.c */
+
+/* Sets a route in the main table's trie, or in another's. */
+void fib_trie_set(struct fib *fib, struct trie *trie, const struct prefix *prefix,
+                  const struct nexthop_group *group);
+
+/* ---- tables.c */
+
+void fib_table_compile(struct fib *fib, struct fib_table *table);
+/* As trie_mark_all(), for every table and for main. */
+void fib_tables_mark_all(struct fib *fib);
+void fib_tables_free(struct fib *fib);
+
+/* ---- policy.c and policy_filter.c */
+
+/* Compiles the tables besides main, and what depends on them. `retry` is for what found no room. */
+void fib_policies_compile(struct fib *fib, bool retry);
+void fib_policies_add_port(struct fib *fib, const struct port *port);
+void fib_policies_forget_port(struct fib *fib, struct port *port);
+void fib_policies_free(struct fib *fib);
+/* Fills in all but `first_rule`. False if the rules come to a lookup in main and nothing else. */
+bool fib_policy_make_filter(const struct fib *fib, const struct rule_spec *rules, size_t count,
+                            bool ipv6, struct fib_policy *policy);
+union fib_address fib_prefix_mask(unsigned len);
 
 /* ---- program.c */
 

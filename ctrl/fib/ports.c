@@ -108,6 +108,7 @@ static void link_into_bucket(struct fib *fib, const struct port *port, uint32_t 
                              uint16_t vlan_id)
 {
     struct fib_port *record = record_of(fib, port);
+    fib_policies_add_port(fib, port);
     record->device = device;
     record->vlan_id = vlan_id;
     record->next = *bucket_of(fib, record);
@@ -167,6 +168,8 @@ void fib_remove_interface(struct fib *fib, uint32_t ifindex)
     struct port *port = fib_port_find(fib, ifindex);
     if (!port || !is_configured(record_of(fib, port)))
         return;
+    /* Before it is unconfigured: its tables may hold its last neighbours, and so the port. */
+    fib_policies_forget_port(fib, port);
     unconfigure(fib, port);
     fib_port_drop_if_idle(fib, port);
 }

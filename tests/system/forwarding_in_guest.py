@@ -96,9 +96,11 @@ def test_firewall_is_followed(rig):
 def test_vrf_keeps_its_traffic_and_leaves_the_rest_fast(rig):
     rig.router.ip("link add blue up type vrf table 7", "link set eth0 master blue",
                   "route add unreachable default table 7")
-    rig.expect_status("eth0", "off", "belongs to a vrf")
+    rig.spryd.verify()
+    rig.expect_status("eth0", "native")
     assert rig.path() == "lost"
     rig.expect_status("eth2", "native")
+    rig.change(f"route add {RIGHT} via {RIGHT} dev eth1 onlink table 7", "xdp to right", RIGHT)
     rig.router.ip("link set eth0 nomaster")
     rig.expect("xdp to right", RIGHT)
 

@@ -2,7 +2,7 @@
 import pytest
 
 from netns import wait_until
-from rig import ACCELERATOR, FAR, LEFT, RIGHT, RIGHT6, SPARE
+from rig import ACCELERATOR, LEFT, RIGHT, RIGHT6
 from rig import bare_fixture, rig_fixture  # noqa: F401
 
 
@@ -46,7 +46,7 @@ OBSTACLES = {
                       "ip xfrm policy setdefault fwd accept", "lost", "lost", "eth0", "IPsec"),
     "policy rule": ([f"ip rule add pref 100 from {LEFT} prohibit"], "ip rule del pref 100",
                     "lost", "xdp", "eth0", "policy rule 100"),
-    "policy rule 6": (["ip -6 rule add pref 7 fwmark 1 table 7"], "ip -6 rule del pref 7",
+    "policy rule 6": (["ip -6 rule add pref 7 tos 0x10 prohibit"], "ip -6 rule del pref 7",
                       "xdp", "kernel", "eth0", "IPv6: policy rule 7"),
     "shaper": (["tc qdisc add dev eth1 root tbf rate 1mbit burst 10k latency 50ms"],
                "tc qdisc del dev eth1 root", "kernel", "kernel", "eth1", "tbf"),
@@ -91,13 +91,6 @@ def test_firewall_from_before_the_start_is_never_bypassed(bare):
     assert bare.router.xdp_program("eth0") is None
     bare.router.run(FLUSH)
     bare.expect("xdp to right")
-
-
-def test_policy_rule_sends_traffic_its_own_way(rig):
-    rig.router.ip(f"route add {FAR} via {RIGHT}", f"route add {FAR} via {SPARE} table 5")
-    rig.expect("xdp to right", "198.19.0.1")
-    rig.router.ip(f"rule add from {LEFT} table 5")
-    rig.expect("kernel to spare", "198.19.0.1")
 
 
 def test_ordinary_server_stays_fast(bare):

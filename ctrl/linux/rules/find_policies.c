@@ -1,71 +1,9 @@
-/* Policy rules and IPsec policies, which can send a packet elsewhere than the main table does. */
-#include <errno.h>
+/* IPsec policies, which can send a packet elsewhere than its route does. */
 #include <netinet/in.h>
 
-#include <linux/fib_rules.h>
 #include <linux/xfrm.h>
 
 #include "linux/rules/findings.h"
-
-/* Newer kernels have selectors that the headers do not know. */
-#define MAX_RULE_ATTRIBUTE 63
-
-struct rule_walk {
-    finding_list *findings;
-    int family;
-    bool local_seen;
-    bool decided;
-};
-
-static bool selects_all(const struct fib_rule_hdr *rule, struct nlattr **attrs)
-{
-    for (int type = 1; type <= MAX_RULE_ATTRIBUTE; type++) {
-        bool neutral = type == FRA_PRIORITY || type == FRA_TABLE || type == FRA_PROTOCOL ||
-                       (type == FRA_SUPPRESS_PREFIXLEN && attr_u32(attrs[type]) == UINT32_MAX);
-        if (attrs[type] && !neutral)
-            return false;
-    }
-    return rule->action == FR_ACT_TO_TBL && rule->tos == 0 && !(rule->flags & FIB_RULE_INVERT);
-}
-
-/* XDP forwards only on a match in the main table, so rules that come after it do not matter. */
-static void read_rule(void *context, struct nlmsghdr *message)
-{
-    struct rule_walk *walk = context;
-    struct nlattr *attrs[MAX_RULE_ATTRIBUTE + 1];
-    const struct fib_rule_hdr *rule =
-        netlink_parse(message, sizeof(*rule), attrs, MAX_RULE_ATTRIBUTE);
-    /* The rule for VRFs matches only their members, which are left to the kernel anyway. */
-    if (!rule || walk->decided || (attrs[FRA_L3MDEV] && !(rule->flags & FIB_RULE_INVERT)))
-        return;
-    uint32_t table = selects_all(rule, attrs) ? attr_u32(attrs[FRA_TABLE]) : RT_TABLE_UNSPEC;
-    if (table == RT_TABLE_LOCAL) {
-        walk->local_seen = true;
-        return;
-    }
-    walk->decided = true;
-    if (table != RT_TABLE_MAIN || !walk->local_seen)
-        findings_add(walk->findings,
-                     (struct finding){.kind = FINDING_POLICY_RULE, .family = walk->family},
-                     "policy rule %u comes before the %s table", attr_u32(attrs[FRA_PRIORITY]),
-                     table == RT_TABLE_MAIN ? "local" : "main");
-}
-
-static void find_rules_of(struct netlink *route, int family, finding_list *findings)
-{
-    struct rule_walk walk = {.findings = findings, .family = family};
-    struct nl_msg *request = netlink_dump_request(RTM_GETRULE, family, sizeof(struct fib_rule_hdr));
-    int result = netlink_ask(route, request, read_rule, &walk);
-    if (!walk.decided && result != -EAFNOSUPPORT && result != -EOPNOTSUPP)
-        findings_add(findings, (struct finding){.kind = FINDING_POLICY_RULE, .family = family},
-                     "no policy rule leads to the main table");
-}
-
-void find_policy_rules(struct netlink *route, finding_list *findings)
-{
-    find_rules_of(route, AF_INET, findings);
-    find_rules_of(route, AF_INET6, findings);
-}
 
 struct policy_count {
     unsigned ipv4;

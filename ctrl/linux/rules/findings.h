@@ -7,7 +7,6 @@
 enum finding_kind {
     FINDING_FIREWALL,
     FINDING_TRAFFIC_CONTROL,
-    FINDING_POLICY_RULE,
     FINDING_IPSEC,
     FINDING_REASSEMBLY,   /* netfilter is in use, so it may hold fragments until it has all */
     FINDING_DOCKER,       /* Docker's chains are there; `text` is the command that edits them */
@@ -40,7 +39,6 @@ void find_nftables(struct netlink *netfilter, finding_list *findings);
 void find_legacy_iptables(finding_list *findings);
 void find_virtual_servers(finding_list *findings);
 void find_ipsec_policies(struct netlink *xfrm, finding_list *findings);
-void find_policy_rules(struct netlink *route, finding_list *findings);
 void find_traffic_control(struct netlink *route, finding_list *findings);
 
 /* BPF programs on the tcx hooks of Linux 6.6, which no queueing discipline or message reveals. */
