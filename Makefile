@@ -54,8 +54,8 @@ ifndef V
 endif
 .SECONDARY:
 .DELETE_ON_ERROR:
-.PHONY: all demo test unit sanitize fuzz run-fuzzers system benchmarks bench bench-vm soak \
-	test-vm lint tidy format install deb clean
+.PHONY: all demo test unit sanitize fuzz run-fuzzers system system-sanitize benchmarks bench \
+	bench-vm soak test-vm lint tidy format install deb clean
 
 # What `sudo make` builds stays the checkout owner's, so that a plain `make` can follow.
 all: $(PROGRAMS)
@@ -148,12 +148,22 @@ run-fuzzers: $(addsuffix .run,$(call chosen,$(FUZZERS)))
 	echo "  FUZZ  $(notdir $<): $$(tail -1 $<.log)"
 
 # The tests mostly wait for protocol timers, so more of them run at once than there are cores.
-# That can starve one of them, so what fails is shown, and must then pass on its own.
-PYTEST := $(PYTHON) -m pytest -c tests/pytest.ini tests/system
+# Those that depend on timing run first, one at a time. pytest exits with 5 when none is chosen.
+SYSTEM_JOBS ?= $(shell n=$$((4 * $$(nproc))); echo $$((n < 16 ? n : 16)))
+PYTEST = SPRY_BUILD=$(BUILD) $(PYTHON) -m pytest -c tests/pytest.ini tests/system \
+	-k '($(or $(ONLY),test)) $(if $(WITHOUT),and not ($(WITHOUT)))'
 system: all
-	$(PYTEST) --cache-clear -n 4 --dist loadscope $(if $(ONLY),-k '$(ONLY)') || { \
-		[ $$? = 1 ] && echo "Running the failed tests again, one at a time." && \
-		$(PYTEST) --last-failed --last-failed-no-failures none; }
+	$(PYTEST) -m alone; alone=$$?; \
+	$(PYTEST) -m 'not alone' -n $(SYSTEM_JOBS) --dist loadgroup; \
+	case $$alone$$? in 00 | 05 | 50) ;; *) exit 1 ;; esac
+
+# Left out are the tests of guests and of the package, and one that would need gigabytes.
+# Only with the static run-time libraries does GCC's UBSan write its reports where it is told to.
+system-sanitize:
+	$(MAKE) BUILD=build/sanitize CFLAGS='$(SANITIZERS)' HARDENING= system \
+		LDFLAGS='-static-libasan -static-libubsan' WITHOUT='guest or test_package or test_lab_isp'
+	$(MAKE) BUILD=build/tsan CFLAGS='-O1 -g1 -fsanitize=thread' HARDENING= system \
+		ONLY='$(or $(TSAN_ONLY),bfd)' WITHOUT=guest
 
 benchmarks: all $(BENCHMARKS)
 
