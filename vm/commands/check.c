@@ -69,11 +69,17 @@ static bool report_check(const struct survey *survey, struct tally maps, struct 
     report_detail(report, "ok", json_boolean(ok));
     report_detail(report, "exact", json_boolean(survey->exact));
     report_tally(report, "routes", (struct tally){survey->routes, survey->wrong},
-                 survey->exact ? "follow the shortest paths, with all equal-cost next hops"
-                               : "lead there without a loop (areas or policy choose the paths)");
+                 survey->short_of_paths ? "follow shortest paths"
+                 : survey->exact        ? "follow the shortest paths, with all equal-cost next hops"
+                                 : "lead there without a loop (areas or policy choose the paths)");
     report_tally(report, "maps", maps, "Spry routers have the same routes in XDP as in the kernel");
     report_tally(report, "pings", pings, "were answered");
     report_rows(report, "problems", "from to family problem", json_incref(survey->problems));
+    if (survey->short_of_paths)
+        report_note(report,
+                    "Warning: FRR's OSPFv3 has left equal-cost next hops out of %zu route%s.",
+                    survey->short_of_paths, plural(survey->short_of_paths));
+    report_rows(report, "warnings", "from to family problem", json_incref(survey->warnings));
     verdicts_report(report, verdicts);
     report_close(report);
     return ok;

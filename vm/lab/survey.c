@@ -109,6 +109,15 @@ static size_t list_seen(const struct view *view, const struct topo_node *node, c
     return right;
 }
 
+/* FRR 8.4's OSPFv3 at times keeps only some of several equal paths, and stays that way. */
+static bool is_frr_short_of_paths(const struct view *view, const struct topo_node *node)
+{
+    AUTO_FREE char *names = NULL;
+    size_t seen = view->hops[node->index].count;
+    return node->daemon == DAEMON_FRR && view->family == TOPO_IPV6 && seen > 0 &&
+           list_seen(view, node, &names) == seen;
+}
+
 /* These three return what is wrong, to be freed, or NULL. */
 static char *judge_exactly(const struct view *view, const struct topo_node *node)
 {
@@ -116,9 +125,7 @@ static char *judge_exactly(const struct view *view, const struct topo_node *node
     AUTO_FREE char *seen_names = NULL;
     size_t expected = list_expected(view, node, &expected_names);
     size_t right = list_seen(view, node, &seen_names), seen = view->hops[node->index].count;
-    /* FRR 8.4's OSPFv3 at times keeps only one of several equal paths. */
-    bool may_drop_paths = node->daemon == DAEMON_FRR && view->family == TOPO_IPV6;
-    if (right == seen && right >= MIN(expected, may_drop_paths ? 1 : ENOUGH_PATHS))
+    if (right == seen && right >= MIN(expected, ENOUGH_PATHS))
         return NULL;
     if (seen == 0)
         return xasprintf("no route; the shortest path is via %s", expected_names);
@@ -168,7 +175,10 @@ static void judge_view(const struct topology *topology, const struct view *view,
                                    : exact    ? judge_exactly
                                               : judge_delivery)(view, node);
         survey->routes++;
-        if (problem) {
+        if (problem && reachable && exact && is_frr_short_of_paths(view, node)) {
+            survey->short_of_paths++;
+            add_problem(survey->warnings, node, view->target, view->family, problem);
+        } else if (problem) {
             survey->wrong++;
             survey->wrong_at[node->index]++;
             add_problem(survey->problems, node, view->target, view->family, problem);
@@ -196,8 +206,10 @@ void survey_routes(const struct topology *topology, const struct task_result *se
                    struct survey *survey)
 {
     size_t count = topology->nodes.count;
-    *survey = (struct survey){
-        .exact = true, .wrong_at = xcalloc(count, sizeof(size_t)), .problems = json_array()};
+    *survey = (struct survey){.exact = true,
+                              .wrong_at = xcalloc(count, sizeof(size_t)),
+                              .problems = json_array(),
+                              .warnings = json_array()};
     bool unknown_paths = has_unknown_paths(topology), routed[TOPO_FAMILIES], flat[TOPO_FAMILIES];
     for (int family = 0; family < TOPO_FAMILIES; family++) {
         routed[family] = family_is_routed(topology, family);
@@ -233,5 +245,6 @@ void survey_free(struct survey *survey)
 {
     free(survey->wrong_at);
     json_decref(survey->problems);
+    json_decref(survey->warnings);
     *survey = (struct survey){0};
 }

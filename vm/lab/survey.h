@@ -13,9 +13,11 @@ struct survey {
     bool exact;
     size_t routes; /* one for each router, other node and family */
     size_t wrong;
-    size_t *wrong_at;     /* by node */
-    json_t *problems;     /* the first few, as rows with from, to, family and problem */
-    uint32_t fingerprint; /* changes when any route does */
+    size_t *wrong_at;      /* by node */
+    json_t *problems;      /* the first few, as rows with from, to, family and problem */
+    size_t short_of_paths; /* routes of FRR's that are right but for some missing equal paths */
+    json_t *warnings;      /* the first few of those, as rows like the problems */
+    uint32_t fingerprint;  /* changes when any route does */
 };
 
 /* `seen` is the result of the task "routes". */
