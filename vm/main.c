@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "base/parse.h"
+#include "base/usage.h"
 #include "vm/commands/commands.h"
 #include "vm/export/command.h"
 #include "vm/os/process.h"
@@ -212,9 +213,5 @@ int main(int argc, char **argv)
     for (int fd = 0; fd < 3; fd++)
         if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)
             return EXIT_FAILURE;
-    int status = run(argc, argv);
-    if (fflush(stdout) == 0)
-        return status;
-    perror("sprylab: cannot write the output");
-    return EXIT_FAILURE;
+    return finish_output(run(argc, argv));
 }

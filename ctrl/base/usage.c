@@ -1,7 +1,9 @@
 #include "base/usage.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "base/parse.h"
 
@@ -20,6 +22,18 @@ void usage_error(const char *format, ...)
     print_usage_error("", format, arguments);
     va_end(arguments);
     exit(EXIT_USAGE);
+}
+
+int finish_output(int status)
+{
+    if (fflush(stdout) == 0 && !ferror(stdout))
+        return status;
+    /* A failure has had its message. A reader that closes its pipe, as head(1) does, is content. */
+    struct pollfd output = {.fd = STDOUT_FILENO};
+    if (status != EXIT_SUCCESS || (poll(&output, 1, 0) > 0 && output.revents & POLLERR))
+        return status;
+    fprintf(stderr, "%s: cannot write the output: %m\n", program_invocation_short_name);
+    return EXIT_FAILURE;
 }
 
 int option_named(const char *word, const char *const *names, struct error *error)

@@ -11,6 +11,8 @@ void print_usage_error(const char *command, const char *format, va_list argument
     PRINTF_LIKE(2, 0);
 /* The same for the whole program, and exits with EXIT_USAGE. */
 _Noreturn void usage_error(const char *format, ...) PRINTF_LIKE(1, 2);
+/* Flushes stdout. Returns `status`, or says that output was lost and returns EXIT_FAILURE. */
+int finish_output(int status);
 
 /* The index of "--name" or "--name=VALUE" among `names`, as parse_choice() finds it. */
 int option_named(const char *word, const char *const *names, struct error *error);

@@ -51,10 +51,10 @@ static struct options parse_options(int argc, char **argv)
             break;
         case 'h':
             print_help();
-            exit(EXIT_SUCCESS);
+            exit(finish_output(EXIT_SUCCESS));
         case 'V':
             puts("spryctl " SPRY_VERSION);
-            exit(EXIT_SUCCESS);
+            exit(finish_output(EXIT_SUCCESS));
         default:
             break;
         }
@@ -86,7 +86,7 @@ int main(int argc, char **argv)
     struct error error;
     if (count > 0 && strcmp(words[0], "help") == 0) {
         print_help();
-        return EXIT_SUCCESS;
+        return finish_output(EXIT_SUCCESS);
     }
     if (!command_parse(words, count, &command, &error))
         usage_error("%s", error.text);

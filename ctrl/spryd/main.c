@@ -2,6 +2,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "base/usage.h"
 #include "spryd/life_cycle.h"
 #include "spryd/process.h"
 
@@ -13,7 +14,7 @@ static int check(struct config *config)
         fputs("There is no [interface] section, so nothing would be routed.\n", stderr);
     config_free(config);
     puts("The configuration is valid.");
-    return EXIT_SUCCESS;
+    return finish_output(EXIT_SUCCESS);
 }
 
 static int serve(const struct options *options, struct config *config, char **argv)

@@ -37,6 +37,16 @@ def test_help_version_and_wrong_usage(program):
     assert run([BUILD / program, "--no-such-flag"], check=False).returncode == 2
 
 
+@pytest.mark.parametrize("command", [
+    "spryd --help", "spryd --version", "spryd --check -c /dev/null", "spryctl --help",
+    "spryctl help", "spryctl --version", "sprylab --help", "sprylab --version",
+    "sprylab sim --help", "sprylab sim ring:40", "sprylab --json sim ring:40",
+    "sprylab graph ring:300", "sprylab explain ring:40 r1"])
+def test_output_to_a_full_disk_is_a_failure(command):
+    done = run(["sh", "-c", f"{BUILD}/{command} > /dev/full"], check=False)
+    assert done.returncode == 1 and done.stderr.count("No space left") == 1
+
+
 @pytest.mark.parametrize("words, hint", [
     ("show route", "did you mean 'routes'"),
     ("relaod", "did you mean 'reload'"),

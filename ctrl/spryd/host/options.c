@@ -1,5 +1,7 @@
 #include "spryd/host/options.h"
 
+#include <fnmatch.h>
+#include <net/if.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -57,13 +59,19 @@ static void read_option(struct options *options, int option)
         break;
     case 'h':
         puts(help);
-        exit(EXIT_SUCCESS);
+        exit(finish_output(EXIT_SUCCESS));
     case 'V':
         puts("spryd " SPRY_VERSION);
-        exit(EXIT_SUCCESS);
+        exit(finish_output(EXIT_SUCCESS));
     default:
         break;
     }
+}
+
+static bool names_a_file(const char *word)
+{
+    return strchr(word, '/') ||
+           (fnmatch("*.conf", word, 0) == 0 && access(word, F_OK) == 0 && !if_nametoindex(word));
 }
 
 static void choose_source(struct options *options)
@@ -71,7 +79,7 @@ static void choose_source(struct options *options)
     if (options->interface_count > 0 && options->config_path)
         usage_error("give either interfaces or a configuration file, not both");
     if (options->interface_count > 0 &&
-        (options->check_only || strchr(options->interfaces[0], '/')))
+        (options->check_only || names_a_file(options->interfaces[0])))
         usage_error("a configuration file goes after -c, as in '-c %s'", options->interfaces[0]);
     if (options->interface_count > 0)
         return;
