@@ -72,6 +72,9 @@ FIB_INLINE bool redirect(__u32 egress)
 FIB_INLINE enum fib_reason send(struct packet *packet, union fib_link neighbor,
                                 const struct fib_port *egress)
 {
+    __u32 cpu_limit = FIB_READ(egress->cpu_limit);
+    if (cpu_limit && bpf_get_smp_processor_id() >= cpu_limit)
+        return REASON_NO_QUEUE;
     bool multibuffer = packet->frame_size > packet->end - packet->frame;
     if ((multibuffer && !(egress->link.state & PORT_SENDS_MULTIBUFFER)) ||
         !redirect(neighbor.state))
@@ -206,7 +209,7 @@ FIB_INLINE int forward_quickly(struct packet *packet, bool ipv6)
         !rules_may_divert(packet, ipv6 ? POLICY_IPV6 : POLICY_IPV4) &&
         resolve_quickly(packet->tables, group, &neighbor)) {
         const struct fib_port *egress = fib_port_at(packet->tables, neighbor.state);
-        if (!egress->vlan_id && check_limits(packet, group, egress) == PROCEED)
+        if (!egress->peculiarities && check_limits(packet, group, egress) == PROCEED)
             return send_quickly(packet, neighbor, egress);
     }
     return deliver(packet->context, packet->ingress, packet->frame_size, leaf);

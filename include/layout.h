@@ -134,11 +134,17 @@ enum fib_rp_filter { FIB_RP_OFF, FIB_RP_STRICT, FIB_RP_LOOSE };
 struct fib_port {
     union fib_link link;
     __u32 device; /* the ifindex on which its frames arrive and leave */
-    __u16 vlan_id;
-    __u16 next;   /* in its hash bucket */
+    union {
+        struct {
+            __u16 vlan_id;
+            __u16 cpu_limit; /* CPUs from this one up cannot send to it; or 0 */
+        };
+        __u32 peculiarities; /* 0 if the common packet's way can send to it */
+    };
     __u16 mtu[2]; /* IPv4, IPv6 */
     __u32 ifindex;
     __u32 notes;
+    __u16 next; /* in its hash bucket */
     __u8 blocked;
     __u8 rp_filter;
 };

@@ -27,6 +27,7 @@
     X(HOP_DOWN, "hop_down", "every next hop is down, backups included") \
     X(NO_NEIGHBOR, "no_neighbor", "the next hop's MAC address is not known") \
     X(NO_EGRESS, "no_egress", "the outgoing interface does not take this XDP frame") \
+    X(NO_QUEUE, "no_queue", "the outgoing interface has no queue for this CPU") \
     X(TOO_BIG, "too_big", "larger than the link's or the route's MTU") \
     X(POLICY_RULE, "policy_rule", "a policy rule that only the kernel can follow")
 

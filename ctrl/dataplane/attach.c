@@ -3,16 +3,17 @@
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/if.h>
 #include <stdio.h>
 #include <unistd.h>
 
 #include "base/log.h"
 #include "linux/drivers/xdp_link.h"
 
-static bool is_ours(struct attachment *attachment, struct port *port, uint32_t id)
+/* ---- Whose program a port runs */
+
+static bool adopt(struct attachment *attachment, struct port *port, uint32_t id)
 {
-    if (id == port->program_id || id == attachment->program_id)
-        return true;
     struct error error;
     enum fib_adoption adoption =
         attachment->fib ? fib_adopt(attachment->fib, id, &error) : FIB_UNREADABLE;
@@ -21,6 +22,22 @@ static bool is_ours(struct attachment *attachment, struct port *port, uint32_t i
     bool is_spry = adoption == FIB_ADOPTED || adoption == FIB_OTHER_LAYOUT;
     attachment->has_predecessor |= is_spry;
     return is_spry;
+}
+
+static bool is_ours(struct attachment *attachment, struct port *port, uint32_t id)
+{
+    if (id == port->program_id || id == attachment->program_id)
+        return true;
+    if (!xdp_stub_is(id))
+        return adopt(attachment, port, id);
+    struct xdp_stub *stub = &attachment->stub;
+    if (attachment->program_fd < 0 && (stub->id ? stub->id == id : xdp_stub_adopt(stub, id))) {
+        if (xdp_stub_target(stub))
+            adopt(attachment, port, xdp_stub_target(stub));
+        port->restores_rx_vlan = xdp_stub_notes(stub, port->ifindex) & NOTE_RX_VLAN;
+    }
+    attachment->has_predecessor = true;
+    return true;
 }
 
 static void name_foreign_program(struct port_facts *facts)
@@ -55,10 +72,47 @@ static void identify_program(struct attachment *attachment, struct port *port)
         name_foreign_program(facts);
 }
 
+bool attachment_is_current(const struct attachment *attachment, uint32_t id)
+{
+    bool is_stub = id && id == attachment->stub.id;
+    return (is_stub ? xdp_stub_target(&attachment->stub) : id) == attachment->program_id;
+}
+
+static struct attach_conditions conditions_of(const struct port_facts *facts)
+{
+    return (struct attach_conditions){
+        .mtu = facts->link.info.mtu,
+        .peer_mtu = facts->peer.mtu,
+        .master = facts->link.device.master,
+        .features = facts->features,
+        .program = facts->link.device.xdp_program,
+        .enabled = facts->link.device.flags & IFF_UP,
+        .nic = facts->nic,
+        .peer = facts->peer.settings,
+    };
+}
+
+static bool same_conditions(const struct attach_conditions *a, const struct attach_conditions *b)
+{
+    return a->mtu == b->mtu && a->peer_mtu == b->peer_mtu && a->master == b->master &&
+           a->features == b->features && a->program == b->program && a->enabled == b->enabled &&
+           nic_settings_equal(&a->nic, &b->nic) && nic_settings_equal(&a->peer, &b->peer);
+}
+
+void attachment_forget_failure(struct port *port)
+{
+    free(port->failure);
+    port->failure = NULL;
+}
+
+/* A refusal may itself bounce the link (ice_xdp_setup_prog), so a mere message is no reason. */
 void attachment_read_port(struct attachment *attachment, struct port *port)
 {
     if (port_read_facts(attachment->ports, port))
         identify_program(attachment, port);
+    struct attach_conditions now = conditions_of(&port->facts);
+    if (!same_conditions(&now, &port->failed_with))
+        attachment_forget_failure(port);
 }
 
 void attachment_find_programs(struct attachment *attachment)
@@ -72,12 +126,16 @@ void attachment_find_programs(struct attachment *attachment)
     }
 }
 
+/* ---- Changing it */
+
 static int replace(struct attachment *attachment, struct port *port, enum xdp_mode mode, int new_fd)
 {
-    bool inherited = port->program_id && port->program_id != attachment->program_id;
-    int old_fd = inherited          ? bpf_prog_get_fd_by_id(port->program_id)
-                 : port->program_id ? attachment->program_fd
-                                    : -1;
+    uint32_t id = port->program_id;
+    bool inherited = id && id != attachment->program_id && id != attachment->stub.id;
+    int old_fd = inherited                      ? bpf_prog_get_fd_by_id(id)
+                 : !id                          ? -1
+                 : id == attachment->program_id ? attachment->program_fd
+                                                : attachment->stub.program_fd;
     int result = xdp_replace(&attachment->ports->route_socket, port->ifindex, mode == XDP_GENERIC,
                              MAX(old_fd, -1), new_fd);
     if (inherited && old_fd >= 0)
@@ -89,32 +147,85 @@ static int replace(struct attachment *attachment, struct port *port, enum xdp_mo
     return 0;
 }
 
-static void note_failure(struct attachment *attachment, struct port *port, enum xdp_mode mode,
-                         int result)
+static enum driver_reset reset_of(const struct port *port, enum xdp_mode mode)
 {
-    free(port->failure);
-    port->failure = xasprintf(
-        "cannot attach %s XDP to %s: %s", xdp_mode_names[mode], port->facts.link.info.name,
-        result == -EPERM ? "that needs CAP_NET_ADMIN; run as root"
-                         : netlink_explain(&attachment->ports->route_socket, result));
+    return mode == XDP_NATIVE ? driver_named(port->facts.driver)->resets : RESETS_NEVER;
 }
 
-static bool set_rx_vlan(const struct attachment *attachment, const struct port *port, bool on)
+/* Makes the port run this program, by way of the stub where its driver calls for that. */
+static bool install(struct attachment *attachment, struct port *port, enum xdp_mode mode,
+                    int program_fd, struct error *error)
 {
-    return ethtool_set_rx_vlan(netlink_fd(&attachment->ports->route_socket),
-                               port->facts.link.info.name, on);
+    struct xdp_stub *stub = &attachment->stub;
+    if (reset_of(port, mode) == RESETS_ALWAYS) {
+        if (!stub->id && !xdp_stub_load(stub, program_fd, error))
+            return false;
+        if (port->program_id == stub->id)
+            return true;
+        program_fd = stub->program_fd;
+    }
+    int result = replace(attachment, port, mode, program_fd);
+    return result == 0 ||
+           fail(error, "%s",
+                result == -EPERM ? "that needs CAP_NET_ADMIN; run as root"
+                                 : netlink_explain(&attachment->ports->route_socket, result));
+}
+
+/* The conditions are those after the attempt, so that what it has changed calls for no other. */
+static void note_failure(struct attachment *attachment, struct port *port, enum xdp_mode mode,
+                         const struct error *error)
+{
+    attachment_read_port(attachment, port);
+    port->failed_with = conditions_of(&port->facts);
+    free(port->failure);
+    port->failure = xasprintf("cannot attach %s XDP to %s: %s", xdp_mode_names[mode],
+                              port->facts.link.info.name, error->text);
+}
+
+static void set_rx_vlan(struct attachment *attachment, struct port *port, bool on)
+{
+    bool done = ethtool_set_rx_vlan(netlink_fd(&attachment->ports->route_socket),
+                                    port->facts.link.info.name, on,
+                                    facts_have_trait(&port->facts, DRIVER_COUPLES_VLAN_STRIPPING));
+    port->restores_rx_vlan = !on && (done || port->restores_rx_vlan);
+    if (attachment->stub.id)
+        xdp_stub_set_notes(&attachment->stub, port->ifindex,
+                           port->restores_rx_vlan ? NOTE_RX_VLAN : 0);
 }
 
 static void attach(struct attachment *attachment, struct port *port)
 {
-    int result = replace(attachment, port, port->needed, attachment->program_fd);
-    if (result < 0) {
-        note_failure(attachment, port, port->needed, result);
+    struct error error;
+    port->obstructed = false;
+    port->attach_at = 0;
+    if (reset_of(port, port->needed) != RESETS_NEVER)
+        log_info("%s: attaching XDP, which resets the link", port->facts.link.info.name);
+    if (!install(attachment, port, port->needed, attachment->program_fd, &error)) {
+        note_failure(attachment, port, port->needed, &error);
         return;
     }
-    if (port->facts.offloads.rx_vlan && set_rx_vlan(attachment, port, false))
-        port->restores_rx_vlan = true;
+    if (port->facts.offloads.rx_vlan)
+        set_rx_vlan(attachment, port, false);
     attachment_read_port(attachment, port);
+}
+
+bool attachment_is_due(const struct attachment *attachment, const struct port *port)
+{
+    return port->attach_at && loop_timers(attachment->loop)->now >= port->attach_at;
+}
+
+/* A firewall that is flushed and loaded again must not bounce every link. */
+static bool is_held_down(const struct attachment *attachment, struct port *port)
+{
+    if (!port->obstructed || reset_of(port, port->needed) == RESETS_NEVER ||
+        !(port->facts.link.device.flags & IFF_UP))
+        return false;
+    if (!port->attach_at) {
+        port->attach_at = loop_timers(attachment->loop)->now + ATTACH_HOLD_DOWN;
+        log_info("%s: XDP will be attached if no obstacle returns within %d s",
+                 port->facts.link.info.name, (int)(ATTACH_HOLD_DOWN / SEC));
+    }
+    return !attachment_is_due(attachment, port);
 }
 
 bool attachment_update(struct attachment *attachment, struct port *port)
@@ -124,28 +235,39 @@ bool attachment_update(struct attachment *attachment, struct port *port)
         changed = replace(attachment, port, port->facts.attached, -1) == 0;
     if (port->facts.attached != XDP_OFF)
         return false;
-    if (port->needed != XDP_OFF && !port->failure && attachment->program_fd >= 0) {
+    if (port->needed == XDP_OFF || port->failure || attachment->program_fd < 0) {
+        port->obstructed = !port->facts_stale && (port->wanted == XDP_AUTO || port->is_trunk);
+        port->attach_at = 0;
+    } else if (!is_held_down(attachment, port)) {
         attach(attachment, port);
         return true;
     }
     if (port->restores_rx_vlan)
         set_rx_vlan(attachment, port, true);
-    port->restores_rx_vlan = false;
     return changed;
 }
 
 void attachment_replace_all(struct attachment *attachment, int program_fd)
 {
+    struct error error;
+    if (attachment->stub.id && !xdp_stub_set_target(&attachment->stub, program_fd, &error)) {
+        log_warning("%s; a new stub takes its place, which resets the links", error.text);
+        xdp_stub_close(&attachment->stub, false);
+    }
     VEC_FOR_EACH (place, &attachment->ports->all) {
         struct port *port = *place;
         enum xdp_mode mode = port->facts.attached;
-        int result = mode == XDP_OFF ? 0 : replace(attachment, port, mode, program_fd);
-        if (result < 0) {
+        if (mode == XDP_OFF)
+            continue;
+        uint32_t old_id = port->program_id;
+        if (!install(attachment, port, mode, program_fd, &error)) {
             /* The old program must not go on with maps that nobody keeps. */
-            note_failure(attachment, port, mode, result);
             replace(attachment, port, mode, -1);
-            port->facts_stale = true;
+            note_failure(attachment, port, mode, &error);
             attachment->ports->changed(attachment->ports->context);
+        } else if (port->program_id != old_id && port->program_id == attachment->stub.id &&
+                   port->restores_rx_vlan) {
+            set_rx_vlan(attachment, port, false); /* the reset may have turned it on */
         }
     }
     if (attachment->program_fd >= 0)
@@ -161,6 +283,7 @@ void attachment_close(struct attachment *attachment, bool detach)
         if (detach)
             attachment_update(attachment, *port);
     }
+    xdp_stub_close(&attachment->stub, !detach);
     if (attachment->program_fd >= 0)
         close(attachment->program_fd);
 }

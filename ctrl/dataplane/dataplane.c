@@ -15,6 +15,7 @@ static void device_changed(void *context, const struct kernel_link *link, bool p
     } else if (port) {
         if (dataplane->fib)
             fib_remove_interface(dataplane->fib, port->ifindex);
+        health_forget_port(&dataplane->health, port);
         port_remove(&dataplane->ports, port);
     }
     if (port || port_find(&dataplane->ports, link->device.lower))
@@ -35,9 +36,13 @@ static void poll_ports(struct dataplane *dataplane)
         struct port *port = dataplane->ports.all.items[next];
         if (port->wanted == XDP_OFF && !port->is_trunk)
             continue;
-        if (port_poll_facts(port))
+        if (port_poll_facts(&dataplane->ports, port) ||
+            attachment_is_due(&dataplane->attachment, port))
             reconcile_soon(dataplane);
-        traffic_tick(&dataplane->traffic, port);
+        struct fib_counters counters;
+        fib_read_counters(dataplane->fib, port->ifindex, &counters);
+        traffic_tick(&dataplane->traffic, port, &counters);
+        health_tick(&dataplane->health, port, &counters);
     }
 }
 
@@ -81,7 +86,8 @@ struct dataplane *dataplane_new(struct loop *loop, struct rib *rib, struct kerne
                    .changed = reconcile_soon,
                    .context = dataplane},
         .admission = {.changed = reconcile_soon, .context = dataplane},
-        .attachment = {.ports = &dataplane->ports, .program_fd = -1},
+        .attachment = {.ports = &dataplane->ports, .loop = loop, .program_fd = -1},
+        .health = {.ports = &dataplane->ports, .loop = loop},
         .traffic = {.ports = &dataplane->ports, .loop = loop},
         .kernel_listener = {.device_changed = device_changed,
                             .policy_changed = policy_changed,
@@ -99,8 +105,10 @@ struct dataplane *dataplane_new(struct loop *loop, struct rib *rib, struct kerne
     struct fib_options options = {.attach = replace_programs, .context = &dataplane->attachment};
     dataplane->fib = fib_new(&options, &dataplane->routes.error);
     dataplane->routes.fib = dataplane->attachment.fib = dataplane->traffic.fib = dataplane->fib;
-    if (dataplane->fib)
+    if (dataplane->fib) {
         attachment_find_programs(&dataplane->attachment);
+        health_open(&dataplane->health);
+    }
     route_sync_open(&dataplane->routes, loop);
     policy_routing_open(&dataplane->policy, loop);
     return dataplane;
@@ -116,6 +124,7 @@ void dataplane_free(struct dataplane *dataplane, bool detach)
     }
     attachment_close(&dataplane->attachment, detach);
     traffic_close(&dataplane->traffic);
+    health_close(&dataplane->health);
     admission_close(&dataplane->admission);
     policy_routing_close(&dataplane->policy);
     ports_close(&dataplane->ports);
@@ -154,6 +163,7 @@ bool dataplane_set_mode(struct dataplane *dataplane, uint32_t ifindex, enum xdp_
         port->routed = true;
         port->wanted = mode;
         port->facts_stale = port_device(port)->facts_stale = true;
+        attachment_forget_failure(port_device(port));
         if (dataplane->started && is_order(mode))
             reconcile_now(dataplane);
         else

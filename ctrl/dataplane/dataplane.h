@@ -62,6 +62,19 @@ typedef void dataplane_counter_visitor(void *context, const struct dataplane_cou
 /* Visits every reason of each interface that has run XDP, by interface. */
 void dataplane_visit_counters(const struct dataplane *dataplane, dataplane_counter_visitor *visit,
                               void *context);
+
+/* Frames that XDP has counted as forwarded, and that this outgoing device then did not send. */
+struct dataplane_loss {
+    uint32_t ifindex;
+    const char *reason; /* "queue_full" or "refused" */
+    uint64_t packets;
+};
+
+typedef void dataplane_loss_visitor(void *context, const struct dataplane_loss *loss);
+/* Visits both reasons of each device that XDP may send to; none if the kernel cannot count them. */
+void dataplane_visit_losses(const struct dataplane *dataplane, dataplane_loss_visitor *visit,
+                            void *context);
+
 /* All that the interface has sent, by the kernel and by XDP. */
 uint64_t dataplane_sent_bytes(const struct dataplane *dataplane, uint32_t ifindex);
 

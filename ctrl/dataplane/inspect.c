@@ -10,7 +10,9 @@ struct dataplane_status dataplane_status(const struct dataplane *dataplane, uint
     if (!reason && port->mode != XDP_OFF && port->policy.reason[0])
         return (struct dataplane_status){port->wanted, port->mode, port->policy.reason,
                                          "change the rule (see ip rule)"};
-    if (!reason && port->mode == XDP_OFF)
+    if (!reason && (port->trunk ? port->trunk : port)->attach_at)
+        reason = "attaching resets the link, so it waits until no obstacle has been seen for 5 s";
+    else if (!reason && port->mode == XDP_OFF)
         reason = dataplane->started ? "XDP is being attached" : "the table is still loading";
     else if (!reason && port->mode == XDP_GENERIC)
         reason = "xdp is generic in the configuration";
@@ -38,6 +40,21 @@ void dataplane_visit_counters(const struct dataplane *dataplane, dataplane_count
                                .packets = counters.received[reason].packets,
                                .bytes = counters.received[reason].bytes,
                            });
+    }
+}
+
+void dataplane_visit_losses(const struct dataplane *dataplane, dataplane_loss_visitor *visit,
+                            void *context)
+{
+    static const char *const reasons[LOSS_CAUSE_COUNT] = {
+        [LOSS_QUEUE_FULL] = "queue_full", [LOSS_REFUSED] = "refused"};
+    VEC_FOR_EACH (port, &dataplane->ports.all) {
+        uint64_t frames[LOSS_CAUSE_COUNT];
+        uint32_t ifindex = (*port)->ifindex;
+        if (!(*port)->loss.counted || !xdp_loss_read(dataplane->health.loss, ifindex, frames))
+            continue;
+        for (int cause = 0; cause < LOSS_CAUSE_COUNT; cause++)
+            visit(context, &(struct dataplane_loss){ifindex, reasons[cause], frames[cause]});
     }
 }
 

@@ -4,10 +4,9 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "dataplane/driver_limits.h"
 #include "linux/drivers/xdp_link.h"
 
-/* Every driver fits a frame of this MTU into one buffer. */
-#define SINGLE_BUFFER_MTU 3000
 #define MAX_TEXT 1024
 
 #define CURE_ORDER "set xdp = native to bypass it"
@@ -16,13 +15,6 @@ struct trial {
     const struct port_case *of;
     struct verdict verdict;
     unsigned used; /* the ways that the kernel itself forwards */
-};
-
-/* Linux 6.1 cannot say, so these are the drivers there that both redirect and take redirects. */
-static const char *const known_drivers[] = {
-    "atlantic",  "bnxt_en", "ena",   "fsl_dpa", "fsl_dpaa2_eth", "fsl_enetc",
-    "i40e",      "ice",     "igb",   "igc",     "ixgbe",         "mana",
-    "mlx5_core", "mvneta",  "mvpp2", "qede",    "sfc",           "virtio_net",
 };
 
 static void append(char **text, const char *more)
@@ -34,17 +26,24 @@ static void append(char **text, const char *more)
     *text = longer;
 }
 
-static void block(struct trial *trial, unsigned ways, const char *cure, const char *cause)
+/* Gives a reason that holds for some of the traffic on these ways. */
+static void remark(struct trial *trial, unsigned ways, const char *cure, const char *cause)
 {
     static const char *const labels[WAY_ALL + 1] = {
         [WAY_IN4] = "IPv4: ", [WAY_IN6] = "IPv6: ", [WAY_OUT] = "outgoing: "};
-    if (!(ways & trial->used))
+    if (!(ways & trial->used) || !cause[0])
         return;
     AUTO_FREE char *reason = xasprintf("%s%s", labels[ways] ? labels[ways] : "", cause);
-    trial->verdict.ways &= ~ways;
     append(&trial->verdict.reason, reason);
     if (cure)
         append(&trial->verdict.cure, cure);
+}
+
+static void block(struct trial *trial, unsigned ways, const char *cure, const char *cause)
+{
+    remark(trial, ways, cure, cause);
+    if (ways & trial->used)
+        trial->verdict.ways &= ~ways;
 }
 
 static bool is_ordered(const struct trial *trial)
@@ -78,12 +77,9 @@ bool facts_is_kind(const struct port_facts *facts, const char *kind)
     return strcmp(facts->link.device.kind, kind) == 0;
 }
 
-static bool is_known_driver(const struct port_facts *device)
+bool facts_have_trait(const struct port_facts *device, enum driver_trait trait)
 {
-    for (size_t i = 0; i < ARRAY_SIZE(known_drivers); i++)
-        if (strcmp(device->driver, known_drivers[i]) == 0)
-            return true;
-    return false;
+    return driver_named(device->driver)->traits & trait;
 }
 
 /* Xen's, like tun and the other software devices, hands over unfinished checksums. */
@@ -91,6 +87,16 @@ static bool is_software(const struct port_facts *device)
 {
     return (device->link.device.kind[0] && !facts_is_kind(device, "veth")) ||
            strcmp(device->driver, "vif") == 0;
+}
+
+/* False if the driver's table knows of no setting that is to blame. */
+static bool name_refusals(struct trial *trial, const struct port_facts *device)
+{
+    struct limit limits[MAX_REFUSALS];
+    size_t count = driver_refusals(device, limits);
+    for (size_t i = 0; i < count; i++)
+        refuse(trial, limits[i].cure, "%s", limits[i].cause);
+    return count > 0;
 }
 
 static bool admits_driver(struct trial *trial, const struct port_facts *device)
@@ -103,9 +109,11 @@ static bool admits_driver(struct trial *trial, const struct port_facts *device)
     if (facts_is_kind(device, "veth"))
         return true;
     if (device->features_known && !(device->features & XDP_FEATURE_REDIRECT))
-        return refuse(trial, generic, "its driver, %s, cannot redirect in native XDP",
+        return !name_refusals(trial, device) &&
+               refuse(trial, generic, "its driver, %s, cannot redirect in native XDP",
                       device->driver);
-    if (!device->features_known && !is_known_driver(device) && !is_ordered(trial))
+    if (!device->features_known && !facts_have_trait(device, DRIVER_WORKS_ON_6_1) &&
+        !is_ordered(trial))
         return refuse(trial, "run Linux 6.3 or later, or set xdp = native if you know that it can",
                       "this kernel does not say whether the driver %s can redirect XDP frames",
                       device->driver);
@@ -145,16 +153,13 @@ static bool admits_program(struct trial *trial)
 static void weigh_failure(struct trial *trial)
 {
     const struct port_facts *device = trial->of->device;
-    const char *cure = "mend what the driver names, or set xdp = generic";
-    if (MAX(device->link.info.mtu, device->peer.mtu) > SINGLE_BUFFER_MTU)
-        cure = "lower the MTU to 3000 or less: the driver may lack multi-buffer XDP";
-    else if (strcmp(device->driver, "virtio_net") == 0)
-        cure = "give QEMU's virtio-net-pci the options mq=on,ctrl_guest_offloads=on (or "
-               "guest_csum=off), and its -netdev queues=N, with N twice the CPUs";
+    bool native = trial->of->wanted != XDP_GENERIC;
     /* A veth takes redirects without a program of its own. */
-    bool sends = facts_is_kind(device, "veth") && trial->of->wanted != XDP_GENERIC;
-    block(trial, sends ? WAY_IN : WAY_ALL, cure, trial->of->failure);
+    unsigned ways = facts_is_kind(device, "veth") && native ? WAY_IN : WAY_ALL;
+    block(trial, ways, NULL, trial->of->failure);
     trial->verdict.refused = true;
+    if (!native || (!name_refusals(trial, device) && !driver_header_limit(device).cause[0]))
+        append(&trial->verdict.cure, driver_guess_cure(device, trial->of->failure).cure);
 }
 
 static char *command_for_peer(const struct veth_peer *peer, const char *setting)
@@ -219,6 +224,26 @@ static void weigh_sending(struct trial *trial)
         trial->verdict.ways &= ~WAY_OUT; /* most drivers make their XDP queues only then */
     else if (device->features_known && !(device->features & XDP_FEATURE_TRANSMIT))
         block(trial, WAY_OUT, "try a newer kernel", "its driver cannot send XDP frames");
+}
+
+/* What the driver cannot do in native mode, though it runs the program. */
+static void weigh_driver(struct trial *trial)
+{
+    const struct port_facts *device = trial->of->device;
+    struct limit headers = driver_header_limit(device), reception = driver_reception_limit(device);
+    if (headers.cause[0])
+        block(trial, WAY_IN, headers.cure, headers.cause);
+    else
+        remark(trial, WAY_IN, reception.cure, reception.cause);
+    if (!(trial->verdict.ways & WAY_OUT))
+        return;
+    struct limit cpus = driver_cpu_limit(device), jumbo = driver_jumbo_limit(device);
+    remark(trial, WAY_OUT, cpus.cure, cpus.cause);
+    remark(trial, WAY_OUT, jumbo.cure, jumbo.cause);
+    if (device->overrun && !is_ordered(trial))
+        block(trial, WAY_OUT, "send it less; XDP tries again every 10 s, and xdp = native keeps it",
+              "XDP has filled a transmit ring that hellos and BFD need too, so the kernel's queue "
+              "has taken over");
 }
 
 static void weigh_receiving(struct trial *trial)
@@ -305,6 +330,8 @@ struct verdict judge(const struct port_case *port_case)
         weigh_vrf(&trial);
         weigh_receiving(&trial);
         weigh_sending(&trial);
+        if (port_case->wanted != XDP_GENERIC)
+            weigh_driver(&trial);
     }
     return trial.verdict;
 }
@@ -315,10 +342,4 @@ void verdict_free(struct verdict *verdict)
     free(verdict->cure);
     free(verdict->bypassed);
     *verdict = (struct verdict){0};
-}
-
-bool facts_sends_multibuffer(const struct port_facts *device)
-{
-    return device->features_known ? device->features & XDP_FEATURE_TRANSMIT_MULTIBUFFER
-                                  : facts_is_kind(device, "veth");
 }

@@ -2,11 +2,16 @@
 #pragma once
 
 #include "dataplane/xdp_mode.h"
+#include "linux/drivers/driver_table.h"
+#include "linux/drivers/machine.h"
 #include "linux/drivers/veth_peer.h"
 #include "linux/rules/findings.h"
 
 /* The ways in which traffic uses an interface. */
 enum way { WAY_IN4 = 1, WAY_IN6 = 2, WAY_IN = 3, WAY_OUT = 4, WAY_ALL = 7 };
+
+/* What the program makes of the packets that a device receives. */
+enum reception { RECEPTION_FINE, RECEPTION_UNSEEN, RECEPTION_MALFORMED };
 
 struct port_facts {
     struct kernel_link link; /* without addresses */
@@ -14,6 +19,10 @@ struct port_facts {
     bool features_known; /* since Linux 6.3 */
     uint32_t features;   /* enum xdp_feature */
     struct offloads offloads;
+    struct nic_settings nic;
+    struct machine_size machine;
+    enum reception reception;
+    bool overrun; /* XDP has lately filled a transmit ring that it shares with the stack */
     struct veth_peer peer;
     bool forwards_ipv4;
     bool forwards_ipv6;
@@ -52,5 +61,4 @@ struct verdict judge(const struct port_case *port_case);
 void verdict_free(struct verdict *verdict);
 
 bool facts_is_kind(const struct port_facts *facts, const char *kind);
-/* It can send a frame of several buffers. */
-bool facts_sends_multibuffer(const struct port_facts *device);
+bool facts_have_trait(const struct port_facts *device, enum driver_trait trait);

@@ -147,10 +147,11 @@ static const char *port_difference(struct dataplane *dataplane, struct port *por
         return "the maps have another MTU than the kernel";
     if (held.forward4 != wanted.forward4 || held.forward6 != wanted.forward6 ||
         held.reassembles4 != wanted.reassembles4 || held.reassembles6 != wanted.reassembles6 ||
-        held.egress != wanted.egress || held.vlan_id != wanted.vlan_id)
+        held.egress != wanted.egress || held.vlan_id != wanted.vlan_id ||
+        held.cpu_limit != wanted.cpu_limit)
         return "the maps forward otherwise than was decided";
     if (port->facts.attached != XDP_OFF &&
-        link.device.xdp_program != dataplane->attachment.program_id)
+        !attachment_is_current(&dataplane->attachment, link.device.xdp_program))
         return "the attached program is not the one that reads the maps";
     return NULL;
 }

@@ -4,6 +4,7 @@
 #include <linux/if_arp.h>
 #include <linux/if_ether.h>
 
+#include "dataplane/driver_limits.h"
 #include "linux/drivers/xdp_link.h"
 #include "linux/netlink/sysctl.h"
 
@@ -58,7 +59,7 @@ void port_remove(struct port_table *ports, struct port *port)
     free(port);
 }
 
-bool port_poll_facts(struct port *port)
+static bool poll_settings(struct port *port)
 {
     struct port_facts *facts = &port->facts;
     if (facts->link.device.type != ARPHRD_ETHER)
@@ -74,6 +75,26 @@ bool port_poll_facts(struct port *port)
     facts->mtu6 = mtu6;
     facts->ipv6_disabled = ipv6_disabled;
     return changed;
+}
+
+/* `ethtool -L` and private flags cause no link message. */
+static bool driver_has_changed(struct port_table *ports, const struct port *port)
+{
+    const struct port_facts *facts = &port->facts;
+    if (!port->failure && !facts_have_trait(facts, DRIVER_QUEUE_PER_CPU) &&
+        !facts_have_trait(facts, DRIVER_NEEDS_HALF_QUEUES) &&
+        !facts_have_trait(facts, DRIVER_STRIDES))
+        return false;
+    struct nic_settings now;
+    ethtool_settings(netlink_fd(&ports->route_socket), facts->link.info.name, &now);
+    return !nic_settings_equal(&now, &facts->nic) ||
+           machine_size_read().cpus != facts->machine.cpus;
+}
+
+bool port_poll_facts(struct port_table *ports, struct port *port)
+{
+    port->facts_stale |= driver_has_changed(ports, port);
+    return poll_settings(port) || port->facts_stale;
 }
 
 static bool has_ipv4_address(const struct kernel_link *link)
@@ -106,6 +127,8 @@ static void read_driver(struct port_table *ports, struct port_facts *facts)
     int fd = netlink_fd(&ports->route_socket);
     ethtool_driver(fd, facts->link.info.name, facts->driver);
     ethtool_offloads(fd, facts->link.info.name, &facts->offloads);
+    ethtool_settings(fd, facts->link.info.name, &facts->nic);
+    facts->machine = machine_size_read();
     facts->features_known = ports->features_family != 0;
     if (facts->features_known)
         facts->features = xdp_features_read(&ports->generic_socket, ports->features_family,
@@ -126,7 +149,7 @@ bool port_read_facts(struct port_table *ports, struct port *port)
         return true;
     read_settings(ports, &port->facts);
     read_driver(ports, &port->facts);
-    port_poll_facts(port);
+    poll_settings(port);
     return true;
 }
 
@@ -205,7 +228,10 @@ struct fib_interface port_for_maps(struct port *port)
         .reassembles4 = port->verdict.reassembled & WAY_IN4,
         .reassembles6 = port->verdict.reassembled & WAY_IN6,
         .egress = ways & WAY_OUT,
-        .sends_multibuffer = facts_sends_multibuffer(&device->facts),
+        .sends_multibuffer = driver_sends_multibuffer(&device->facts),
+        .cpu_limit = device->facts.attached == XDP_NATIVE
+                         ? driver_first_cpu_without_queue(&device->facts)
+                         : 0,
         .notes = port->restores_rx_vlan ? NOTE_RX_VLAN : 0,
     };
     memcpy(interface.mac, link->device.mac, sizeof(interface.mac));

@@ -1,8 +1,8 @@
 /* The table of ports, and what the kernel and the drivers say about each. */
 #pragma once
 
-#include "dataplane/judge.h"
 #include "dataplane/policy_fold.h"
+#include "dataplane/port_history.h"
 #include "fib/fib.h"
 #include "linux/mirror/kernel.h"
 #include "linux/netlink/subscription.h"
@@ -38,14 +38,19 @@ struct port {
     enum xdp_mode needed; /* how the program should run here, for this port and its VLANs */
     bool is_trunk;
 
-    uint32_t program_id;   /* Spry's program that is attached, or 0 */
-    char *failure;         /* why attaching failed */
+    uint32_t program_id; /* Spry's program that is attached, or 0 */
+    char *failure;       /* why attaching failed */
+    struct attach_conditions failed_with;
+    bool obstructed;       /* `auto` has had a reason not to attach */
+    usec_t attach_at;      /* the end of the hold-down since that reason went, or 0 */
     bool restores_rx_vlan; /* the offload was on before Spry attached */
     bool has_run_xdp;
 
     uint64_t packets_received; /* routed ones, as of the last tick */
     uint64_t packets_sent;
     bool busy; /* XDP is sending here, so its carrier is polled */
+    struct loss_history loss;
+    struct reception_sample sample;
 };
 
 /* Kept in the maps, for the daemon that takes over. */
@@ -78,7 +83,7 @@ void port_remove(struct port_table *ports, struct port *port);
 /* All but whose program it runs, which attachment_read_port() adds. False if the link is gone. */
 bool port_read_facts(struct port_table *ports, struct port *port);
 /* Looks at the facts that change without a message. True if they have. */
-bool port_poll_facts(struct port *port);
+bool port_poll_facts(struct port_table *ports, struct port *port);
 /* What the maps should hold for the port, by its facts and its verdict. */
 struct fib_interface port_for_maps(struct port *port);
 

@@ -8,7 +8,7 @@
 #define RECONCILE_DELAY (10 * MSEC)
 #define PORTS_PER_SLICE 32
 
-/* False if it stopped at the limit. An attachment that failed gets another try with new facts. */
+/* False if it stopped at the limit. */
 static bool read_stale_facts(struct dataplane *dataplane, size_t limit)
 {
     VEC_FOR_EACH (place, &dataplane->ports.all) {
@@ -17,8 +17,6 @@ static bool read_stale_facts(struct dataplane *dataplane, size_t limit)
             continue;
         if (limit-- == 0)
             return false;
-        free(port->failure);
-        port->failure = NULL;
         attachment_read_port(&dataplane->attachment, port);
     }
     return true;
@@ -64,6 +62,8 @@ static void request_program(struct port *port)
         !port->verdict.refused && (port->wanted != XDP_AUTO || (port->verdict.ways & WAY_IN));
     if ((useful || device->facts.attached == mode) && device->needed != XDP_GENERIC)
         device->needed = mode;
+    if (port->wanted != XDP_AUTO)
+        device->obstructed = false; /* an order waits for no hold-down */
 }
 
 static bool same_text(const char *a, const char *b)
@@ -92,6 +92,7 @@ static void publish(struct dataplane *dataplane)
         struct port *port = *place;
         const struct kernel_link *link = kernel_link(dataplane->kernel, port->ifindex);
         struct fib_interface interface = port_for_maps(port);
+        health_watch_port(&dataplane->health, port);
         if (fib_set_interface(dataplane->fib, &interface)) {
             fib_set_link_up(dataplane->fib, port->ifindex, link && link->info.up);
             continue;
@@ -115,7 +116,8 @@ static void record_mode(struct port *port)
 {
     enum xdp_mode mode = port->verdict.ways & WAY_IN ? port_device(port)->facts.attached : XDP_OFF;
     const struct verdict *verdict = &port->verdict;
-    if (port->routed && (mode != port->mode || port->reason_changed))
+    if (port->routed && !port_device(port)->attach_at &&
+        (mode != port->mode || port->reason_changed))
         log_info("%s: XDP is %s%s%s%s%s", port->facts.link.info.name, xdp_mode_names[mode],
                  verdict->reason ? ": " : "", verdict->reason ? verdict->reason : "",
                  verdict->cure ? ". To change that: " : "", verdict->cure ? verdict->cure : "");
@@ -132,6 +134,7 @@ static void drop_unused_ports(struct dataplane *dataplane)
             continue;
         if (dataplane->fib)
             fib_remove_interface(dataplane->fib, port->ifindex);
+        health_forget_port(&dataplane->health, port);
         port_remove(&dataplane->ports, port);
     }
 }

@@ -7,6 +7,7 @@
 #include "dataplane/admission.h"
 #include "dataplane/attach.h"
 #include "dataplane/dataplane.h"
+#include "dataplane/health.h"
 #include "dataplane/policy.h"
 #include "dataplane/routes.h"
 #include "dataplane/traffic.h"
@@ -32,6 +33,7 @@ struct dataplane {
     struct admission admission;
     struct attachment attachment;
     struct traffic traffic;
+    struct health health;
 
     bool started;
     bool subscribed; /* to every message that is needed; if not, each tick reads all again */

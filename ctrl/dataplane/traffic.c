@@ -18,18 +18,16 @@ static void pace_carrier_polls(struct traffic *traffic, uint64_t packets_in_tick
     timer_start_within(&traffic->poll_carriers, traffic->carrier_interval);
 }
 
-void traffic_tick(struct traffic *traffic, struct port *port)
+void traffic_tick(struct traffic *traffic, struct port *port, const struct fib_counters *counters)
 {
-    struct fib_counters counters;
-    fib_read_counters(traffic->fib, port->ifindex, &counters);
-    uint64_t received =
-        counters.received[REASON_FORWARDED].packets + counters.received[REASON_NO_NEIGHBOR].packets;
+    uint64_t received = counters->received[REASON_FORWARDED].packets +
+                        counters->received[REASON_NO_NEIGHBOR].packets;
     traffic->neighbors_wanted |= received != port->packets_received;
     port->packets_received = received;
-    port->busy = counters.sent.packets > port->packets_sent;
+    port->busy = counters->sent.packets > port->packets_sent;
     if (port->busy)
-        pace_carrier_polls(traffic, counters.sent.packets - port->packets_sent);
-    port->packets_sent = counters.sent.packets;
+        pace_carrier_polls(traffic, counters->sent.packets - port->packets_sent);
+    port->packets_sent = counters->sent.packets;
 }
 
 static void poll_carriers(void *context)

@@ -20,6 +20,6 @@ struct traffic {
 /* The members up to `loop` are filled in. */
 void traffic_open(struct traffic *traffic);
 void traffic_close(struct traffic *traffic);
-/* Reads the port's counters. */
-void traffic_tick(struct traffic *traffic, struct port *port);
+/* Given the port's counters as they are now. */
+void traffic_tick(struct traffic *traffic, struct port *port, const struct fib_counters *counters);
 void traffic_refresh_neighbors(struct traffic *traffic);

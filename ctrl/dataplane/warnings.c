@@ -1,5 +1,6 @@
 /* What the operator should know of the whole router. Each warning is logged when it first holds. */
 #include "base/log.h"
+#include "dataplane/driver_limits.h"
 #include "dataplane/state.h"
 
 static bool drops_by_default(const finding_list *findings, int family)
@@ -36,6 +37,16 @@ static char *explain_docker(const finding_list *findings, const struct finding *
                      family, command, command);
 }
 
+static void add_driver_warnings(text_list *warnings, const struct port *device)
+{
+    char *loss = health_explain_loss(device);
+    if (loss)
+        VEC_PUSH(warnings, loss);
+    struct limit reception = driver_reception_limit(&device->facts);
+    if (reception.cause[0])
+        VEC_PUSH(warnings, xasprintf("%s. To change that: %s", reception.cause, reception.cure));
+}
+
 static bool was_given(const text_list *warnings, const char *text)
 {
     VEC_FOR_EACH (warning, warnings)
@@ -56,6 +67,7 @@ void warnings_update(struct dataplane *dataplane)
             VEC_PUSH(&warnings, explain_docker(&dataplane->admission.findings, finding));
     VEC_FOR_EACH (place, &dataplane->ports.all) {
         const struct port *port = *place;
+        add_driver_warnings(&warnings, port);
         if (port->verdict.bypassed)
             VEC_PUSH(&warnings,
                      xasprintf("%s: xdp = %s bypasses this: %s", port->facts.link.info.name,

@@ -95,6 +95,7 @@ struct fib_interface {
     bool reassembles6;
     bool egress;            /* XDP may send here */
     bool sends_multibuffer; /* its driver can send frames of several buffers */
+    uint16_t cpu_limit;     /* CPUs from this one up cannot send here; or 0 */
     uint32_t notes;         /* the caller's own, kept for the next daemon */
 };
 

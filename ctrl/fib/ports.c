@@ -134,6 +134,7 @@ static void write_settings(struct fib_port *record, const struct fib_interface *
     record->notes = interface->notes;
     PUBLISH(record->mtu[0], MIN(interface->mtu, FIB_NO_MTU));
     PUBLISH(record->mtu[1], MIN(interface->mtu6 ? interface->mtu6 : interface->mtu, FIB_NO_MTU));
+    PUBLISH(record->cpu_limit, interface->cpu_limit);
     PUBLISH(record->rp_filter, interface->rp_filter);
     PUBLISH(record->link.word, link_of(interface).word);
     PUBLISH(record->blocked, interface->egress ? down : down | BLOCKED_NO_EGRESS);
@@ -193,6 +194,7 @@ bool fib_get_interface(const struct fib *fib, uint32_t ifindex, struct fib_inter
         .reassembles6 = record->link.state & PORT_REASSEMBLES_IPV6,
         .egress = !(FIB_READ(record->blocked) & BLOCKED_NO_EGRESS),
         .sends_multibuffer = record->link.state & PORT_SENDS_MULTIBUFFER,
+        .cpu_limit = record->cpu_limit,
         .notes = record->notes,
     };
     memcpy(interface->mac, record->link.mac, MAC_SIZE);

@@ -38,14 +38,20 @@ static double rise(const json_t *row, const json_t *earlier, const char *key)
                       json_number_value(json_object_get(earlier, key)));
 }
 
+static const char *count_key(const json_t *row)
+{
+    return json_object_get(row, "lost") ? "lost" : "packets";
+}
+
 static json_t *rate_row(const json_t *row, const json_t *earlier, double seconds)
 {
     json_t *rates = json_deep_copy(row);
     json_object_del(rates, "bytes");
     json_object_set_new(rates, "pps",
-                        json_integer(llround(rise(row, earlier, "packets") / seconds)));
-    json_object_set_new(rates, "mbps",
-                        json_real(round(rise(row, earlier, "bytes") * 8 / seconds / 1e4) / 100));
+                        json_integer(llround(rise(row, earlier, count_key(row)) / seconds)));
+    if (json_object_get(row, "bytes"))
+        json_object_set_new(
+            rates, "mbps", json_real(round(rise(row, earlier, "bytes") * 8 / seconds / 1e4) / 100));
     return rates;
 }
 
@@ -56,7 +62,7 @@ static json_t *rates_of(const struct reading *before, const struct reading *now,
     for (size_t i = 0; i < json_array_size(rows); i++) {
         const json_t *row = json_array_get(rows, i);
         const json_t *earlier = earlier_row(json_object_get(before->counters, table), row);
-        if (json_integer_value(json_object_get(row, "packets")) > 0)
+        if (json_integer_value(json_object_get(row, count_key(row))) > 0)
             json_array_append_new(rates,
                                   rate_row(row, earlier, (double)(now->time - before->time) / SEC));
     }
@@ -66,8 +72,9 @@ static json_t *rates_of(const struct reading *before, const struct reading *now,
 /* False, with errno, if it could not be written. */
 static bool print_frame(const struct reading *before, const struct reading *now, bool as_json)
 {
-    json_t *frame = json_pack("{so so}", "interfaces", rates_of(before, now, "interfaces"),
-                              "forwarding", rates_of(before, now, "forwarding"));
+    json_t *frame =
+        json_pack("{so so so}", "interfaces", rates_of(before, now, "interfaces"), "forwarding",
+                  rates_of(before, now, "forwarding"), "losses", rates_of(before, now, "losses"));
     if (as_json) {
         json_dumpf(frame, stdout, JSON_REAL_PRECISION(12));
         putchar('\n');
@@ -79,6 +86,9 @@ static bool print_frame(const struct reading *before, const struct reading *now,
                     json_incref(json_object_get(frame, "interfaces")));
         report_rows(report, "forwarding", "interface reason action pps mbps packets",
                     json_incref(json_object_get(frame, "forwarding")));
+        if (json_array_size(json_object_get(frame, "losses")) > 0)
+            report_rows(report, "losses", "interface reason pps lost",
+                        json_incref(json_object_get(frame, "losses")));
         report_close(report);
     }
     json_decref(frame);

@@ -14,6 +14,7 @@
 #include <sched.h>
 #include <unistd.h>
 
+#include "linux/drivers/xdp_loss.h"
 #include "tests/bench/baselines.h"
 #include "tests/bench/result.h"
 
@@ -27,7 +28,7 @@
 /* The samples are short, to keep those of one round close together in time. */
 #define SAMPLES_PER_ROUND 5
 
-enum forwarder { SPRY, KERNEL, FIB_LOOKUP, NO_LOOKUP, FORWARDER_COUNT };
+enum forwarder { SPRY, SPRY_UNCOUNTED, KERNEL, FIB_LOOKUP, NO_LOOKUP, FORWARDER_COUNT };
 
 struct router {
     int namespace;
@@ -93,7 +94,7 @@ static void start_router(struct router *router)
     struct baselines_bpf *baselines = baselines_new();
     baseline_set_hop(baselines->bss->hops, baselines->maps.devices, BASELINE_FIXED_HOP,
                      port_mac(1));
-    router->programs[SPRY] = fib_program_fd(router->spry.fib);
+    router->programs[SPRY] = router->programs[SPRY_UNCOUNTED] = fib_program_fd(router->spry.fib);
     router->programs[KERNEL] = -1;
     router->programs[FIB_LOOKUP] = bpf_program__fd(baselines->progs.by_fib_lookup);
     router->programs[NO_LOOKUP] = bpf_program__fd(baselines->progs.no_lookup);
@@ -166,6 +167,24 @@ static double measure(const struct router *router, int sender)
     return 2e-6 * BURSTS_PER_SAMPLE * (double)burst_visits / (bench_seconds() - start);
 }
 
+static void ignore_loss(void *context, uint32_t ifindex, enum loss_cause cause)
+{
+}
+
+/* As spryd runs: with its tracepoints, which fire for every bulk of frames. */
+static double measure_counting_losses(const struct router *router, int sender)
+{
+    struct error error;
+    struct loop *loop = loop_new();
+    struct xdp_loss *loss = xdp_loss_open(loop, ignore_loss, NULL, &error);
+    if (!loss)
+        errx(EXIT_FAILURE, "cannot count losses: %s", error.text);
+    double rate = measure(router, sender);
+    xdp_loss_close(loss);
+    loop_free(loop);
+    return rate;
+}
+
 int main(void)
 {
     bench_pin(0);
@@ -182,7 +201,8 @@ int main(void)
     for (int round = 0; round < SAMPLES_PER_ROUND * bench_rounds(); round++) {
         for (int forwarder = 0; forwarder < FORWARDER_COUNT; forwarder++) {
             use_forwarder(routers, forwarder);
-            VEC_PUSH(&rates[forwarder], measure(&routers[0], sender));
+            VEC_PUSH(&rates[forwarder],
+                     (forwarder == SPRY ? measure_counting_losses : measure)(&routers[0], sender));
         }
     }
     const sample_list *spry = &rates[SPRY];
@@ -191,5 +211,7 @@ int main(void)
                                   .higher = true});
     result_print(
         &(struct result){WORK, "Mpps", spry, "no lookup", &rates[NO_LOOKUP], .higher = true});
+    result_print(&(struct result){WORK, "Mpps", spry, "losses not counted", &rates[SPRY_UNCOUNTED],
+                                  0.98, .higher = true});
     return EXIT_SUCCESS;
 }

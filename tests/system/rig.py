@@ -100,6 +100,27 @@ class Rig:
             return row
         return wait_until(shown, timeout=15)
 
+    def lost(self, name):
+        """Frames that XDP has forwarded to this interface, and that it did not send."""
+        rows = self.spryd.json("show", "counters")["losses"]
+        return sum(row["lost"] for row in rows if row["interface"] == name)
+
+    def table_bytes(self):
+        rows = self.spryd.json("show", "status")["maps"]
+        return next(row["bytes"] for row in rows if row["name"] == "table_bytes")
+
+    def grow_table(self):
+        """Adds routes, none of them to TARGET6, until the maps need a new program."""
+        size = self.table_bytes()
+        for batch in range(1, 30):
+            subnets = range(0x8000 + 1000 * batch, 0x8000 + 1000 * (batch + 1))
+            self.router.ip(*(f"route add 2001:2:0:{subnet:x}:{half:x}00::/80 via {RIGHT6}"
+                             for subnet in subnets for half in (0x10, 0x20)))
+            self.spryd.verify()
+            if self.table_bytes() > size:
+                return
+        raise AssertionError("the table does not grow")
+
     def transfer(self, address, size=1 << 20):
         """Sends this much over TCP from `left` to `right`, and checks what arrives."""
         data, received = secrets.token_bytes(size), b""

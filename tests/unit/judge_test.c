@@ -1,45 +1,9 @@
 /* The verdicts on hardware and kernels that no test network has. */
-#include <linux/if_arp.h>
-#include <stdio.h>
-
-#include "dataplane/judge.h"
 #include "linux/drivers/xdp_link.h"
 #include "tests/support/unit.h"
+#include "tests/support/verdicts.h"
 
 #define RECEIVES (XDP_FEATURE_BASIC | XDP_FEATURE_REDIRECT)
-
-static const finding_list no_findings;
-
-static struct port_facts nic(const char *driver, enum xdp_mode attached)
-{
-    struct port_facts facts = {
-        .link = {.info = {.ifindex = 2, .name = "eth0", .mtu = 1500}, .device.type = ARPHRD_ETHER},
-        .forwards_ipv4 = true,
-        .forwards_ipv6 = true,
-        .attached = attached,
-    };
-    snprintf(facts.driver, sizeof(facts.driver), "%s", driver);
-    return facts;
-}
-
-static struct port_case case_of(const struct port_facts *facts, enum xdp_mode wanted)
-{
-    return (struct port_case){
-        .wanted = wanted, .port = facts, .device = facts, .findings = &no_findings};
-}
-
-/* A NULL `reason` expects none. */
-static void expect(struct port_case port_case, unsigned ways, const char *reason, const char *cure)
-{
-    struct verdict verdict = judge(&port_case);
-    assert_int_equal(verdict.ways, ways);
-    if (reason)
-        assert_contains(verdict.reason ? verdict.reason : "", reason);
-    else
-        assert_null(verdict.reason);
-    assert_contains(verdict.cure ? verdict.cure : "", cure);
-    verdict_free(&verdict);
-}
 
 TEST(intel_takes_redirects_only_while_it_runs_xdp)
 {
@@ -67,7 +31,6 @@ TEST(new_kernel_is_believed_over_the_drivers_name)
     facts.features_known = true;
     facts.features = RECEIVES | XDP_FEATURE_TRANSMIT;
     expect(case_of(&facts, XDP_AUTO), WAY_ALL, NULL, "");
-    assert_false(facts_sends_multibuffer(&facts));
 }
 
 TEST(failure_to_attach_names_the_cure)

@@ -76,6 +76,7 @@ static void inspect(struct netlink *socket, uint32_t ifindex, struct veth_peer *
     memcpy(peer->name, link.info.name, sizeof(peer->name));
     peer->mtu = link.info.mtu;
     peer->runs_xdp = link.device.xdp_attached == XDP_ATTACHED_DRV;
+    ethtool_queues(netlink_fd(socket), peer->name, &peer->settings);
     peer->known = ethtool_offloads(netlink_fd(socket), peer->name, &peer->offloads);
 }
 

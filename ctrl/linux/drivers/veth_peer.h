@@ -12,6 +12,7 @@ struct veth_peer {
     uint32_t mtu;
     bool runs_xdp;
     struct offloads offloads;
+    struct nic_settings settings; /* its queues alone */
 };
 
 /* `peer` is zeroed, or holds an earlier answer. No reference to its namespace is kept. */

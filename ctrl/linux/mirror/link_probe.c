@@ -55,23 +55,9 @@ void kernel_poll_carrier(struct kernel *kernel, uint32_t ifindex)
     links_announce(kernel, entry);
 }
 
-static void read_sent_bytes(void *context, struct nlmsghdr *message)
-{
-    struct rtnl_link_stats64 statistics = {0};
-    nla_memcpy(&statistics,
-               nlmsg_find_attr(message, sizeof(struct if_stats_msg), IFLA_STATS_LINK_64),
-               sizeof(statistics));
-    *(uint64_t *)context = statistics.tx_bytes;
-}
-
 uint64_t kernel_sent_bytes(struct kernel *kernel, uint32_t ifindex)
 {
-    struct if_stats_msg header = {.ifindex = ifindex,
-                                  .filter_mask = IFLA_STATS_FILTER_BIT(IFLA_STATS_LINK_64)};
-    uint64_t bytes = 0;
-    netlink_ask(&kernel->requests, netlink_message(RTM_GETSTATS, 0, &header, sizeof(header)),
-                read_sent_bytes, &bytes);
-    return bytes;
+    return kernel_link_counts(&kernel->requests, ifindex).tx_bytes;
 }
 
 uint32_t kernel_link_speed(struct kernel *kernel, uint32_t ifindex)

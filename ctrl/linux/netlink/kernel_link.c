@@ -147,3 +147,19 @@ bool kernel_link_fetch(struct netlink *route, uint32_t ifindex, struct kernel_li
     memset(link, 0, sizeof(*link));
     return ifindex && netlink_ask(route, kernel_link_request(ifindex), read_fetched, link) == 0;
 }
+
+static void read_counts(void *context, struct nlmsghdr *message)
+{
+    nla_memcpy(context, nlmsg_find_attr(message, sizeof(struct if_stats_msg), IFLA_STATS_LINK_64),
+               sizeof(struct rtnl_link_stats64));
+}
+
+struct link_counts kernel_link_counts(struct netlink *route, uint32_t ifindex)
+{
+    struct if_stats_msg header = {.ifindex = ifindex,
+                                  .filter_mask = IFLA_STATS_FILTER_BIT(IFLA_STATS_LINK_64)};
+    struct rtnl_link_stats64 all = {0};
+    netlink_ask(route, netlink_message(RTM_GETSTATS, 0, &header, sizeof(header)), read_counts,
+                &all);
+    return (struct link_counts){all.rx_packets, all.tx_bytes};
+}

@@ -41,3 +41,11 @@ struct nl_msg *kernel_link_request(uint32_t ifindex);
 bool kernel_link_parse(struct nlmsghdr *message, struct kernel_link *link);
 /* Asks the kernel now, and parses its answer. */
 bool kernel_link_fetch(struct netlink *route, uint32_t ifindex, struct kernel_link *link);
+
+struct link_counts {
+    uint64_t rx_packets;
+    uint64_t tx_bytes;
+};
+
+/* From the device's own statistics; zeros if it is gone. */
+struct link_counts kernel_link_counts(struct netlink *route, uint32_t ifindex);

@@ -1,0 +1,24 @@
+/* Frames that the kernel frees after XDP has redirected them, as bpf/loss.bpf.c counts them. */
+#pragma once
+
+#include <linux/types.h>
+
+enum loss_cause {
+    LOSS_QUEUE_FULL, /* the driver took fewer frames than it was given */
+    LOSS_REFUSED,    /* the driver or the kernel answered with an error */
+    LOSS_CAUSE_COUNT,
+};
+
+/* For one outgoing device and CPU. */
+struct loss_counts {
+    __u64 frames[LOSS_CAUSE_COUNT];
+    __u64 next_notice[LOSS_CAUSE_COUNT]; /* in nanoseconds since boot */
+};
+
+/* Wakes the daemon, at most once in LOSS_NOTICE_NS for each device, CPU and cause. */
+struct loss_notice {
+    __u32 ifindex;
+    __u32 cause;
+};
+
+#define LOSS_NOTICE_NS 200000000ULL
