@@ -158,3 +158,20 @@ class TestPktgen:
         assert done.returncode == 1 and "the guest of g did not boot" in done.stderr
         assert "mounting root on /host failed" in done.stderr and "Kernel panic" in done.stderr
         assert leftovers(other.name) == []
+
+
+@pytest.mark.parametrize("options, message", [
+    ("--nic igb", "--nic is for guests; add --on qemu"),
+    ("--on qemu --nic e1000", "--nic takes virtio, igb or vmxnet3"),
+    ("--on qemu --nic igb", "needs QEMU 8 or later, and this is QEMU 7"),
+    ("--on qemu --nic vmxnet3", "linux-image-6.12"),
+])
+def test_a_nic_that_cannot_be_had_says_what_it_needs(tmp_path, monkeypatch, options, message):
+    qemu = tmp_path / "qemu-system-x86_64"
+    qemu.write_text("#!/bin/sh\necho QEMU emulator version 7.2.0\n")
+    qemu.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    lab = Lab("")
+    done = run(lab.command("up", "/dev/stdin", *options.split()), "host g", check=False)
+    assert done.returncode != 0 and message in done.stderr
+    assert leftovers(lab.name) == []
