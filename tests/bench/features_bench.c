@@ -1,11 +1,12 @@
 /* What each feature adds to the time per packet, beside the same table without it. */
-#include <err.h>
-
 #include "tests/bench/result.h"
 #include "tests/bench/workload.h"
 
 #define ROUTE_COUNT 1000
 #define HOST_COUNT 60000
+#define MANY_PATHS 64
+/* How many times as long as with one path a packet may take. */
+#define MULTIPATH_LIMIT 1.5
 
 struct scene {
     struct workload workload;
@@ -17,11 +18,13 @@ static void set_groups(struct scene *scene, unsigned hop_count, bool weighted,
                        bool first_is_primary)
 {
     const struct workload *workload = &scene->workload;
+    unsigned pool = MAX(hop_count, WORKLOAD_HOPS);
+    group_release(contestant_group(&scene->spry, workload->family, 2, pool)); /* resolves them */
     for (size_t i = 0; i < workload->used; i++) {
         const struct workload_route *route = &workload->routes.items[i];
-        struct nexthop hops[WORKLOAD_HOPS];
+        struct nexthop hops[MANY_PATHS];
         for (unsigned k = 0; k < hop_count; k++) {
-            hops[k] = workload_nexthop(workload->family, 2 + (route->hop + k) % WORKLOAD_HOPS);
+            hops[k] = workload_nexthop(workload->family, 2 + (route->hop + k) % pool);
             hops[k].weight = weighted ? 1 + k : 1;
             hops[k].flags = first_is_primary && k > 0 ? NEXTHOP_BACKUP : 0;
         }
@@ -45,6 +48,11 @@ static void use_4_paths(struct scene *scene)
 static void use_16_paths(struct scene *scene)
 {
     set_groups(scene, 16, false, false);
+}
+
+static void use_64_paths(struct scene *scene)
+{
+    set_groups(scene, MANY_PATHS, false, false);
 }
 
 static void use_4_weighted_paths(struct scene *scene)
@@ -71,6 +79,11 @@ static void use_rp_filter(struct scene *scene)
                                           .hop_count = 1});
     fib_set_route(scene->spry.fib, &sources, group);
     group_release(group);
+    for (uint32_t flow = 0; flow < FEEDER_FLOWS; flow++) {
+        sources.addr.bytes[3] = flow;
+        feeder_set_flow(scene->workload.feeder, flow, &sources.addr,
+                        &scene->workload.destinations[flow]);
+    }
 }
 
 static void use_vlans(struct scene *scene)
@@ -117,11 +130,13 @@ static const struct {
     const char *name;
     void (*use)(struct scene *scene);
     bool ipv4_only;
+    double ratio;
 } features[] = {
-    {"2 equal-cost paths", use_2_paths, false},
-    {"4 equal-cost paths", use_4_paths, false},
-    {"16 equal-cost paths", use_16_paths, false},
-    {"4 weighted paths", use_4_weighted_paths, false},
+    {"2 equal-cost paths", use_2_paths, false, 1 / MULTIPATH_LIMIT},
+    {"4 equal-cost paths", use_4_paths, false, 1 / MULTIPATH_LIMIT},
+    {"16 equal-cost paths", use_16_paths, false, 1 / MULTIPATH_LIMIT},
+    {"64 equal-cost paths", use_64_paths, false, 1 / MULTIPATH_LIMIT},
+    {"4 weighted paths", use_4_weighted_paths, false, 1 / MULTIPATH_LIMIT},
     {"a backup for each route", use_backups, false},
     {"strict rp_filter", use_rp_filter, true},
     {"untagged beside a VLAN", use_vlans, false},
@@ -145,16 +160,7 @@ static void scene_close(struct scene *scene)
 
 static double time_of(const struct scene *scene)
 {
-    return feeder_time(scene->workload.feeder, fib_program_fd(scene->spry.fib), 2);
-}
-
-static void check_all_forwarded(const struct scene *scene, const char *name)
-{
-    const uint16_t *answers =
-        feeder_answers(scene->workload.feeder, fib_program_fd(scene->spry.fib), FEEDER_FLOWS);
-    for (uint32_t flow = 0; flow < FEEDER_FLOWS; flow++)
-        if (answers[flow] == 0)
-            errx(EXIT_FAILURE, "%s: flow %u was not forwarded", name, flow);
+    return feeder_time(scene->workload.feeder, fib_program_fd(scene->spry.fib), 1);
 }
 
 static void compare(const struct scene *plain, size_t feature)
@@ -165,7 +171,7 @@ static void compare(const struct scene *plain, size_t feature)
     scene_open(&scene, plain->workload.family);
     features[feature].use(&scene);
     contestant_commit(&scene.spry);
-    check_all_forwarded(&scene, work);
+    workload_check_forwarded(&scene.workload, work, fib_program_fd(scene.spry.fib));
 
     sample_list with = {0};
     sample_list without = {0};
@@ -173,7 +179,8 @@ static void compare(const struct scene *plain, size_t feature)
         VEC_PUSH(&with, time_of(&scene));
         VEC_PUSH(&without, time_of(plain));
     }
-    result_print(&(struct result){work, "ns", &with, "Spry, one next hop", .base = &without});
+    result_print(&(struct result){work, "ns", &with, "Spry, one next hop", &without,
+                                  features[feature].ratio});
     VEC_FREE(&with);
     VEC_FREE(&without);
     scene_close(&scene);

@@ -47,8 +47,13 @@ def with_spread(figures):
     return median if low == high else f"{median} ({low}-{high})"
 
 
+def times_text(times):
+    """How many times as good: "2.00x", or where Spry takes twice as long, "1/2.00"."""
+    return f"{times:.2f}x" if times >= 1 else f"1/{1 / times:.2f}"
+
+
 def asked(row):
-    targets = [f"{row['ratio']:.3g}x"] if "ratio" in row else []
+    targets = [times_text(row["ratio"])] if "ratio" in row else []
     targets += [f"+{row['slack']:g}"] if "slack" in row else []
     targets += [f"<= {row['limit']:g}"] if "limit" in row else []
     return " ".join([*targets, "met" if row["met"] else "MISSED"]) if "met" in row else ""
@@ -57,7 +62,7 @@ def asked(row):
 def cells(row):
     return [row["work"], row["unit"], with_spread(row["spry"]), row.get("baseline", ""),
             with_spread(row["base"]) if "base" in row else "",
-            f"{row['times']:.2f}x" if row.get("times") else "", asked(row)]
+            times_text(row["times"]) if row.get("times") else "", asked(row)]
 
 
 def table(rows):

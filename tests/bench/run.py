@@ -5,6 +5,7 @@ stderr and one row of JSON a line on stdout (see results.py), and fails on a wro
     SPRY_ROUTES   a list of prefixes, one a line
     SPRY_ROUNDS   how many interleaved rounds to measure
     SPRY_SCRATCH  a directory for its files
+    SPRY_RELEASE  the last release's forwarding table as a library (see release.h), if git has it
 """
 import argparse
 import gzip
@@ -23,6 +24,10 @@ import results
 
 HERE = pathlib.Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
+sys.path.insert(0, str(ROOT / "tests/system"))
+
+import release  # noqa: E402
+
 OUT = ROOT / "build/bench"
 MAX_ROUTES_BYTES = 256 << 20
 
@@ -126,6 +131,8 @@ def main():
     routes = given_routes(arguments.routes) if arguments.routes else generated_routes()
     environment = {**os.environ, "SPRY_ROUTES": str(routes), "SPRY_ROUNDS": str(arguments.rounds),
                    "PYTHONPATH": f"{ROOT / 'tests/system'}:{HERE}"}
+    if not release.why_missing():
+        environment["SPRY_RELEASE"] = str(release.build_table_library())
     rows, failed = [], []
     for name, command in benchmarks.items():
         if any(word in name for word in arguments.only or [""]):

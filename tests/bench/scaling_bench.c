@@ -1,13 +1,14 @@
-/* The whole table on two cores at once, and with more next hops than a narrow table can name. */
+/* The whole table on two cores at once, and with what a router of the Internet has besides. */
 #include <err.h>
 #include <pthread.h>
 
+#include "tests/bench/release.h"
 #include "tests/bench/result.h"
 #include "tests/bench/workload.h"
 
 #define MANY_HOPS 1000
 /* Long enough that the two cores' runs overlap nearly throughout. */
-#define PASSES_TOGETHER 16
+#define PASSES_TOGETHER 6
 
 struct runner {
     struct workload workload;
@@ -81,22 +82,87 @@ static void compare_cores(const struct runner *first)
     workload_close(&runners[1].workload);
 }
 
-static void compare_hops(const struct runner *few)
+struct side {
+    struct workload *workload;
+    int program_fd;
+};
+
+static void compare(const char *what, struct side with, const char *baseline, struct side base,
+                    double ratio)
 {
-    struct workload workload;
-    open_whole(&workload, few->workload.family, MANY_HOPS);
-    struct contestant spry = load_checked(&workload);
-    sample_list with_many = {0};
-    sample_list with_few = {0};
+    sample_list times = {0};
+    sample_list base_times = {0};
     for (int round = 0; round < bench_rounds(); round++) {
-        VEC_PUSH(&with_many, feeder_time(workload.feeder, fib_program_fd(spry.fib), 2));
-        VEC_PUSH(&with_few, feeder_time(few->workload.feeder, few->program_fd, 2));
+        VEC_PUSH(&times, feeder_time(with.workload->feeder, with.program_fd, 1));
+        VEC_PUSH(&base_times, feeder_time(base.workload->feeder, base.program_fd, 1));
     }
     AUTO_FREE char *work =
-        xasprintf("%s, full table, %d next hops", family_name(workload.family), MANY_HOPS);
-    result_print(&(struct result){work, "ns", &with_many, "Spry, 16 next hops", .base = &with_few});
-    VEC_FREE(&with_many);
-    VEC_FREE(&with_few);
+        xasprintf("%s, full table, %s", family_name(with.workload->family), what);
+    result_print(&(struct result){work, "ns", &times, baseline, &base_times, ratio});
+    VEC_FREE(&times);
+    VEC_FREE(&base_times);
+}
+
+static struct side side_of(struct workload *workload, struct contestant *spry)
+{
+    contestant_commit(spry);
+    workload_check_forwarded(workload, "Spry", fib_program_fd(spry->fib));
+    return (struct side){workload, fib_program_fd(spry->fib)};
+}
+
+static void use_loose_rp_filter(struct contestant *spry)
+{
+    struct fib_interface interface = plain_interface(1);
+    interface.rp_filter = FIB_RP_LOOSE;
+    fib_set_interface(spry->fib, &interface);
+}
+
+static void set_route(struct contestant *spry, const struct prefix *prefix, unsigned first_hop,
+                      unsigned hop_count)
+{
+    const struct nexthop_group *group =
+        contestant_group(spry, prefix->addr.family, first_hop, hop_count);
+    fib_set_route(spry->fib, prefix, group);
+    group_release(group);
+}
+
+static void compare_rp_filter(struct side plain)
+{
+    struct contestant spry = load_checked(plain.workload);
+    use_loose_rp_filter(&spry);
+    compare("loose rp_filter", side_of(plain.workload, &spry), "Spry, without", plain, 1 / 1.3);
+    set_route(&spry, &(struct prefix){.addr.family = AF_INET}, 2, 1);
+    compare("loose rp_filter, default route", side_of(plain.workload, &spry), "Spry, without",
+            plain, 1 / 1.15);
+    contestant_free(&spry);
+}
+
+/* Many neighbours, two equal paths for every route, and loose rp_filter. */
+static void compare_typical(struct workload *workload, struct contestant *spry, struct side best)
+{
+    VEC_FOR_EACH (route, &workload->routes)
+        set_route(spry, &route->prefix, route->hop, 2);
+    use_loose_rp_filter(spry);
+    struct side typical = side_of(workload, spry);
+    compare("typical router", typical, "Spry, best case", best, 0);
+    struct release *release = release_new();
+    if (!release)
+        return;
+    release_use_loose_rp_filter(release);
+    struct side released = {workload, release_load(release, workload, 0, 2)};
+    workload_check_forwarded(workload, "the release", released.program_fd);
+    compare("typical router", typical, "the release", released, 0);
+    release_free(release);
+}
+
+static void compare_hops(struct side few, double *megabytes)
+{
+    struct workload workload;
+    open_whole(&workload, few.workload->family, MANY_HOPS);
+    struct contestant spry = load_checked(&workload);
+    *megabytes += (double)fib_usage(spry.fib).used_bytes / 1e6;
+    compare("1000 next hops", side_of(&workload, &spry), "Spry, 16 next hops", few, 1 / 1.35);
+    compare_typical(&workload, &spry, few);
     contestant_free(&spry);
     workload_close(&workload);
 }
@@ -104,16 +170,24 @@ static void compare_hops(const struct runner *few)
 int main(void)
 {
     workload_enter_testnet("scaling");
+    sample_list megabytes = {0};
+    VEC_PUSH(&megabytes, 0);
     for (int ipv6 = 0; ipv6 < 2; ipv6++) {
         struct runner runner = {0};
         if (open_whole(&runner.workload, ipv6 ? AF_INET6 : AF_INET, WORKLOAD_HOPS)) {
             struct contestant spry = load_checked(&runner.workload);
             runner.program_fd = fib_program_fd(spry.fib);
             compare_cores(&runner);
-            compare_hops(&runner);
+            struct side plain = {&runner.workload, runner.program_fd};
+            compare_hops(plain, megabytes.items);
+            if (!ipv6)
+                compare_rp_filter(plain);
             contestant_free(&spry);
         }
         workload_close(&runner.workload);
     }
+    result_print(
+        &(struct result){"both full tables, 1000 next hops, size", "MB", &megabytes, .limit = 32});
+    VEC_FREE(&megabytes);
     return EXIT_SUCCESS;
 }

@@ -223,7 +223,7 @@ static void run_contest(struct workload *workload)
 
     for (int round = 0; round < bench_rounds(); round++)
         for (size_t i = 0; i < count; i++)
-            VEC_PUSH(&entrants[i].times, feeder_time(workload->feeder, entrants[i].program_fd, 2));
+            VEC_PUSH(&entrants[i].times, feeder_time(workload->feeder, entrants[i].program_fd, 1));
     report(workload->family, entrants, count);
     for (size_t i = 0; i < count; i++) {
         structures_bpf__destroy(entrants[i].object);

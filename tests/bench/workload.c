@@ -62,6 +62,7 @@ void workload_open(struct workload *workload, int family, unsigned hop_count)
         .seed = 2,
         .feeder = feeder_new(family),
         .expected = xcalloc(FEEDER_FLOWS, sizeof(uint16_t)),
+        .destinations = xcalloc(FEEDER_FLOWS, sizeof(struct ip_addr)),
     };
     read_routes(workload, path);
 
@@ -81,6 +82,7 @@ void workload_close(struct workload *workload)
     prefix_table_free(&workload->table, NULL);
     feeder_free(workload->feeder);
     free(workload->expected);
+    free(workload->destinations);
 }
 
 static struct prefix random_host(const struct prefix *prefix, struct rng *rng)
@@ -101,10 +103,14 @@ void workload_use(struct workload *workload, size_t count)
         prefix_table_set(&workload->table, &routes[workload->used].prefix, &routes[workload->used]);
 
     struct rng rng = {workload->seed};
+    struct rng source_rng = {~workload->seed};
     for (uint32_t flow = 0; flow < FEEDER_FLOWS; flow++) {
         struct prefix host = random_host(&routes[rng_below(&rng, count)].prefix, &rng);
         const struct workload_route *best = prefix_table_match(&workload->table, &host, NULL);
-        feeder_set_destination(workload->feeder, flow, &host.addr);
+        struct prefix source =
+            random_host(&routes[rng_below(&source_rng, count)].prefix, &source_rng);
+        feeder_set_flow(workload->feeder, flow, &source.addr, &host.addr);
+        workload->destinations[flow] = host.addr;
         workload->expected[flow] = best->hop;
     }
 }
@@ -116,6 +122,14 @@ void workload_check(struct workload *workload, const char *name, int program_fd)
         if (answers[flow] != workload->expected[flow])
             errx(EXIT_FAILURE, "%s sent %s flow %u to hop %u, not %u", name,
                  family_name(workload->family), flow, answers[flow], workload->expected[flow]);
+}
+
+void workload_check_forwarded(struct workload *workload, const char *name, int program_fd)
+{
+    const uint16_t *answers = feeder_answers(workload->feeder, program_fd, FEEDER_FLOWS);
+    for (uint32_t flow = 0; flow < FEEDER_FLOWS; flow++)
+        if (answers[flow] == 0)
+            errx(EXIT_FAILURE, "%s: flow %u was not forwarded", name, flow);
 }
 
 struct nexthop workload_nexthop(int family, unsigned hop)
@@ -151,7 +165,7 @@ void contestant_free(struct contestant *spry)
 const struct nexthop_group *contestant_group(struct contestant *spry, int family,
                                              unsigned first_hop, unsigned hop_count)
 {
-    struct nexthop hops[WORKLOAD_HOPS];
+    struct nexthop hops[GROUP_MAX_HOPS];
     for (unsigned i = 0; i < hop_count; i++) {
         hops[i] = workload_nexthop(family, first_hop + i);
         fib_set_neighbor(spry->fib, hops[i].ifindex, &hops[i].gateway,

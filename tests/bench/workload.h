@@ -22,7 +22,8 @@ struct workload {
     struct prefix_table table;
     struct feeder *feeder;
     uint16_t *expected; /* each flow's hop */
-    uint64_t seed;      /* of the flows */
+    struct ip_addr *destinations;
+    uint64_t seed; /* of the flows */
 };
 
 /* Enters the test network, or else reports the work as skipped and ends the program. */
@@ -31,10 +32,12 @@ void workload_enter_testnet(const char *work);
 /* Reads the family's prefixes from $SPRY_ROUTES, and gives each one of `hop_count` hops. */
 void workload_open(struct workload *workload, int family, unsigned hop_count);
 void workload_close(struct workload *workload);
-/* Grows the table to `count` routes, and aims each flow at a random host in a random one. */
+/* Grows the table to `count` routes, and puts each flow between random hosts in random ones. */
 void workload_use(struct workload *workload, size_t count);
 /* Every flow must reach the hop of its longest prefix. */
 void workload_check(struct workload *workload, const char *name, int program_fd);
+/* For where a flow has a choice of hops. */
+void workload_check_forwarded(struct workload *workload, const char *name, int program_fd);
 
 static inline const char *family_name(int family)
 {

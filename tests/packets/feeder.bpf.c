@@ -45,11 +45,13 @@ static __always_inline int feed(struct xdp_md *context, bool record)
     *(__u64 *)frame = macs;
     if (ipv6) {
         ip[7] = 64;
-        *(__u64 *)(ip + 24) = flows.ipv6[flow][0];
-        *(__u64 *)(ip + 32) = flows.ipv6[flow][1];
+        *(__u64 *)(ip + 8) = flows.ipv6[flow].source;
+        *(__u64 *)(ip + 24) = flows.ipv6[flow].destination[0];
+        *(__u64 *)(ip + 32) = flows.ipv6[flow].destination[1];
         *(__u32 *)(ip + 40) = flow;
     } else {
         *(__u32 *)(ip + 8) = flows.ipv4[flow].ttl_protocol_checksum;
+        *(__u32 *)(ip + 12) = flows.ipv4[flow].source;
         *(__u32 *)(ip + 16) = flows.ipv4[flow].destination;
         *(__u32 *)(ip + 20) = flow;
     }
@@ -61,6 +63,13 @@ SEC("xdp.frags")
 int feed_timed(struct xdp_md *context)
 {
     return feed(context, false);
+}
+
+/* In the place of a program under test, it shows what the feeder and the test run cost. */
+SEC("xdp.frags")
+int do_nothing(struct xdp_md *context __attribute__((unused)))
+{
+    return XDP_PASS;
 }
 
 SEC("xdp.frags")

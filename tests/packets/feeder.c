@@ -9,9 +9,14 @@
 
 #include "feeder.skel.h"
 
+#define LAPS_PER_PASS (FEEDER_FLOWS / FEEDER_LAP)
+/* A slower program gets fewer packets. */
+#define SECONDS_PER_PASS 0.15
+
 struct feeder {
     struct feeder_bpf *object;
     struct frame_spec spec;
+    struct frame last_built;
 };
 
 struct feeder *feeder_new(int family)
@@ -38,20 +43,29 @@ void feeder_free(struct feeder *feeder)
     free(feeder);
 }
 
+void feeder_set_flow(struct feeder *feeder, uint32_t flow, const struct ip_addr *source,
+                     const struct ip_addr *destination)
+{
+    struct frame *frame = &feeder->last_built;
+    if (!ip_equal(source, &feeder->spec.source) ||
+        !ip_equal(destination, &feeder->spec.destination) || frame->size == 0) {
+        feeder->spec.source = *source;
+        feeder->spec.destination = *destination;
+        frame_build(frame, &feeder->spec);
+    }
+    union feeder_flows *flows = &feeder->object->bss->flows;
+    const uint8_t *ip = frame->bytes + ETH_HLEN;
+    if (destination->family == AF_INET) {
+        memcpy(&flows->ipv4[flow], ip + 8, sizeof(flows->ipv4[flow]));
+    } else {
+        memcpy(&flows->ipv6[flow].source, ip + 8, sizeof(flows->ipv6[flow].source));
+        memcpy(flows->ipv6[flow].destination, ip + 24, sizeof(flows->ipv6[flow].destination));
+    }
+}
+
 void feeder_set_destination(struct feeder *feeder, uint32_t flow, const struct ip_addr *addr)
 {
-    union feeder_flows *flows = &feeder->object->bss->flows;
-    if (addr->family == AF_INET6) {
-        memcpy(flows->ipv6[flow], addr->bytes, 16);
-    } else if (flow > 0 && memcmp(&flows->ipv4[flow - 1].destination, addr->bytes, 4) == 0) {
-        flows->ipv4[flow] = flows->ipv4[flow - 1];
-    } else {
-        struct frame frame;
-        feeder->spec.destination = *addr;
-        frame_build(&frame, &feeder->spec);
-        memcpy(&flows->ipv4[flow].ttl_protocol_checksum, frame.bytes + ETH_HLEN + 8, 4);
-        memcpy(&flows->ipv4[flow].destination, addr->bytes, 4);
-    }
+    feeder_set_flow(feeder, flow, &(struct ip_addr){0}, addr);
 }
 
 static void run(struct feeder *feeder, const struct bpf_program *feed, int program_fd, int repeat)
@@ -77,10 +91,29 @@ const uint16_t *feeder_answers(struct feeder *feeder, int program_fd, uint32_t c
     return feeder->object->bss->answers;
 }
 
+static int compare_times(const void *left, const void *right)
+{
+    return COMPARE(*(const uint64_t *)left, *(const uint64_t *)right);
+}
+
+/* By the median lap, which leaves out those in which the CPU was taken away. */
+static double time_laps(struct feeder *feeder, int program_fd, unsigned warm_up, unsigned laps)
+{
+    run(feeder, feeder->object->progs.feed_timed, program_fd, (warm_up + laps) * FEEDER_LAP + 1);
+    const __u64 *starts = feeder->object->bss->lap_starts + warm_up;
+    uint64_t times[FEEDER_MAX_LAPS];
+    for (unsigned lap = 0; lap < laps; lap++)
+        times[lap] = starts[lap + 1] - starts[lap];
+    qsort(times, laps, sizeof(*times), compare_times);
+    uint64_t median = times[laps / 2];
+    return (double)median / FEEDER_LAP;
+}
+
 double feeder_time(struct feeder *feeder, int program_fd, unsigned passes)
 {
-    unsigned laps = passes * (FEEDER_FLOWS / FEEDER_LAP);
-    run(feeder, feeder->object->progs.feed_timed, program_fd, (1 + laps) * FEEDER_LAP + 1);
-    const __u64 *starts = feeder->object->bss->lap_starts;
-    return (double)(starts[1 + laps] - starts[1]) / laps / FEEDER_LAP;
+    double lap_seconds = time_laps(feeder, program_fd, 0, 3) * FEEDER_LAP / 1e9;
+    unsigned laps = CLAMP(SECONDS_PER_PASS / lap_seconds, 8, LAPS_PER_PASS);
+    double with = time_laps(feeder, program_fd, laps, passes * laps);
+    int nothing = bpf_program__fd(feeder->object->progs.do_nothing);
+    return with - time_laps(feeder, nothing, 0, LAPS_PER_PASS);
 }

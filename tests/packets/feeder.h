@@ -10,9 +10,12 @@
 struct feeder *feeder_new(int family);
 void feeder_free(struct feeder *feeder);
 
+void feeder_set_flow(struct feeder *feeder, uint32_t flow, const struct ip_addr *source,
+                     const struct ip_addr *destination);
+/* With frame_build()'s own source. */
 void feeder_set_destination(struct feeder *feeder, uint32_t flow, const struct ip_addr *addr);
 
 /* For each of the first `count` flows, the number in its next hop's neighbor_mac(), or 0. */
 const uint16_t *feeder_answers(struct feeder *feeder, int program_fd, uint32_t count);
-/* Nanoseconds a packet, the feeder's own included, over `passes` of all flows after a warm-up. */
+/* Nanoseconds a packet, less the feeder's own, over `passes` of all flows after a warm-up. */
 double feeder_time(struct feeder *feeder, int program_fd, unsigned passes);

@@ -34,3 +34,20 @@ def build(*targets):
         subprocess.run(["make", "-C", TREE, "CFLAGS=-O0", "HARDENING=", *targets], check=True,
                        env={"PATH": os.environ["PATH"]}, stdout=subprocess.DEVNULL)
     return TREE / "build"
+
+
+def build_table_library():
+    """The release's forwarding table, with its benchmarks' helpers, as a shared library."""
+    library = TREE / "build/table.so"
+    if library.exists():
+        return library
+    build(*(f"build/gen/{name}.skel.h" for name in ("forward", "clock", "feeder")))
+    sources = [path for pattern in ("ctrl/base/*.c", "ctrl/fib/*.c", "ctrl/rib/nexthop.c",
+                                    "tests/bench/workload.c", "tests/bench/result.c",
+                                    "tests/packets/feeder.c", "tests/packets/frame.c",
+                                    "tests/packets/testnet.c") for path in TREE.glob(pattern)]
+    flags = ("-shared -fPIC -Wl,-Bsymbolic -O2 -std=gnu17 -D_GNU_SOURCE -DSPRY_VERSION=\"0\" "
+             "-iquote . -iquote ctrl -iquote include -isystem build/gen")
+    subprocess.run(["cc", *flags.split(), *sources, "-lbpf", "-ljansson", "-lm", "-o", library],
+                   cwd=TREE, check=True)
+    return library
