@@ -4,7 +4,7 @@
  * passes everything else up unchanged. Every packet is counted under one reason.
  *
  * A packet is admitted, and then delivered. spry_forward() does both for the common packet, which
- * is untagged and has one gateway, in a straight line. At the first surprise it hands over to
+ * is untagged and goes to a gateway, in a straight line. At the first surprise it hands over to
  * admit() or deliver(), which are made of the same steps but know every case. So a feature costs
  * nothing to the packets that do not use it.
  */
@@ -205,9 +205,9 @@ FIB_INLINE int forward_quickly(struct packet *packet, bool ipv6)
     __u32 leaf = leaf_of_destination(packet);
     const struct fib_group *group = fib_at(packet->tables, leaf);
     union fib_link neighbor;
-    if (!source_needs_check(packet) &&
+    if (source_passes_quickly(packet) &&
         !rules_may_divert(packet, ipv6 ? POLICY_IPV6 : POLICY_IPV4) &&
-        resolve_quickly(packet->tables, group, &neighbor)) {
+        resolve_quickly(packet, group, &neighbor)) {
         const struct fib_port *egress = fib_port_at(packet->tables, neighbor.state);
         if (!egress->peculiarities && check_limits(packet, group, egress) == PROCEED)
             return send_quickly(packet, neighbor, egress);

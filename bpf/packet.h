@@ -177,25 +177,30 @@ FIB_INLINE __u32 transport_ports(const struct packet *packet, __u8 protocol)
     return has_ports && (__u8 *)(ports + 1) <= packet->end ? *ports : 0;
 }
 
-/* No fragment's ports count, so that all of a datagram takes one path. */
-FIB_INLINE __u64 flow_hash(const struct packet *packet)
+/*
+ * The flow's bucket. No fragment's ports count, so that all of a datagram takes one path. The
+ * products do not wait for each other, and IPv6's are of swapped words because hosts differ in
+ * their last bytes, which a product would otherwise push out at the top.
+ */
+FIB_INLINE __u32 flow_bucket(const struct packet *packet)
 {
-    __u64 hash = packet->tables->salt;
+    __u64 sum;
     __u64 protocol;
     __u64 ports = 0;
     if (packet->ipv6) {
         const struct ipv6hdr *ip = ip_header(packet);
-        const __u64 *addresses = (const __u64 *)&ip->saddr;
-        for (int i = 0; i < 4; i++)
-            hash = fib_hash_add(hash, addresses[i]);
+        const __u64 *words = (const __u64 *)&ip->saddr;
+        sum = __builtin_bswap64(words[0]) * 0x5bd1e995 + __builtin_bswap64(words[1]) * 0x27d4eb2f +
+              __builtin_bswap64(words[2]) * 0x165667b1 + __builtin_bswap64(words[3]) * 0x61c88647;
         protocol = ip->nexthdr;
         ports = transport_ports(packet, protocol);
     } else {
         const struct iphdr *ip = ip_header(packet);
-        hash = fib_hash_add(hash, *(const __u64 *)&ip->saddr);
+        sum = *(const __u64 *)&ip->saddr * 0x61c88647;
         protocol = ip->protocol;
         if (!is_ipv4_fragment(ip))
             ports = transport_ports(packet, protocol);
     }
-    return fib_hash_add(hash, protocol << 32 | ports);
+    sum += (protocol << 32 | ports) * 0x7feb352d;
+    return (sum ^ sum >> 32 ^ packet->tables->salt) * FIB_GOLDEN >> (64 - FIB_BUCKET_BITS);
 }

@@ -91,7 +91,7 @@ FIB_INLINE union fib_address copy_address(const union fib_address *address, bool
  */
 FIB_INLINE __u32 reverse_iif(const struct fib_tables *tables, __u32 leaf)
 {
-    __u32 neighbor = ((const struct fib_group *)fib_at(tables, leaf))->neighbor;
+    __u32 neighbor = fib_only_neighbor(fib_at(tables, leaf));
     return neighbor ? fib_port_at(tables, fib_neighbor_link(tables, neighbor).state)->ifindex : 0;
 }
 

@@ -14,20 +14,10 @@ __noinline __u32 port_of(__u32 device, __u32 vlan_id)
     return tables ? fib_find_port(tables, device, vlan_id) : 0;
 }
 
-/* In an Internet table nearly every walk ends in a narrow table below the root, or in the root. */
-FIB_INLINE __u32 leaf_of_ipv4(const struct fib_tables *tables, const __be32 *address)
-{
-    const __u8 *bytes = (const __u8 *)address;
-    __u32 entry = fib_root_entry(tables, false, bytes);
-    if (entry & (ENTRY_WIDE & ENTRY_GUARD))
-        return fib_descend(tables, entry, false, &(union fib_address){.quads = {*address}});
-    return entry & ENTRY_NARROW ? fib_narrow_leaf(tables, entry, bytes[FIB_ROOT_BYTES]) : entry;
-}
-
 FIB_INLINE __u32 leaf_of_destination(const struct packet *packet)
 {
     if (!packet->ipv6)
-        return leaf_of_ipv4(packet->tables, &((const struct iphdr *)ip_header(packet))->daddr);
+        return fib_walk_ipv4(packet->tables, &((const struct iphdr *)ip_header(packet))->daddr);
     union fib_address address = destination_key(packet);
     return fib_walk(packet->tables, true, &address);
 }
@@ -36,8 +26,10 @@ FIB_INLINE bool leaves_by(const struct fib_tables *tables, const struct fib_grou
                           __u32 port)
 {
     __u32 max_members = bounds.max_members;
-    for (__u32 i = 0; i < max_members && i < group->primary_count; i++) {
-        __u32 neighbor = fib_member_at(tables, group, i)->neighbor;
+    __u32 members = fib_read_paths(group).members;
+    const struct fib_members *list = fib_at(tables, members);
+    for (__u32 i = 0; i < max_members && i < list->primary_count; i++) {
+        __u32 neighbor = fib_member_at(tables, members, i)->neighbor;
         if ((fib_neighbor_link(tables, neighbor).state & NEIGHBOR_PORT_MASK) == port)
             return true;
     }
@@ -68,7 +60,7 @@ __noinline int check_way_back(__u32 leaf, __u32 ingress)
 /* `leaf` is the one that the packet takes. */
 FIB_INLINE enum fib_reason check_source(const struct packet *packet, __u32 leaf)
 {
-    __u32 back = leaf_of_ipv4(packet->tables, &((const struct iphdr *)ip_header(packet))->saddr);
+    __u32 back = fib_walk_ipv4(packet->tables, &((const struct iphdr *)ip_header(packet))->saddr);
     return check_way_back(leaf_by_rules(packet, POLICY_REVERSE, back, leaf), packet->ingress);
 }
 
@@ -79,19 +71,50 @@ FIB_INLINE bool source_needs_check(const struct packet *packet)
                                 fib_port_at(packet->tables, packet->ingress)->rp_filter;
 }
 
-/* The neighbour for this flow, or 0 if all are down. */
-__noinline __u32 choose_hop(__u32 leaf, __u64 hash)
+/*
+ * The common cases of check_source(): the source has a route, which under a strict check leads back
+ * through one hop. False decides nothing.
+ */
+FIB_INLINE bool source_passes_quickly(const struct packet *packet)
+{
+    if (!source_needs_check(packet))
+        return true;
+    const struct fib_tables *tables = packet->tables;
+    const struct iphdr *ip = ip_header(packet);
+    const struct fib_group *back = fib_at(tables, fib_walk_ipv4(tables, &ip->saddr));
+    if (back->reason != REASON_FORWARDED || policy_of(tables, packet->ingress, POLICY_REVERSE))
+        return false;
+    if (fib_port_at(tables, packet->ingress)->rp_filter != FIB_RP_STRICT)
+        return true;
+    __u32 neighbor = fib_only_neighbor(back);
+    return neighbor &&
+           (fib_neighbor_link(tables, neighbor).state & NEIGHBOR_PORT_MASK) == packet->ingress;
+}
+
+/* The neighbour of the bucket's primary hop, whether it is up or not; 0 if there is none. */
+FIB_INLINE __u32 choose_primary(const struct fib_tables *tables, union fib_paths paths,
+                                __u32 bucket)
+{
+    const struct fib_members *list = fib_at(tables, paths.members);
+    if (paths.choice & CHOICE_KIND_MASK)
+        return fib_choose_quickly(tables, paths, bucket);
+    if (list->primary_count == 0 || list->weighted)
+        return 0;
+    __u32 index = fib_draw_primary(tables, paths.members, bucket, false, bounds.max_members);
+    return fib_member_at(tables, paths.members, index)->neighbor;
+}
+
+/* The neighbour for the flows of this bucket, or 0 if all are down. */
+__noinline __u32 choose_hop(__u32 leaf, __u32 bucket)
 {
     const struct fib_tables *tables = map_value(&tables_map, 0);
     if (!tables)
         return 0;
-    const struct fib_group *group = fib_at(tables, leaf);
-    __u32 neighbor = group->weighted
-                         ? fib_choose_primary(tables, group, hash, true, bounds.max_members)
-                         : fib_choose_primary(tables, group, hash, false, bounds.max_members);
+    union fib_paths paths = fib_read_paths(fib_at(tables, leaf));
+    __u32 neighbor = choose_primary(tables, paths, bucket);
     if (neighbor && !fib_link_is_down(tables, fib_neighbor_link(tables, neighbor)))
         return neighbor;
-    return fib_choose_survivor(tables, group, hash, bounds.max_members);
+    return fib_draw_survivor(tables, paths.members, bucket, bounds.max_members);
 }
 
 /* A host on a connected subnet, or 0. It is marked as in use, so that the daemon keeps it fresh. */
@@ -113,14 +136,18 @@ FIB_INLINE bool is_ready(const struct fib_tables *tables, union fib_link link)
     return link.state < FIB_PORTS && !FIB_READ(fib_port_at(tables, link.state)->blocked);
 }
 
-/* The common case: the group has one primary hop, which is a gateway and ready. */
-FIB_INLINE bool resolve_quickly(const struct fib_tables *tables, const struct fib_group *group,
+/* The common case: the flow's primary hop is found without a loop, and is a gateway and ready. */
+FIB_INLINE bool resolve_quickly(const struct packet *packet, const struct fib_group *group,
                                 union fib_link *link)
 {
-    if (!group->neighbor)
+    union fib_paths paths = fib_read_paths(group);
+    __u32 neighbor = paths.choice;
+    if (neighbor & CHOICE_KIND_MASK)
+        neighbor = fib_choose_quickly(packet->tables, paths, flow_bucket(packet));
+    else if (!neighbor)
         return false;
-    *link = fib_neighbor_link(tables, group->neighbor);
-    return is_ready(tables, *link);
+    *link = fib_neighbor_link(packet->tables, neighbor);
+    return is_ready(packet->tables, *link);
 }
 
 FIB_INLINE enum fib_reason resolve(const struct packet *packet, __u32 leaf, union fib_link *link)
@@ -130,9 +157,9 @@ FIB_INLINE enum fib_reason resolve(const struct packet *packet, __u32 leaf, unio
     if (group->reason != REASON_FORWARDED)
         return group->reason;
 
-    __u32 neighbor = group->neighbor;
+    __u32 neighbor = fib_only_neighbor(group);
     if (!neighbor || fib_link_is_down(tables, fib_neighbor_link(tables, neighbor)))
-        neighbor = choose_hop(leaf, flow_hash(packet));
+        neighbor = choose_hop(leaf, flow_bucket(packet));
     if (!neighbor)
         return REASON_HOP_DOWN;
     *link = fib_neighbor_link(tables, neighbor);

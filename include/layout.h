@@ -21,15 +21,20 @@
 
 /* ---- The trie. The root takes two bytes of the address, and every table below it one more. */
 
-/* An entry is a kind, an offset, and for a table the position of the address byte that it takes. */
+/*
+ * An entry is a kind and an offset. That of a table also has the position of the address byte that
+ * it takes, and how many of the byte's last bits make no difference: so it has 256, 64, 16 or 4
+ * slots.
+ */
 enum fib_entry_kind {
     ENTRY_LEAF,   /* a group */
-    ENTRY_NARROW, /* a table of 256 bytes, each an index into `small_groups` */
-    ENTRY_WIDE,   /* a table of 256 entries */
+    ENTRY_NARROW, /* a table of 16-bit indexes into `small_groups` */
+    ENTRY_WIDE,   /* a table of entries */
     ENTRY_GUARD,  /* a struct fib_guard */
 };
 
 #define ENTRY_KIND_MASK 3U
+#define ENTRY_SPARED_MASK 12U /* twice the number of those bits */
 #define ENTRY_POSITION_SHIFT 28
 #define ENTRY_OFFSET_MASK ((1U << ENTRY_POSITION_SHIFT) - 16)
 
@@ -51,18 +56,32 @@ struct fib_guard {
     __u32 outside;
 };
 
-/* ---- Groups. Never changed in place. */
+/* ---- Groups. Only their `paths` and their `reason` change in place. */
 
 #define FIB_NO_MTU 0xffff
+#define FIB_SMALL_GROUPS 16384
+
+/*
+ * `choice` is the quick way to a flow's primary hop. With no kind, it is the neighbour of the only
+ * one, or 0 if all members must draw. Any kind above CHOICE_PAIR is the size in bits of each bucket
+ * at that offset, which holds the index of a member.
+ */
+#define CHOICE_KIND_MASK 15U
+#define CHOICE_PAIR 1 /* two of equal weight */
+#define FIB_BUCKET_BITS 16
+
+union fib_paths {
+    struct {
+        __u32 choice;
+        __u32 members; /* a struct fib_members; at offset 0, which is "no route", there are none */
+    };
+    __u64 word;
+};
 
 struct fib_group {
-    __u32 neighbor; /* the only primary hop; 0 if there are several or none */
-    __u32 members;  /* primaries, then backups */
-    __u16 primary_count;
-    __u16 member_count;
+    union fib_paths paths;
     __u16 mtu;
     __u8 reason; /* enum fib_reason */
-    bool weighted;
 };
 
 /* The first of `small_groups` stand for the ways of not forwarding. */
@@ -76,15 +95,24 @@ enum fixed_leaf {
     LEAF_THROW = 6 * sizeof(struct fib_group),
     LEAF_POLICY_RULE = 7 * sizeof(struct fib_group),
     FIXED_LEAVES_END = 8 * sizeof(struct fib_group),
-    SMALL_LEAVES_END = FIB_FANOUT * sizeof(struct fib_group),
+    SMALL_LEAVES_END = FIB_SMALL_GROUPS * sizeof(struct fib_group),
 };
 
 struct fib_member {
-    __u64 multiplier; /* odd, and the same for this hop in every group: see multipath.h */
+    /* The same for this hop in every group: see multipath.h. */
+    __u32 key;
+    __u32 multiplier; /* odd */
     __u32 neighbor;
     __u16 weight;
     bool backup;
     bool onlink;
+};
+
+struct fib_members {
+    __u16 primary_count;
+    __u16 count;
+    bool weighted;
+    struct fib_member all[] __attribute__((aligned(16))); /* primaries, then backups */
 };
 
 /* ---- Neighbours and ports */
@@ -210,7 +238,7 @@ enum fib_policy_use { POLICY_IPV4, POLICY_IPV6, POLICY_REVERSE, POLICY_USES };
 
 struct fib_tables {
     /* First, so that an index is an offset. Index 0 is "no route", as is a zeroed entry. */
-    struct fib_group small_groups[FIB_FANOUT];
+    struct fib_group small_groups[FIB_SMALL_GROUPS];
     __u64 deadline; /* in jiffies */
     __u64 salt;
     __u32 offset_mask;

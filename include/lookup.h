@@ -29,10 +29,22 @@ FIB_INLINE __u32 fib_root_entry(const struct fib_tables *tables, bool ipv6, cons
     return FIB_READ(tables->roots[ipv6][address[0] << 8 | address[1]]);
 }
 
+FIB_INLINE __u32 fib_spared_bits(__u32 entry)
+{
+    return (entry & ENTRY_SPARED_MASK) / 2;
+}
+
+FIB_INLINE __u32 fib_slot(__u32 entry, __u32 byte)
+{
+    __u64 slot = byte >> fib_spared_bits(entry);
+    FIB_OPAQUE(slot); /* the verifier of Linux 6.1 loses the bounds in such a shift */
+    return slot % FIB_FANOUT;
+}
+
 FIB_INLINE __u32 fib_narrow_leaf(const struct fib_tables *tables, __u32 entry, __u8 byte)
 {
-    const __u8 *table = fib_at(tables, entry);
-    return FIB_READ(table[byte]) * sizeof(struct fib_group);
+    const __u16 *table = fib_at(tables, entry);
+    return FIB_READ(table[fib_slot(entry, byte)]) * sizeof(struct fib_group);
 }
 
 FIB_INLINE __u32 fib_past_guard(const struct fib_guard *guard, const union fib_address *address)
@@ -49,7 +61,7 @@ FIB_INLINE __u32 fib_descend(const struct fib_tables *tables, __u32 entry, bool 
         __u32 kind = entry & ENTRY_KIND_MASK;
         __u8 byte = address->bytes[entry >> ENTRY_POSITION_SHIFT];
         if (kind == ENTRY_WIDE)
-            entry = FIB_READ(((const __u32 *)fib_at(tables, entry))[byte]);
+            entry = FIB_READ(((const __u32 *)fib_at(tables, entry))[fib_slot(entry, byte)]);
         else if (kind == ENTRY_GUARD)
             entry = fib_past_guard(fib_at(tables, entry), address);
         else
@@ -65,11 +77,33 @@ FIB_INLINE __u32 fib_walk(const struct fib_tables *tables, bool ipv6,
     return fib_descend(tables, fib_root_entry(tables, ipv6, address->bytes), ipv6, address);
 }
 
+/* In an Internet table nearly every walk ends in a narrow table below the root, or in the root. */
+FIB_INLINE __u32 fib_walk_ipv4(const struct fib_tables *tables, const __be32 *address)
+{
+    const __u8 *bytes = (const __u8 *)address;
+    __u32 entry = fib_root_entry(tables, false, bytes);
+    if (__builtin_expect(entry & (ENTRY_WIDE & ENTRY_GUARD), 0))
+        return fib_descend(tables, entry, false, &(union fib_address){.quads = {*address}});
+    return entry & ENTRY_NARROW ? fib_narrow_leaf(tables, entry, bytes[FIB_ROOT_BYTES]) : entry;
+}
+
 /* The same in a small trie, which has no root to take the first two bytes. */
 FIB_INLINE __u32 fib_walk_small(const struct fib_tables *tables, __u32 entry, bool ipv6,
                                 const union fib_address *address)
 {
     return fib_descend(tables, fib_descend(tables, entry, false, address), ipv6, address);
+}
+
+FIB_INLINE union fib_paths fib_read_paths(const struct fib_group *group)
+{
+    return (union fib_paths){.word = FIB_READ(group->paths.word)};
+}
+
+/* The neighbour of the only primary hop; 0 if there are several or none. */
+FIB_INLINE __u32 fib_only_neighbor(const struct fib_group *group)
+{
+    __u32 choice = FIB_READ(group->paths.choice);
+    return choice & CHOICE_KIND_MASK ? 0 : choice;
 }
 
 FIB_INLINE __u32 fib_port_bucket(__u32 device, __u16 vlan_id)

@@ -45,9 +45,10 @@ void fib_table_lookup(const struct fib *fib, const struct fib_table *table,
 
     answer->reason = group->reason;
     answer->mtu = group->mtu == FIB_NO_MTU ? 0 : group->mtu;
-    answer->hop_count = MIN(group->member_count, GROUP_MAX_HOPS);
+    const struct fib_members *members = fib_at(tables, fib_read_paths(group).members);
+    answer->hop_count = MIN(members->count, GROUP_MAX_HOPS);
     for (size_t i = 0; i < answer->hop_count; i++)
-        answer->hops[i] = describe_hop(tables, fib_member_at(tables, group, i), addr);
+        answer->hops[i] = describe_hop(tables, &members->all[i], addr);
 }
 
 void fib_lookup(const struct fib *fib, const struct ip_addr *addr, struct fib_answer *answer)

@@ -9,7 +9,7 @@
 #include "lookup.h"
 
 #define ARENA_SMALLEST_BLOCK 16
-#define ARENA_SIZE_CLASSES 9 /* up to 4 KiB */
+#define ARENA_SIZE_CLASSES 13 /* up to 64 KiB */
 #define ARENA_FIRST_SIZE ((size_t)2 << 20)
 
 enum fib_reason fixed_leaf_reason(enum fixed_leaf leaf);

@@ -1,7 +1,7 @@
 /*
  * From the daemon's trie to the one in the maps.
  *
- * A table that keeps its kind is changed in place, since each of its slots answers for its own
+ * A table that keeps its shape is changed in place, since each of its slots answers for its own
  * addresses alone. Anything else is built aside, and published by one store into its parent.
  */
 #include "fib/trie.h"
@@ -12,15 +12,23 @@ struct compiler {
     const uint32_t *leaves;
 };
 
-static size_t table_size(enum fib_entry_kind kind)
+/* What the entry of a table says about its form. */
+#define ENTRY_SHAPE_MASK (ENTRY_KIND_MASK | ENTRY_SPARED_MASK)
+
+static unsigned slot_count(uint32_t entry)
 {
-    return FIB_FANOUT * (kind == ENTRY_WIDE ? sizeof(uint32_t) : sizeof(uint8_t));
+    return FIB_FANOUT >> fib_spared_bits(entry);
+}
+
+static size_t table_size(uint32_t entry)
+{
+    bool wide = (entry & ENTRY_KIND_MASK) == ENTRY_WIDE;
+    return slot_count(entry) * (wide ? sizeof(uint32_t) : sizeof(uint16_t));
 }
 
 void trie_retire_table(struct trie *trie, struct trie_node *node)
 {
-    arena_retire(trie->arena, node->table & ENTRY_OFFSET_MASK,
-                 table_size(node->table & ENTRY_KIND_MASK));
+    arena_retire(trie->arena, node->table & ENTRY_OFFSET_MASK, table_size(node->table));
     node->table = 0;
 }
 
@@ -33,58 +41,64 @@ void trie_retire_guard(struct trie *trie, struct trie_node *node)
 /* ---- Tables */
 
 /* Slots that stay the same are not written, so the cores that forward keep them cached. */
-static void write_wide(uint32_t *table, const uint32_t *slots)
+static void write_wide(uint32_t *table, uint32_t shape, const uint32_t *slots)
 {
-    for (int i = 0; i < FIB_FANOUT; i++)
-        if (table[i] != slots[i])
-            PUBLISH(table[i], slots[i]);
+    for (unsigned i = 0; i < slot_count(shape); i++, slots += 1 << fib_spared_bits(shape))
+        if (table[i] != *slots)
+            PUBLISH(table[i], *slots);
 }
 
-static void write_narrow(uint64_t *table, const uint32_t *slots)
+static void write_narrow(uint16_t *table, uint32_t shape, const uint32_t *slots)
 {
-    union {
-        uint8_t bytes[FIB_FANOUT];
-        uint64_t words[FIB_FANOUT / 8];
-    } narrow;
-    for (int i = 0; i < FIB_FANOUT; i++)
-        narrow.bytes[i] = slots[i] / sizeof(struct fib_group);
-    for (size_t i = 0; i < ARRAY_SIZE(narrow.words); i++)
-        if (table[i] != narrow.words[i])
-            PUBLISH(table[i], narrow.words[i]);
+    for (unsigned i = 0; i < slot_count(shape); i++, slots += 1 << fib_spared_bits(shape))
+        if (table[i] != *slots / sizeof(struct fib_group))
+            PUBLISH(table[i], *slots / sizeof(struct fib_group));
 }
 
-static enum fib_entry_kind kind_for(const uint32_t *slots)
+/* The smallest table that holds the slots; ENTRY_LEAF if they all say the same. */
+static uint32_t shape_for(const uint32_t *slots)
 {
     uint32_t bits = 0;
     for (int i = 0; i < FIB_FANOUT; i++)
         bits |= slots[i];
-    return bits < SMALL_LEAVES_END && !(bits & ENTRY_KIND_MASK) ? ENTRY_NARROW : ENTRY_WIDE;
+    bool narrow = bits < SMALL_LEAVES_END && !(bits & ENTRY_KIND_MASK);
+
+    unsigned changes_at = 0;
+    for (unsigned i = 1; i < FIB_FANOUT && changes_at % 4 == 0; i++)
+        changes_at |= slots[i] != slots[i - 1] ? i : 0;
+    if (changes_at == 0)
+        return ENTRY_LEAF;
+    return (narrow ? ENTRY_NARROW : ENTRY_WIDE) |
+           (2 * __builtin_ctz(changes_at) & ENTRY_SPARED_MASK);
 }
 
-/* The wide table that holds a node's slots, or NULL if it has none. */
+/* The wide table that holds each of a node's 256 slots, or NULL if it has none. */
 static uint32_t *wide_table(const struct compiler *compiler, const struct trie_node *node)
 {
     if (node->depth + 1 == compiler->trie->root_bytes)
         return &compiler->arena->tables->roots[node->ipv6][node->prefix.bytes[0] * FIB_FANOUT];
-    bool wide = (node->table & ENTRY_KIND_MASK) == ENTRY_WIDE;
+    bool wide = (node->table & ENTRY_SHAPE_MASK) == ENTRY_WIDE;
     return wide ? arena_at(compiler->arena, node->table) : NULL;
 }
 
 static uint32_t store_table(const struct compiler *compiler, struct trie_node *node,
                             const uint32_t *slots)
 {
-    enum fib_entry_kind kind = kind_for(slots);
-    if ((node->table & ENTRY_KIND_MASK) != kind) {
+    uint32_t shape = shape_for(slots);
+    if ((node->table & ENTRY_SHAPE_MASK) != shape)
         trie_retire_table(compiler->trie, node);
-        uint32_t offset = arena_allocate(compiler->arena, table_size(kind));
+    if (shape == ENTRY_LEAF)
+        return slots[0];
+    if (!node->table) {
+        uint32_t offset = arena_allocate(compiler->arena, table_size(shape));
         if (!offset)
             return LEAF_TABLE_FULL;
-        node->table = (uint32_t)node->depth << ENTRY_POSITION_SHIFT | offset | kind;
+        node->table = (uint32_t)node->depth << ENTRY_POSITION_SHIFT | offset | shape;
     }
-    if (kind == ENTRY_WIDE)
-        write_wide(arena_at(compiler->arena, node->table), slots);
+    if ((shape & ENTRY_KIND_MASK) == ENTRY_WIDE)
+        write_wide(arena_at(compiler->arena, node->table), shape, slots);
     else
-        write_narrow(arena_at(compiler->arena, node->table), slots);
+        write_narrow(arena_at(compiler->arena, node->table), shape, slots);
     return node->table;
 }
 
@@ -188,7 +202,7 @@ static uint32_t compile_node(const struct compiler *compiler, struct trie_node *
     paint_routes(compiler, node, inherited, slots);
     paint_children(compiler, node, slots);
     if (node->depth + 1U == root_bytes)
-        write_wide(wide_table(compiler, node), slots);
+        write_wide(wide_table(compiler, node), ENTRY_WIDE, slots);
     if (node->depth < root_bytes)
         return 0;
 
@@ -216,7 +230,7 @@ static void compile_changed(const struct compiler *compiler, struct trie_node *n
     uint32_t *table = wide_table(compiler, parent);
     if (table)
         PUBLISH(table[node->prefix.bytes[parent->depth]], entry);
-    else /* It had no room for one, or its children were all left to the kernel. */
+    else /* It did with less, or had no room for one. */
         compile_changed(compiler, parent);
 }
 

@@ -162,6 +162,7 @@ static void compile(struct fib *fib)
 bool fib_commit(struct fib *fib, struct error *error)
 {
     compile(fib);
+    fib_buckets_fill(fib);
     if (fib->ports_changed)
         fib_ports_review(fib);
     if (!fib_program_update(fib, error))
@@ -175,6 +176,7 @@ void fib_renew(struct fib *fib, usec_t lease)
 {
     fib_program_set_deadline(fib, lease);
     reclaim(fib, 1);
+    fib_buckets_renew(fib);
     fib->load_failed_lately = false;
     /* A retry compiles the whole table, so it needs a reason to hope. */
     bool may_grow = 2 * fib->arena.size <= fib->options.max_bytes;
@@ -194,5 +196,6 @@ struct fib_usage fib_usage(const struct fib *fib)
         .max_bytes = fib->options.max_bytes,
         .programs_loaded = fib->programs_loaded,
         .full = fib->full,
+        .settling = fib->buckets.wanted && !fib->full,
     };
 }

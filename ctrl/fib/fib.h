@@ -73,6 +73,8 @@ void fib_renew(struct fib *fib, usec_t lease);
 
 /* Holds a reference to the group; NULL removes the prefix. All groups are of one group_set. */
 void fib_set_route(struct fib *fib, const struct prefix *prefix, const struct nexthop_group *group);
+/* For a group whose hops were changed in place: all its routes follow by one store. */
+void fib_refresh_group(struct fib *fib, const struct nexthop_group *group);
 void fib_each_route(const struct fib *fib,
                     void (*visit)(void *context, const struct prefix *prefix,
                                   const struct nexthop_group *group),
@@ -179,7 +181,8 @@ struct fib_usage {
     size_t map_bytes;
     size_t max_bytes;
     size_t programs_loaded;
-    bool full; /* some prefixes are left to the kernel for want of room; a warning was logged */
+    bool full;     /* some prefixes are left to the kernel for want of room; a warning was logged */
+    bool settling; /* further renewals and commits will make the table quicker */
 };
 
 struct fib_usage fib_usage(const struct fib *fib);

@@ -1,12 +1,9 @@
 /*
- * Next-hop groups. Only the first 256 records can be named by a narrow table, which is a quarter
- * the size of a wide one, so some of those are kept for groups that turn out to have many routes.
+ * Next-hop groups. The first are in `small_groups`, which a narrow table can name. Any more are in
+ * the heap, and make the tables that name them wide.
  */
 #include "fib/internal.h"
 #include "multipath.h"
-
-#define POPULAR_ROUTE_COUNT 1024
-#define LEAVES_KEPT_FOR_POPULAR 96
 
 _Static_assert(GROUP_MAX_HOPS <= FIB_MAX_MEMBERS, "every hop must fit");
 
@@ -29,12 +26,12 @@ enum fixed_leaf fib_action_leaf(enum route_action action)
 /* ---- Records in the map */
 
 /* From the hop's identity alone, so that it is the same in the next group and the next daemon. */
-static uint64_t multiplier_of(const struct nexthop *hop)
+static uint64_t hash_of(const struct nexthop *hop)
 {
     union fib_address key = fib_neighbor_key(&hop->gateway);
     uint64_t hash = fib_hash_add(FIB_GOLDEN, hop->ifindex);
     hash = fib_hash_add(fib_hash_add(hash, key.words[0]), key.words[1]);
-    return fib_hash_add(fib_hash_add(hash, 0), 0) | 1;
+    return fib_hash_add(fib_hash_add(hash, 0), 0);
 }
 
 static void release_members(struct fib *fib, const struct fib_member *members, size_t count)
@@ -49,8 +46,10 @@ static size_t hold_members(struct fib *fib, const struct nexthop_group *group,
 {
     for (size_t i = 0; i < group->hop_count; i++) {
         const struct nexthop *hop = &group->hops[i];
+        uint64_t hash = hash_of(hop);
         members[i] = (struct fib_member){
-            .multiplier = multiplier_of(hop),
+            .key = hash >> 32,
+            .multiplier = hash | 1,
             .neighbor = fib_neighbor_hold(fib, hop),
             .weight = MAX(hop->weight, 1),
             .backup = i >= group->primary_count,
@@ -62,56 +61,81 @@ static size_t hold_members(struct fib *fib, const struct nexthop_group *group,
     return group->hop_count;
 }
 
-static struct fib_group record_for(const struct nexthop_group *group,
-                                   const struct fib_member *members, uint32_t members_offset)
+static size_t members_size(size_t count)
 {
-    struct fib_group record = {
-        .neighbor = group->primary_count == 1 ? members[0].neighbor : 0,
-        .members = members_offset,
-        .primary_count = group->primary_count,
-        .member_count = group->hop_count,
-        .mtu = group->mtu ? MIN(group->mtu, FIB_NO_MTU) : FIB_NO_MTU,
-        .reason = REASON_FORWARDED,
-    };
-    for (size_t i = 1; i < group->hop_count; i++)
-        record.weighted |= members[i].weight != members[0].weight;
-    return record;
+    return sizeof(struct fib_members) + count * sizeof(struct fib_member);
+}
+
+/* Zero if the group has no hop, or there is no room. */
+static union fib_paths make_paths(struct fib *fib, const struct nexthop_group *group)
+{
+    struct fib_member members[FIB_MAX_MEMBERS];
+    size_t held = hold_members(fib, group, members);
+    union fib_paths paths = {0};
+    if (held > 0 && held == group->hop_count)
+        paths.members = arena_allocate(&fib->arena, members_size(held));
+    if (!paths.members) {
+        release_members(fib, members, held);
+        return paths;
+    }
+    struct fib_members *list = arena_at(&fib->arena, paths.members);
+    *list = (struct fib_members){group->primary_count, group->hop_count};
+    for (size_t i = 0; i < held; i++) {
+        list->all[i] = members[i];
+        list->weighted |= members[i].weight != members[0].weight;
+    }
+    if (list->primary_count == 1)
+        paths.choice = members[0].neighbor;
+    else if (list->primary_count == 2 && !list->weighted)
+        paths.choice = CHOICE_PAIR;
+    else
+        fib->buckets.wanted = true;
+    if (held > FIB_FEW_MEMBERS)
+        fib->wanted.max_members = FIB_MAX_MEMBERS;
+    return paths;
+}
+
+static void retire_paths(struct fib *fib, union fib_paths paths)
+{
+    const struct fib_members *list = arena_at(&fib->arena, paths.members);
+    release_members(fib, list->all, list->count);
+    arena_retire(&fib->arena, paths.members, members_size(list->count));
+    fib_buckets_retire(fib, paths.choice);
+}
+
+/* A packet that sees the new paths with the old reason, or the reverse, goes to the kernel. */
+static void set_paths(struct fib *fib, uint32_t leaf, const struct nexthop_group *group)
+{
+    union fib_paths paths = make_paths(fib, group);
+    struct fib_group *record = arena_at(&fib->arena, leaf);
+    union fib_paths old = record->paths;
+    PUBLISH(record->paths.word, paths.word);
+    PUBLISH(record->reason, paths.members      ? REASON_FORWARDED
+                            : group->hop_count ? REASON_TABLE_FULL
+                                               : REASON_KERNEL_ROUTE);
+    retire_paths(fib, old);
 }
 
 static uint32_t allocate_leaf(struct fib *fib)
 {
-    if (fib->small_leaves.count > LEAVES_KEPT_FOR_POPULAR)
+    if (fib->small_leaves.count > 0)
         return free_list_take(&fib->small_leaves);
-    return arena_allocate(&fib->arena, sizeof(struct fib_group));
-}
-
-static void retire_leaf(struct fib *fib, uint32_t leaf)
-{
-    if (leaf < SMALL_LEAVES_END)
-        arena_retire_to(&fib->arena, &fib->small_leaves, leaf);
-    else
-        arena_retire(&fib->arena, leaf, sizeof(struct fib_group));
+    if (fib->small_leaves_top == SMALL_LEAVES_END)
+        return arena_allocate(&fib->arena, sizeof(struct fib_group));
+    fib->small_leaves_top += sizeof(struct fib_group);
+    return fib->small_leaves_top - sizeof(struct fib_group);
 }
 
 static uint32_t build(struct fib *fib, const struct nexthop_group *group)
 {
-    if (group->action != ACTION_FORWARD || group->hop_count == 0)
+    if (group->action != ACTION_FORWARD)
         return fib_action_leaf(group->action);
-
-    struct fib_member members[FIB_MAX_MEMBERS];
-    size_t size = group->hop_count * sizeof(*members);
-    size_t held = hold_members(fib, group, members);
-    uint32_t offset = held == group->hop_count ? arena_allocate(&fib->arena, size) : 0;
-    uint32_t leaf = offset ? allocate_leaf(fib) : 0;
-    if (!leaf) {
-        arena_retire(&fib->arena, offset, size);
-        release_members(fib, members, held);
+    uint32_t leaf = allocate_leaf(fib);
+    if (!leaf)
         return LEAF_TABLE_FULL;
-    }
-    memcpy(arena_at(&fib->arena, offset), members, size);
-    *(struct fib_group *)arena_at(&fib->arena, leaf) = record_for(group, members, offset);
-    if (group->hop_count > FIB_FEW_MEMBERS)
-        fib->wanted.max_members = FIB_MAX_MEMBERS;
+    *(struct fib_group *)arena_at(&fib->arena, leaf) =
+        (struct fib_group){.mtu = group->mtu ? MIN(group->mtu, FIB_NO_MTU) : FIB_NO_MTU};
+    set_paths(fib, leaf, group);
     return leaf;
 }
 
@@ -119,21 +143,11 @@ static void retire(struct fib *fib, uint32_t leaf)
 {
     if (leaf < FIXED_LEAVES_END)
         return;
-    const struct fib_group *record = arena_at(&fib->arena, leaf);
-    release_members(fib, arena_at(&fib->arena, record->members), record->member_count);
-    arena_retire(&fib->arena, record->members, record->member_count * sizeof(struct fib_member));
-    retire_leaf(fib, leaf);
-}
-
-static void promote(struct fib *fib, uint32_t *leaf)
-{
-    if (*leaf < SMALL_LEAVES_END || fib->small_leaves.count == 0)
-        return;
-    uint32_t small = free_list_take(&fib->small_leaves);
-    memcpy(arena_at(&fib->arena, small), arena_at(&fib->arena, *leaf), sizeof(struct fib_group));
-    retire_leaf(fib, *leaf);
-    *leaf = small;
-    fib_tables_mark_all(fib);
+    retire_paths(fib, fib_read_paths(arena_at(&fib->arena, leaf)));
+    if (leaf < SMALL_LEAVES_END)
+        arena_retire_to(&fib->arena, &fib->small_leaves, leaf);
+    else
+        arena_retire(&fib->arena, leaf, sizeof(struct fib_group));
 }
 
 /* ---- Use by routes */
@@ -150,8 +164,6 @@ uint32_t fib_groups_add_route(struct fib *fib, const struct nexthop_group *group
         fib->leaves.items[group->id] = build(fib, group);
         fib->group_count++;
     }
-    if (use->route_count == POPULAR_ROUTE_COUNT)
-        promote(fib, &fib->leaves.items[group->id]);
     return group->id;
 }
 
@@ -166,19 +178,30 @@ void fib_groups_remove_route(struct fib *fib, uint32_t id)
     fib->group_count--;
 }
 
+void fib_refresh_group(struct fib *fib, const struct nexthop_group *group)
+{
+    if (group->id < fib->groups.count && fib->groups.items[group->id].group &&
+        fib->leaves.items[group->id] >= FIXED_LEAVES_END)
+        set_paths(fib, fib->leaves.items[group->id], group);
+}
+
 void fib_groups_retry(struct fib *fib)
 {
-    for (size_t id = 0; id < fib->groups.count; id++)
-        if (fib->groups.items[id].group && fib->leaves.items[id] == LEAF_TABLE_FULL)
-            fib->leaves.items[id] = build(fib, fib->groups.items[id].group);
+    for (size_t id = 0; id < fib->groups.count; id++) {
+        const struct nexthop_group *group = fib->groups.items[id].group;
+        uint32_t *leaf = &fib->leaves.items[id];
+        if (!group)
+            continue;
+        if (*leaf == LEAF_TABLE_FULL)
+            *leaf = build(fib, group);
+        else if (((struct fib_group *)arena_at(&fib->arena, *leaf))->reason == REASON_TABLE_FULL)
+            set_paths(fib, *leaf, group);
+    }
 }
 
 void fib_groups_init(struct fib *fib)
 {
-    for (uint32_t leaf = SMALL_LEAVES_END; leaf > FIXED_LEAVES_END;) {
-        leaf -= sizeof(struct fib_group);
-        VEC_PUSH(&fib->small_leaves, leaf);
-    }
+    fib->small_leaves_top = FIXED_LEAVES_END;
     fib->wanted.max_members = FIB_FEW_MEMBERS;
 }
 

@@ -35,6 +35,12 @@ struct group_use {
     size_t route_count;
 };
 
+struct buckets {
+    bool wanted;      /* some group may lack them */
+    int hops_allowed; /* until the next renewal */
+    size_t bytes;
+};
+
 /* A call of fib_set_hop_up(), or without a gateway of fib_set_link_up(). */
 struct failover {
     uint32_t ifindex;
@@ -74,6 +80,8 @@ struct fib {
     VEC(struct group_use) groups; /* by id */
     VEC(uint32_t) leaves;         /* by id */
     free_list small_leaves;
+    uint32_t small_leaves_top; /* none from here on has been used */
+    struct buckets buckets;
     size_t group_count;
     size_t neighbor_count;
     uint32_t local_counts[1 << FIB_SOURCE_FILTER_BITS]; /* behind `maybe_local` */
@@ -173,6 +181,14 @@ union fib_address fib_neighbor_key(const struct ip_addr *addr);
 uint32_t fib_neighbor_hold(struct fib *fib, const struct nexthop *hop);
 void fib_neighbor_release(struct fib *fib, uint32_t offset);
 struct fib_neighbor fib_neighbor_describe(const struct fib_tables *tables, uint32_t offset);
+
+/* ---- buckets.c */
+
+/* For as many groups as the ration allows. */
+void fib_buckets_fill(struct fib *fib);
+void fib_buckets_renew(struct fib *fib);
+/* Ignores a choice that has none. */
+void fib_buckets_retire(struct fib *fib, uint32_t choice);
 
 /* ---- groups.c */
 

@@ -85,7 +85,7 @@ static void check(const struct tables *tables, const struct workload *workload, 
         uint64_t hop = tables->answers[flow];
         if (!burst) {
             const struct fib_group *group = fib_at(tables->spry, hop);
-            hop = load_u16(fib_neighbor_link(tables->spry, group->neighbor).mac + 4);
+            hop = load_u16(fib_neighbor_link(tables->spry, fib_only_neighbor(group)).mac + 4);
         }
         if (hop != workload->expected[flow])
             errx(EXIT_FAILURE, "%s is wrong about flow %u", burst ? "DPDK" : "Spry", flow);

@@ -188,6 +188,10 @@ void contestant_load(struct contestant *spry, const struct workload *workload, s
 void contestant_commit(struct contestant *spry)
 {
     struct error error;
-    if (!fib_commit(spry->fib, &error))
-        errx(EXIT_FAILURE, "%s", error.text);
+    do {
+        if (fib_usage(spry->fib).settling)
+            fib_renew(spry->fib, 3600 * SEC);
+        if (!fib_commit(spry->fib, &error))
+            errx(EXIT_FAILURE, "%s", error.text);
+    } while (fib_usage(spry->fib).settling);
 }

@@ -221,19 +221,20 @@ TEST(the_kernel_forwards_everything_while_a_new_program_cannot_be_loaded)
     rig_free(rig);
 }
 
-TEST(a_late_group_with_many_routes_still_gets_narrow_tables)
+TEST(groups_beyond_those_that_a_narrow_table_can_name_forward_too)
 {
     struct rig *rig = rig_new();
-    set_numbered(rig, 0, 8 * 300, true);
-    size_t before = fib_usage(rig->fib).used_bytes;
-    for (uint32_t number = 0; number < 2000; number++) {
-        struct prefix prefix = numbered_prefix(5000 + number);
-        rig_set_route(rig, &prefix, &(struct group_spec){HOPS(VIA(AF_INET, 4))});
+    const uint32_t count = FIB_SMALL_GROUPS + 100;
+    for (uint32_t number = 0; number < count; number++) {
+        struct prefix prefix = numbered_prefix(number);
+        rig_set_route(rig, &prefix,
+                      &(struct group_spec){HOPS(VIA(AF_INET, 2 + number % 7)), .tag = number});
     }
     rig_commit(rig);
-    assert_in_range(fib_usage(rig->fib).used_bytes - before, 2000 * 256, 2001 * 256);
-    assert_sent_to_gateway(
-        rig, &(struct frame_spec){port_mac(1), .destination = numbered_prefix(5000).addr}, 4);
+    for (uint32_t number = count - 200; number < count; number++) {
+        struct frame_spec spec = {port_mac(1), .destination = numbered_prefix(number).addr};
+        assert_int_equal(rig_next_hop(rig, &spec), 2 + number % 7);
+    }
     rig_free(rig);
 }
 
@@ -423,7 +424,7 @@ int main(void)
         cmocka_unit_test(
             a_table_that_cannot_grow_leaves_the_rest_to_the_kernel_until_there_is_room),
         cmocka_unit_test(the_kernel_forwards_everything_while_a_new_program_cannot_be_loaded),
-        cmocka_unit_test(a_late_group_with_many_routes_still_gets_narrow_tables),
+        cmocka_unit_test(groups_beyond_those_that_a_narrow_table_can_name_forward_too),
         cmocka_unit_test(a_successor_runs_the_old_maps_and_keeps_the_salt_and_the_counters),
         cmocka_unit_test(other_programs_and_other_layouts_are_never_read),
         cmocka_unit_test(

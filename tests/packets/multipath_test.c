@@ -163,6 +163,35 @@ TEST(flows_stay_when_the_one_path_of_another_weight_goes)
     rig_free(rig);
 }
 
+TEST(no_flow_moves_when_its_group_gets_buckets)
+{
+    static const unsigned counts[] = {2, 3, 4, 5, 16, 17};
+    struct feeder *feeder = flows_to("198.18.9.1");
+    struct rig *rig = rig_new();
+    for (size_t i = 0; i < 2 * ARRAY_SIZE(counts); i++) {
+        struct nexthop hops[TESTNET_PORTS];
+        bool weighted = i % 2;
+        if (counts[i / 2] == 2 && !weighted)
+            continue; /* a pair needs none */
+        for (unsigned hop = 0; hop < counts[i / 2]; hop++)
+            hops[hop] = VIA(AF_INET, 1 + hop, .weight = 1 + weighted * hop);
+        /* Other groups use up the ration. */
+        for (uint32_t tag = 1; !fib_usage(rig->fib).settling; tag++)
+            ROUTE(rig, "198.18.8.0/24", .hops = hops, .hop_count = counts[i / 2], .tag = tag);
+        rig_route(rig, "198.18.8.0/24", NULL);
+        ROUTE(rig, "0.0.0.0/0", .hops = hops, .hop_count = counts[i / 2]);
+        AUTO_FREE uint16_t *by_draws = spread(rig, feeder, FEW_FLOWS);
+        assert_true(fib_usage(rig->fib).settling);
+        fib_renew(rig->fib, RIG_GRACE);
+        rig_commit(rig);
+        assert_false(fib_usage(rig->fib).settling);
+        AUTO_FREE uint16_t *by_buckets = spread(rig, feeder, FEW_FLOWS);
+        assert_memory_equal(by_draws, by_buckets, FEW_FLOWS * sizeof(uint16_t));
+    }
+    feeder_free(feeder);
+    rig_free(rig);
+}
+
 /* How many hops the frames reach, as one field of theirs counts up. */
 static int hops_reached(struct rig *rig, struct frame_spec spec, size_t field_offset)
 {
@@ -265,6 +294,7 @@ int main(void)
         cmocka_unit_test(weights_set_the_shares),
         cmocka_unit_test(when_a_path_goes_the_flows_on_the_others_stay),
         cmocka_unit_test(flows_stay_when_the_one_path_of_another_weight_goes),
+        cmocka_unit_test(no_flow_moves_when_its_group_gets_buckets),
         cmocka_unit_test(a_flow_is_its_addresses_protocol_and_ports),
         cmocka_unit_test(the_fragments_of_a_datagram_stay_together),
         cmocka_unit_test(backups_take_over_only_when_every_primary_is_down),
