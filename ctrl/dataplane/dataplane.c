@@ -3,6 +3,8 @@
 
 #define PORTS_PER_TICK 256
 #define TICKS_PER_RENEWAL 3
+/* The program counts in jiffies, so it may see the lease end a little sooner. */
+#define LEASE_MARGIN (100 * MSEC)
 
 static void device_changed(void *context, const struct kernel_link *link, bool present)
 {
@@ -44,22 +46,55 @@ static void poll_ports(struct dataplane *dataplane)
         traffic_tick(&dataplane->traffic, port, &counters);
         health_tick(&dataplane->health, port, &counters);
     }
+    traffic_plan_polls(&dataplane->traffic);
+}
+
+static void renew_lease(struct dataplane *dataplane)
+{
+    dataplane->lease_end = clock_monotonic() + DATAPLANE_LEASE;
+    dataplane->lapsed = false;
+    fib_renew(dataplane->fib, DATAPLANE_LEASE);
+}
+
+static bool lease_holds(const struct dataplane *dataplane)
+{
+    return clock_monotonic() + LEASE_MARGIN < dataplane->lease_end;
+}
+
+/*
+ * While spryd stood still, the kernel took over and moved on. Renewing at once would send traffic
+ * back to the old maps, so everything is looked at afresh and the backlog is applied first.
+ */
+static void catch_up(struct dataplane *dataplane)
+{
+    if (!dataplane->lapsed) {
+        dataplane->lapsed = true;
+        policy_changed(dataplane);
+        return;
+    }
+    route_sync_commit(&dataplane->routes);
+    if (kernel_in_sync(dataplane->kernel) && dataplane_in_sync(dataplane))
+        renew_lease(dataplane);
 }
 
 static void tick(void *context)
 {
     struct dataplane *dataplane = context;
     timer_start(&dataplane->tick, DATAPLANE_TICK);
+    if (!lease_holds(dataplane))
+        catch_up(dataplane);
     if (!dataplane->subscribed)
         policy_changed(dataplane);
     admission_poll(&dataplane->admission);
+    ports_poll_settings(&dataplane->ports);
     poll_ports(dataplane);
     if (++dataplane->ticks % TICKS_PER_RENEWAL != 0)
         return;
     dataplane->traffic.neighbors_wanted |= dataplane->routes.new_backup;
     dataplane->routes.new_backup = false;
     traffic_refresh_neighbors(&dataplane->traffic);
-    fib_renew(dataplane->fib, DATAPLANE_LEASE);
+    if (lease_holds(dataplane))
+        renew_lease(dataplane);
     route_sync_commit(&dataplane->routes);
 }
 
@@ -120,7 +155,7 @@ void dataplane_free(struct dataplane *dataplane, bool detach)
         return;
     if (dataplane->fib && dataplane->started) {
         route_sync_commit(&dataplane->routes);
-        fib_renew(dataplane->fib, detach ? 0 : DATAPLANE_LEASE);
+        fib_renew(dataplane->fib, detach || !lease_holds(dataplane) ? 0 : DATAPLANE_LEASE);
     }
     attachment_close(&dataplane->attachment, detach);
     traffic_close(&dataplane->traffic);
@@ -193,7 +228,7 @@ bool dataplane_start(struct dataplane *dataplane, struct error *error)
     reconcile_now(dataplane);
     /* Not sooner: that would wake the outdated maps of a daemon that died long ago. */
     if (dataplane->fib)
-        fib_renew(dataplane->fib, DATAPLANE_LEASE);
+        renew_lease(dataplane);
     VEC_FOR_EACH (port, &dataplane->ports.all)
         if (!obeys(*port, error))
             return fail_within(error, "%s", (*port)->facts.link.info.name);

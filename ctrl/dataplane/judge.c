@@ -312,6 +312,9 @@ static void weigh_settings(struct trial *trial)
     bool ipv6 = port->forwards_ipv6 && !port->ipv6_disabled;
     trial->used &= ~((port->forwards_ipv4 ? 0 : WAY_IN4) | (ipv6 ? 0 : WAY_IN6));
     trial->verdict.ways &= trial->used;
+    if (port->forwards_by_pmtu)
+        block(trial, WAY_IN4, "sysctl net.ipv4.ip_forward_use_pmtu=0",
+              "the kernel applies the path MTUs that it has learnt to forwarded packets");
     if (port->proxies_ndp)
         block(trial, WAY_IN6, "sysctl net.ipv6.conf.all.proxy_ndp=0",
               "the kernel answers neighbour discovery for other hosts");

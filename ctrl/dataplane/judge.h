@@ -28,6 +28,7 @@ struct port_facts {
     bool forwards_ipv6;
     bool ipv6_disabled;
     bool proxies_ndp;
+    bool forwards_by_pmtu; /* net.ipv4.ip_forward_use_pmtu */
     int rp_filter;
     uint32_t mtu6;
     unsigned tcx_ways;

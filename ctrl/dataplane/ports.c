@@ -4,6 +4,7 @@
 #include <linux/if_arp.h>
 #include <linux/if_ether.h>
 
+#include "base/files.h"
 #include "dataplane/driver_limits.h"
 #include "linux/drivers/xdp_link.h"
 #include "linux/netlink/sysctl.h"
@@ -110,6 +111,7 @@ static void read_settings(const struct port_table *ports, struct port_facts *fac
     const char *name = facts->link.info.name;
     facts->forwards_ipv4 = sysctl_get(AF_INET, name, "forwarding") > 0;
     facts->forwards_ipv6 = kernel_forwards_ipv6(ports->kernel);
+    facts->forwards_by_pmtu = ports->forwards_by_pmtu;
     facts->proxies_ndp = facts->forwards_ipv6 && sysctl_get(AF_INET6, "all", "proxy_ndp") > 0;
 
     int own = sysctl_get(AF_INET, name, "rp_filter"), all = sysctl_get(AF_INET, "all", "rp_filter");
@@ -260,6 +262,16 @@ void ports_mark_stale(struct port_table *ports)
     ports->changed(ports->context);
 }
 
+void ports_poll_settings(struct port_table *ports)
+{
+    AUTO_FREE char *text = read_file("/proc/sys/net/ipv4/ip_forward_use_pmtu", NULL);
+    bool by_pmtu = text && text[0] != '0';
+    if (by_pmtu == ports->forwards_by_pmtu)
+        return;
+    ports->forwards_by_pmtu = by_pmtu;
+    ports_mark_stale(ports);
+}
+
 bool ports_subscribe(struct port_table *ports, struct loop *loop)
 {
     ports->peer_events = (struct subscription){.protocol = NETLINK_ROUTE,
@@ -275,6 +287,7 @@ bool ports_open(struct port_table *ports, struct error *error)
     if (!netlink_open(&ports->route_socket, NETLINK_ROUTE, error) ||
         !netlink_open(&ports->generic_socket, NETLINK_GENERIC, error))
         return false;
+    ports_poll_settings(ports);
     ports->features_family = xdp_features_family(&ports->generic_socket);
     return true;
 }

@@ -48,7 +48,8 @@ struct port {
 
     uint64_t packets_received; /* routed ones, as of the last tick */
     uint64_t packets_sent;
-    bool busy; /* XDP is sending here, so its carrier is polled */
+    usec_t counted_at;
+    uint64_t send_rate; /* by XDP, in packets a second */
     struct loss_history loss;
     struct reception_sample sample;
 };
@@ -65,6 +66,7 @@ struct port_table {
     struct netlink route_socket;
     struct netlink generic_socket;
     int features_family;
+    bool forwards_by_pmtu;
     struct subscription peer_events;
 };
 
@@ -73,6 +75,8 @@ bool ports_open(struct port_table *ports, struct error *error);
 void ports_close(struct port_table *ports);
 /* Follows veth peers in other namespaces. If it fails, the caller has to poll. */
 bool ports_subscribe(struct port_table *ports, struct loop *loop);
+/* Looks at the settings of the whole namespace that change without a message. */
+void ports_poll_settings(struct port_table *ports);
 void ports_mark_stale(struct port_table *ports);
 /* Works out which ports are sub-interfaces, and which have other devices on top. */
 void ports_find_trunks(struct port_table *ports);

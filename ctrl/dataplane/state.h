@@ -41,6 +41,8 @@ struct dataplane {
     struct timer reconcile;
     struct timer tick;
     unsigned ticks;
+    usec_t lease_end;
+    bool lapsed; /* the lease has run out, and the maps have yet to catch up */
     size_t next_polled_port;
     text_list warnings;
 };

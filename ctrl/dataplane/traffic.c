@@ -4,19 +4,10 @@
 #include <linux/neighbour.h>
 
 #define MIN_CARRIER_INTERVAL (1 * MSEC)
+/* In polls a second: what the busiest devices get in full, and what all the others share. */
+#define BUSIEST_POLL_BUDGET 4000
+#define OTHER_POLL_BUDGET 2000
 #define MAX_PROBES_AT_ONCE 512
-
-/* The carrier is polled about as often as packets leave, so an idle router sleeps. */
-static void pace_carrier_polls(struct traffic *traffic, uint64_t packets_in_tick)
-{
-    usec_t interval = MAX(DATAPLANE_TICK / (usec_t)packets_in_tick, MIN_CARRIER_INTERVAL);
-    usec_t now = loop_timers(traffic->loop)->now;
-    if (interval <= traffic->carrier_interval || now > traffic->carrier_interval_until) {
-        traffic->carrier_interval = interval;
-        traffic->carrier_interval_until = now + DATAPLANE_TICK * 3 / 2;
-    }
-    timer_start_within(&traffic->poll_carriers, traffic->carrier_interval);
-}
 
 void traffic_tick(struct traffic *traffic, struct port *port, const struct fib_counters *counters)
 {
@@ -24,26 +15,87 @@ void traffic_tick(struct traffic *traffic, struct port *port, const struct fib_c
                         counters->received[REASON_NO_NEIGHBOR].packets;
     traffic->neighbors_wanted |= received != port->packets_received;
     port->packets_received = received;
-    port->busy = counters->sent.packets > port->packets_sent;
-    if (port->busy)
-        pace_carrier_polls(traffic, counters->sent.packets - port->packets_sent);
+
+    usec_t now = loop_timers(traffic->loop)->now;
+    uint64_t sent = counters->sent.packets - MIN(port->packets_sent, counters->sent.packets);
+    usec_t elapsed = port->counted_at ? MAX(now - port->counted_at, MSEC) : DATAPLANE_TICK;
+    port->send_rate = (sent * SEC + elapsed - 1) / elapsed;
     port->packets_sent = counters->sent.packets;
+    port->counted_at = now;
+}
+
+static int by_device(const void *left, const void *right)
+{
+    const struct carrier_poll *a = left, *b = right;
+    return COMPARE(a->ifindex, b->ifindex);
+}
+
+static int busiest_first(const void *left, const void *right)
+{
+    const struct carrier_poll *a = left, *b = right;
+    return COMPARE(b->send_rate, a->send_rate);
+}
+
+/* A trunk has one carrier for all its sub-interfaces. */
+static void list_sending_devices(struct traffic *traffic)
+{
+    traffic->polls.count = 0;
+    VEC_FOR_EACH (port, &traffic->ports->all) {
+        struct carrier_poll poll = {.ifindex = port_device(*port)->ifindex,
+                                    .send_rate = (*port)->send_rate};
+        if (poll.send_rate > 0 && ((*port)->verdict.ways & WAY_OUT))
+            VEC_PUSH(&traffic->polls, poll);
+    }
+    VEC_SORT(&traffic->polls, by_device);
+    struct carrier_poll *polls = traffic->polls.items;
+    size_t count = 0;
+    for (size_t i = 0; i < traffic->polls.count; i++) {
+        if (count > 0 && polls[count - 1].ifindex == polls[i].ifindex)
+            polls[count - 1].send_rate += polls[i].send_rate;
+        else
+            polls[count++] = polls[i];
+    }
+    traffic->polls.count = count;
+    VEC_SORT(&traffic->polls, busiest_first);
+}
+
+static uint64_t wanted_poll_rate(const struct carrier_poll *poll)
+{
+    return MIN(poll->send_rate, (uint64_t)(SEC / MIN_CARRIER_INTERVAL));
+}
+
+/* A carrier is polled about as often as packets leave by it, so an idle router sleeps. */
+void traffic_plan_polls(struct traffic *traffic)
+{
+    list_sending_devices(traffic);
+    uint64_t total = 0, planned = 0;
+    VEC_FOR_EACH (poll, &traffic->polls)
+        total += wanted_poll_rate(poll);
+    VEC_FOR_EACH (poll, &traffic->polls) {
+        uint64_t interval = SEC / wanted_poll_rate(poll);
+        planned += wanted_poll_rate(poll);
+        if (planned > BUSIEST_POLL_BUDGET && total > BUSIEST_POLL_BUDGET + OTHER_POLL_BUDGET)
+            interval = interval * (total - BUSIEST_POLL_BUDGET) / OTHER_POLL_BUDGET;
+        poll->interval = MIN_CARRIER_INTERVAL;
+        while ((uint64_t)poll->interval * 3 / 2 < interval)
+            poll->interval *= 2;
+    }
+    if (traffic->polls.count > 0)
+        timer_start_within(&traffic->poll_carriers, traffic->polls.items[0].interval);
 }
 
 static void poll_carriers(void *context)
 {
     struct traffic *traffic = context;
-    uint32_t polled = 0;
-    /* By index, since the listeners to a lost carrier may add ports. */
-    for (size_t i = 0; i < traffic->ports->all.count; i++) {
-        struct port *port = traffic->ports->all.items[i];
-        if (port->busy && port_device(port)->ifindex != polled) {
-            polled = port_device(port)->ifindex;
-            kernel_poll_carrier(traffic->ports->kernel, polled);
-        }
+    usec_t now = loop_timers(traffic->loop)->now;
+    VEC_FOR_EACH (poll, &traffic->polls) {
+        if (now / poll->interval == traffic->polled_at / poll->interval)
+            break; /* and the longer intervals have not ended either */
+        kernel_poll_carrier(traffic->ports->kernel, poll->ifindex);
     }
-    if (polled)
-        timer_start(&traffic->poll_carriers, traffic->carrier_interval);
+    traffic->polled_at = now;
+    if (traffic->polls.count > 0)
+        timer_start(&traffic->poll_carriers, traffic->polls.items[0].interval);
 }
 
 struct refresh {
@@ -85,4 +137,5 @@ void traffic_open(struct traffic *traffic)
 void traffic_close(struct traffic *traffic)
 {
     timer_stop(&traffic->poll_carriers);
+    VEC_FREE(&traffic->polls);
 }

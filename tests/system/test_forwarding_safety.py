@@ -33,6 +33,8 @@ OBSTACLES = {
                    "lost", "lost", "eth1", "outgoing: nftables"),
     "iptables nat": (["iptables-nft -t nat -A POSTROUTING -j MASQUERADE"], FLUSH,
                      "kernel", "xdp", "eth0", "nat POSTROUTING"),
+    "path MTUs": (["sysctl net.ipv4.ip_forward_use_pmtu=1"],
+                  "sysctl net.ipv4.ip_forward_use_pmtu=0", "kernel", "xdp", "eth0", "path MTUs"),
     "legacy rule": (["iptables-legacy -w -A FORWARD -j DROP"], "iptables-legacy -w -F",
                     "lost", "xdp", "eth0", "iptables-legacy chain filter FORWARD has rules"),
     "legacy policy": (["ip6tables-legacy -w -P FORWARD DROP"],
