@@ -3,6 +3,7 @@
 
 #include <ctype.h>
 
+#include "base/file_format.h"
 #include "base/parse.h"
 #include "config/section.h"
 
@@ -171,8 +172,10 @@ static struct config *config_from_lines(struct lines *lines, struct error *error
 {
     struct parser parser = {.config = config_new(), .lines = lines};
     parser.config->rip.timeout = parser.config->rip.garbage = 0; /* "not given" */
+    AUTO_FREE char *head = file_head(lines);
     if (!read_all(&parser, error)) {
         lines_blame(lines, error);
+        explain_wrong_format(lines->name, head, FILE_SPRY_CONFIG, error);
         config_free(parser.config);
         parser.config = NULL;
     }

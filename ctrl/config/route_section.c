@@ -108,6 +108,41 @@ static void *open_route(struct parser *parser, const char *argument, struct erro
     return &config->routes.items[number - 1];
 }
 
+static bool takes_route(const struct export_config *export, const struct static_route *route)
+{
+    return export->sources & 1U << SOURCE_STATIC ||
+           (route->prefix.len == 0 && export->default_route != DEFAULT_ROUTE_NO);
+}
+
+/* People take `metric` for a distance. One warning serves all routes, of which there may be many.
+ */
+static void warn_of_idle_attributes(struct parser *parser)
+{
+    const struct config *config = parser->config;
+    const struct static_route *first = NULL;
+    size_t count = 0;
+    VEC_FOR_EACH (route, &config->routes) {
+        if ((route->metric || route->metric_type || route->tag) &&
+            !takes_route(&config->ospf_export, route) && !takes_route(&config->rip_export, route)) {
+            first = first ?: route;
+            count++;
+        }
+    }
+    if (!first)
+        return;
+    AUTO_FREE char *others = count > 1 ? xasprintf(" (and %zu more)", count - 1) : xstrdup("");
+    AUTO_FREE char *text = xasprintf(
+        "'%s' does nothing in [route %s]%s: it applies only with 'redistribute = static' in [ospf] "
+        "or [rip]%s",
+        first->metric ? "metric"
+        : first->tag  ? "tag"
+                      : "metric-type",
+        prefix_text(&first->prefix).s, others,
+        first->metric ? ", and is not a distance that decides which route wins" : "");
+    parser->lines->number = first->line;
+    parser_warn(parser, text);
+}
+
 static bool check_routes(struct parser *parser, struct error *error)
 {
     VEC_FOR_EACH (route, &parser->config->routes) {
@@ -116,6 +151,7 @@ static bool check_routes(struct parser *parser, struct error *error)
             return fail(error, "[route %s] needs 'via = ADDRESS' or 'via = blackhole'",
                         prefix_text(&route->prefix).s);
     }
+    warn_of_idle_attributes(parser);
     return true;
 }
 

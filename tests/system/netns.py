@@ -29,6 +29,7 @@ os.environ["PATH"] += ":/usr/sbin:/sbin"
 
 def wait_until(condition, timeout=30, interval=0.05):
     """Returns the first true result. A failed assertion in `condition` counts as false."""
+    timeout *= 3 if SANITIZED else 1
     deadline = time.monotonic() + timeout
     while True:
         late = time.monotonic() > deadline

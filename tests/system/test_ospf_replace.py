@@ -151,4 +151,6 @@ class TestFrr(Replacement):
     def is_excused(self, key, before, after):
         """FRR leaves what it has translated out of a database exchange, so a router whose
         adjacency comes up later lacks that route until the refresh, whatever it runs."""
+        if key == ("west", "2001:2:0:f003::/64"):  # the same in OSPFv3, seen only among FRRs
+            return key not in before
         return key[1] == TRANSLATED and not (key in before and key in after)

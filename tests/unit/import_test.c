@@ -97,7 +97,7 @@ TEST(directed_gml_pairs_its_edges)
 
 TEST(bad_gml_is_blamed_on_its_line)
 {
-    assert_refused("a.graphml", "<?xml version", "a.graphml:1: GraphML");
+    assert_refused("a.graphml", "<?xml version", "a.graphml:1: this seems to be GraphML");
     assert_refused("a.gml", "", "a.gml:1: there is no 'graph ['");
     assert_refused("a.gml", "graph [\nnode [ id 1\n", "a.gml:2: the '[' on line 2 is never closed");
     assert_refused("a.gml", "graph [\nlabel \"x\n]", "a.gml:3: the string that starts on line 2");

@@ -30,7 +30,7 @@ static bool refuse_format(struct topology *topology, struct lines *lines, struct
 {
     return fail(
         error,
-        "%s:1: GraphML, XML and DOT cannot be read; use a topology, GML or a Repetita .graph",
+        "%s:1: GraphML, XML and DOT cannot be read; use a topology, GML, Repetita or containerlab",
         lines->name);
 }
 

@@ -1,5 +1,6 @@
 #include "vm/import/load.h"
 
+#include "base/file_format.h"
 #include "vm/import/import.h"
 
 static struct topology *finish(struct topology *topology, bool ok, const char *const *extra_lines,
@@ -14,13 +15,25 @@ static struct topology *finish(struct topology *topology, bool ok, const char *c
     return NULL;
 }
 
+static enum file_format format_read_by(topology_reader *reader)
+{
+    return reader == import_gml            ? FILE_GML
+           : reader == import_repetita     ? FILE_REPETITA
+           : reader == import_containerlab ? FILE_CONTAINERLAB
+                                           : FILE_TOPOLOGY;
+}
+
 static struct topology *load_lines(struct lines *lines, const char *const *extra_lines,
                                    size_t count, struct error *error)
 {
     struct topology *topology = topology_new(lines->name);
-    bool ok = import_reader_for(lines)(topology, lines, error);
+    topology_reader *reader = import_reader_for(lines);
+    AUTO_FREE char *head = file_head(lines);
+    topology = finish(topology, reader(topology, lines, error), extra_lines, count, error);
+    if (!topology)
+        explain_wrong_format(lines->name, head, format_read_by(reader), error);
     lines_close(lines);
-    return finish(topology, ok, extra_lines, count, error);
+    return topology;
 }
 
 struct topology *topology_load(const char *source, const char *const *extra_lines, size_t count,

@@ -87,6 +87,9 @@ void scenario_unload(struct scenario *scenario)
 int scenario_exit(struct scenario *scenario, bool ok, const struct error *error)
 {
     progress_end();
+#ifdef __SANITIZE_ADDRESS__
+    scenario_unload(scenario); /* so that real leaks show */
+#endif
     VEC_FREE(&scenario->lines);
     if (ok && (fflush(stdout) != 0 || ferror(stdout))) {
         struct error unwritten;
