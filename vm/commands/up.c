@@ -116,7 +116,7 @@ int command_up(int argc, char **argv, bool json)
     struct error error;
     const struct backend *backend;
     usec_t patience;
-    json_t *guests;
+    json_auto_t *guests = NULL;
     if (!take_flags(&argc, argv, flags, -1, &error) ||
         !(guests = guest_settings(&options.guests, &error)) ||
         !(backend = backend_named(options.on, &error)) ||
@@ -138,7 +138,7 @@ int command_up(int argc, char **argv, bool json)
     VEC_FREE(&options.with);
     if (!lab)
         return exit_failure(&error);
-    json_object_set_new(lab->record, "guests", guests);
+    json_object_set(lab->record, "guests", guests);
     return bring_up(lab, &options, patience, json);
 }
 
