@@ -24,6 +24,10 @@ LINKS = [(f"r{n}", f"r{n + step}") for n in range(len(ROUTERS)) for step in (1, 
 WATCHED = ROUTERS[::2]
 EXTERNAL = "\n[route 198.19.255.0/24]\nvia = blackhole\n[ospf]\nredistribute = static\n"
 EVENTS_PER_ROUND = 12
+RATE = 1000
+# For a whole round. It is BFD's detection time, which a link that fails beside a restarting router
+# may need; other changes heal in milliseconds, and reloads and restarts alone may lose nothing.
+MAX_OUTAGE_SECONDS = 1.5
 # The heap moves by a few pages as the database's LSAs come and go.
 MEMORY_SLACK_KIB = 128
 
@@ -42,6 +46,7 @@ def toggle_external_route(router):
 
 
 def disturb(lab, rng, cut):
+    """Returns the kind of event."""
     event = rng.choice(["flap", "flap", "cost", "reload", "restart"])
     link = rng.choice(LINKS)
     if event == "flap" and len(cut) < 3 and link not in cut:
@@ -57,6 +62,7 @@ def disturb(lab, rng, cut):
         lab[rng.choice([name for name in ROUTERS if name not in WATCHED])].run("spryctl restart")
     lab[rng.choice(WATCHED)].json("show", rng.choice(["routes", "database", "neighbors"]))
     time.sleep(rng.uniform(0, 0.5))
+    return event
 
 
 def has_every_session(lab, name):
@@ -70,13 +76,14 @@ def run_for(lab, rng, seconds):
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         cut = []
-        with Stream(lab["h1"].name, lab["h2"].name, lab["h2"].ipv4, rate=1000) as stream:
-            for _ in range(EVENTS_PER_ROUND):
-                disturb(lab, rng, cut)
+        with Stream(lab["h1"].name, lab["h2"].name, lab["h2"].ipv4, rate=RATE) as stream:
+            events = [disturb(lab, rng, cut) for _ in range(EVENTS_PER_ROUND)]
             for link in cut:
                 lab.link(*link, "up")
             lab.wait()
         print(f"{EVENTS_PER_ROUND} events; {stream.lost} of {stream.sent} packets lost", flush=True)
+        changes = events.count("flap") + events.count("cost")
+        assert stream.lost <= (RATE * MAX_OUTAGE_SECONDS if changes else 0), events
     for name in ROUTERS:
         wait_until(lambda: has_every_session(lab, name), timeout=60)
         wait_until(lambda: lab[name].run("spryctl verify"))
