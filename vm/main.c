@@ -55,8 +55,8 @@ static const struct command {
      "  --wait  return once the network has converged again\n", RUNS_TO_THE_END},
     {"wait", command_wait, "", "wait until the network has converged",
      "  --timeout TIME  give up after this long\n", RUNS_TO_THE_END},
-    {"play", command_play, "", "carry out the topology's `at` lines in real time", "",
-     RUNS_TO_THE_END},
+    {"play", command_play, "", "carry out the topology's `at` lines in real time",
+     "  --no-wait  return after the last one, without waiting for the network\n", RUNS_TO_THE_END},
     {"capture", command_capture, "A B FILE", "write what crosses a link to a pcap file, or to -",
      "  --count N        stop after this many frames\n"
      "  --duration TIME  stop after this long\n",
@@ -80,6 +80,11 @@ static const struct command {
      "  --with LINE        add a line to the topology; may repeat\n",
      RUNS_TO_THE_END},
     {"pktgen", command_pktgen, "FROM TO", "load a router with the kernel's pktgen", pktgen_options,
+     RUNS_TO_THE_END},
+    {"plot", command_plot, "RESULT.json...", "draw saved results of pktgen in one figure",
+     "  --output FILE  also -o; SVG, or PNG or PDF for a name that ends so\n"
+     "  --show WHAT    rate, latency or timeline; default: the last of those that all files have\n"
+     "  --title TEXT\n",
      RUNS_TO_THE_END},
     {"guest", command_guest, "COMMAND...", "run a command in a new QEMU guest, on Debian's kernel",
      "  --kernel FILE  a kernel package or image, in place of Debian's current one\n"

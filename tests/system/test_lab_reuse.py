@@ -153,7 +153,7 @@ def test_a_rate_spaces_frames():
     """A frame of 1,250 bytes takes 100 ms at 100 kbit/s; a busy machine can only add to that."""
     def seconds_for_five():
         start = time.monotonic()
-        assert " 5 received" in lab["a"].run("ping -4 -n -c 5 -i 0.002 -w 20 -s 1208 b").stdout
+        assert " 5 received" in lab["a"].run("ping -4 -n -c 5 -i 0.002 -W 20 -s 1208 b").stdout
         return time.monotonic() - start
 
     with Lab("host a b\na b rate=100kbit/0") as lab:

@@ -109,7 +109,8 @@ static bool play_event(size_t index, struct error *error)
 
 int command_play(int argc, char **argv, bool json)
 {
-    if (!takes_only((struct flag[]){{0}}, argc, argv))
+    bool no_wait = false;
+    if (!takes_only((struct flag[]){{"--no-wait", .given = &no_wait}, {0}}, argc, argv))
         return EXIT_USAGE;
     struct error error;
     LAB_CLEANUP struct lab *lab = lab_open(lab_chosen_name(), &error);
@@ -123,6 +124,10 @@ int command_play(int argc, char **argv, bool json)
         fflush(stdout);
         if (!play_event(event - lab->topology->events.items, &error))
             return exit_failure(&error);
+    }
+    if (no_wait) {
+        report_close(report_open(stdout, json));
+        return EXIT_SUCCESS;
     }
     LAB_CLEANUP struct lab *changed = lab_open(lab_chosen_name(), &error);
     return changed ? wait_and_report(changed, 0, clock_monotonic(), json) : exit_failure(&error);

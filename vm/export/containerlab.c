@@ -13,6 +13,7 @@
 #include "vm/peers/peers.h"
 
 #define IMAGE "spry-lab"
+#define MAX_NATIVE_MTU 3000 /* a frame must fit one page */
 #define MOUNT "/opt/lab"
 
 struct output {
@@ -183,6 +184,23 @@ static void put_command(FILE *out, char *const *words)
           out);
 }
 
+/*
+ * From a container spryd cannot read a veth's peer, so `auto` would leave all to the kernel. The
+ * scripts set the peers up. A `run` line may add a firewall, which only `auto` respects. These
+ * lines come first, so that the topology's own choice overrides them.
+ */
+static bool write_config(struct output *output, const struct topo_node *node, const char *container,
+                         const char *config)
+{
+    FILE *out = begin_file(output);
+    VEC_FOR_EACH (port, &node->ports)
+        if (node->daemon == DAEMON_SPRY && node->commands.count == 0 && !(*port)->link->device &&
+            (*port)->link->mtu <= MAX_NATIVE_MTU)
+            fprintf(out, "[interface %s]\nxdp = native\n\n", (*port)->name);
+    fputs(config, out);
+    return end_file(output, container, daemon_config_name(node));
+}
+
 static bool write_node(struct output *output, const struct topo_node *node)
 {
     AUTO_FREE char *container = container_of(node);
@@ -190,7 +208,7 @@ static bool write_node(struct output *output, const struct topo_node *node)
     AUTO_FREE char *config = NULL;
     if (!node->is_host && node->daemon != DAEMON_NONE &&
         !((config = daemon_config_text(output->topology, node, output->error)) &&
-          save(output, container, daemon_config_name(node), config)))
+          write_config(output, node, container, config)))
         return false;
     FILE *out = begin_file(output);
     fputs("set -e\ncat " MOUNT "/hosts >> /etc/hosts\n", out);

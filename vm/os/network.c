@@ -160,16 +160,20 @@ void namespaces_remove(char *const *names, size_t count)
     }
 }
 
-bool device_set_offload(const char *device, uint32_t command, bool on, struct error *error)
+bool device_ethtool(const char *device, void *command)
 {
-    struct ethtool_value value = {.cmd = command, .data = on};
-    struct ifreq request = {.ifr_data = (char *)&value};
+    struct ifreq request = {.ifr_data = command};
     snprintf(request.ifr_name, sizeof(request.ifr_name), "%s", device);
     int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    bool ok = ioctl(fd, SIOCETHTOOL, &request) == 0 ||
-              fail_errno(error, "cannot change the offloads of %s", device);
+    bool ok = ioctl(fd, SIOCETHTOOL, &request) == 0;
     close(fd);
     return ok;
+}
+
+bool device_set_offload(const char *device, uint32_t command, bool on, struct error *error)
+{
+    return device_ethtool(device, &(struct ethtool_value){.cmd = command, .data = on}) ||
+           fail_errno(error, "cannot change the offloads of %s", device);
 }
 
 bool set_net_sysctl(const char *key, const char *value, struct error *error)

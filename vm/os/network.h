@@ -25,6 +25,8 @@ bool namespace_enter(const char *name, struct error *error);
 void namespaces_end_processes(char *const *names, size_t count);
 void namespaces_remove(char *const *names, size_t count);
 
+/* `command` is one of the structures of <linux/ethtool.h>. False, with errno, on failure. */
+bool device_ethtool(const char *device, void *command);
 /* `command` is ETHTOOL_SGRO or the like. */
 bool device_set_offload(const char *device, uint32_t command, bool on, struct error *error);
 /* `key` is a path below /proc/sys/net. */

@@ -1,231 +1,238 @@
 #include "vm/pktgen/command.h"
 
-#include <strings.h>
+#include <net/if.h>
 
-#include "base/parse.h"
+#include "base/files.h"
 #include "vm/os/process.h"
-#include "vm/pktgen/pktgen.h"
-#include "vm/qemu/commands.h"
-#include "vm/topology/settings.h"
+#include "vm/pktgen/plan.h"
+#include "vm/pktgen/plot.h"
+#include "vm/pktgen/timeline.h"
+#include "vm/pktgen/tuning.h"
 
-#define MAX_LIST 32
 #define DEFAULT_LINE_RATE 10e9
+#define DEFAULT_DURATION (5 * SEC) /* with --play, after the last event */
 
 const char pktgen_options[] =
     "  --via ADDRESS     FROM and TO are ports of this machine, not hosts of a lab, and this is\n"
-    "                    the router's IP or MAC address as seen from the first\n"
-    "  --size LIST       frame sizes from 64 to 1518, or imix; default: RFC 2544's, and imix\n"
+    "                    the router's IP or MAC address on the first; for both ways, on each\n"
+    "  --size LIST       frame sizes from 64 to 16018, or imix; default: RFC 2544's, and imix\n"
     "  --family LIST     ipv4, ipv6; default ipv4\n"
     "  --flows LIST      from 1 to 60000, told apart by source port; default 1\n"
-    "  --rate RATE       packets a second (50k, 1.5M), or a share of the line rate (80%);\n"
+    "  --destinations N  spread the packets over up to 65536 prefixes\n"
+    "  --routes FILE     with --via: write their routes there, instead of printing them\n"
+    "  --rate LIST       packets a second (50k, 1.5M), or shares of the line rate (80%);\n"
     "                    default: as many as the generator can send\n"
     "  --search          find the highest rate without loss, as in RFC 2544\n"
+    "  --both-ways       send in both directions at once\n"
+    "  --latency         percentiles and a histogram; sender and sink must share a clock\n"
+    "  --timeline        loss over time, outages and reordering; default: 64 bytes at 1k\n"
+    "  --play            and carry out the topology's `at` lines meanwhile\n"
+    "  --compare xdp     in a lab: measure with XDP and with the kernel, in turn\n"
+    "  --repeat N        run it all so many times, and give the spread\n"
+    "  --max-loss P%     fail if a trial loses more\n"
     "  --duration TIME   of each trial; default 5s\n"
     "  --threads N       that send; default: half of the processors, if the port has the queues\n"
     "  --line-rate BITS  such as 25G; default: the port's speed, or else 10G\n"
+    "  --label TEXT      the results' name in plots\n"
     "  --save FILE       also write the results as JSON\n"
-    "  --plot FILE       also draw them, as SVG or PNG, with gnuplot\n"
-    "\nPackets go only to the address of the receiving port.\n";
+    "  --plot FILE       also draw them, as SVG, PNG or PDF, with gnuplot\n"
+    "  --check           only check the queues, interrupts and pause frames of a router's ports\n"
+    "\nPackets go to the receiving port's address, or to 198.18.0.0/15 and 2001:2::/48.\n";
 
-struct options {
-    const char *via, *sizes, *families, *flows, *rate, *duration, *threads, *line_rate;
-    const char *save, *plot;
-    bool search;
-};
-
-struct numbers {
-    size_t count;
-    uint32_t items[MAX_LIST];
-};
-
-struct plan {
-    struct numbers sizes, families, flows;
-    struct rig rig;
-};
-
-static bool parse_size(const char *text, uint32_t *size, struct error *error)
+static bool open_lab(struct rig *rig, struct error *error)
 {
-    *size = IMIX;
-    return strcasecmp(text, "imix") == 0 || parse_number(text, MIN_FRAME, MAX_FRAME, size, error);
+    if (!(rig->lab = lab_open(lab_chosen_name(), error)))
+        return fail(error, "%s; for two ports of this machine, add --via", error->text);
+    const struct topology *topology = rig->lab->topology;
+    usec_t last =
+        topology->events.count ? topology->events.items[topology->events.count - 1].at : -1;
+    if (rig->plays && last < 0)
+        return fail(error, "the topology has no `at` lines");
+    if (rig->plays && rig->duration && rig->duration <= last)
+        return fail(error, "--duration ends before the last `at` line, at %g s",
+                    (double)last / SEC);
+    if (rig->plays && !rig->duration)
+        rig->duration = last + DEFAULT_DURATION;
+    if (rig->timeline && !rig->plays && last >= 0)
+        fputs("The topology has `at` lines; --play carries them out during the trial.\n", stderr);
+    return rig_open_lab(rig, error);
 }
 
-static bool parse_family(const char *text, uint32_t *family, struct error *error)
+static bool open_ports(struct plan *plan, bool json, struct error *error)
 {
-    int index = parse_choice(text, "family", topo_family_names, error);
-    *family = index;
-    return index >= 0;
+    FILE *routes = plan->routes ? fopen(plan->routes, "we") : json ? stderr : stdout;
+    if (!routes)
+        return fail_errno(error, "cannot write %s", plan->routes);
+    bool ok = rig_open_ports(&plan->rig, routes, error);
+    if (plan->routes)
+        fclose(routes);
+    return ok;
 }
 
-static bool parse_flows(const char *text, uint32_t *flows, struct error *error)
+static bool check_size(const json_t *port, const struct workload *workload, struct error *error)
 {
-    return parse_number(text, 1, MAX_FLOWS, flows, error);
+    uint32_t size =
+        workload->size == IMIX ? imix_parts[ARRAY_SIZE(imix_parts) - 1].size : workload->size;
+    return size - FRAME_HEADERS <= number_in(port, "mtu") ||
+           fail(error, "frames of %u bytes need an MTU of %u, and %s has %.0f", size,
+                size - FRAME_HEADERS, text_in(port, "interface"), number_in(port, "mtu"));
 }
 
-/* Repeats are dropped. */
-static bool parse_list(const char *flag, const char *text,
-                       bool (*parse)(const char *, uint32_t *, struct error *),
-                       struct numbers *list, struct error *error)
-{
-    AUTO_FREE char *copy = xstrdup(text);
-    for (char *rest = copy; rest;) {
-        if (list->count == MAX_LIST)
-            return fail(error, "%s takes at most %d values", flag, MAX_LIST);
-        if (!parse(strsep(&rest, ","), &list->items[list->count], error))
-            return fail_within(error, "%s", flag);
-        size_t first = 0;
-        while (list->items[first] != list->items[list->count])
-            first++;
-        list->count += first == list->count;
-    }
-    return true;
-}
-
-static bool parse_pace(const struct options *options, struct rig *rig, struct error *error)
-{
-    rig->pace = options->search ? PACE_SEARCH : PACE_FULL;
-    if (!options->rate)
-        return true;
-    if (options->search)
-        return fail(error, "--search chooses its own rates; leave out --rate");
-    rig->pace = strchr(options->rate, '%') ? PACE_SHARE : PACE_FIXED;
-    return (rig->pace == PACE_SHARE
-                ? parse_percent(options->rate, &rig->rate, error) && rig->rate > 0
-                : parse_amount(options->rate, &rig->rate)) ||
-           fail(error, "'%s' is not a rate such as 50k, 1.5M or 80%%", options->rate);
-}
-
-static bool make_plan(const struct options *options, struct plan *plan, struct error *error)
+static bool start_sinks(struct plan *plan, struct error *error)
 {
     struct rig *rig = &plan->rig;
-    *plan = (struct plan){.rig = {.via = options->via, .settling = 200 * MSEC}};
-    return parse_list("--size", options->sizes, parse_size, &plan->sizes, error) &&
-           parse_list("--family", options->families, parse_family, &plan->families, error) &&
-           parse_list("--flows", options->flows, parse_flows, &plan->flows, error) &&
-           parse_pace(options, rig, error) &&
-           parse_duration(options->duration, SEC, &rig->duration, error) &&
-           ((rig->duration >= 200 * MSEC && rig->duration <= 3600 * SEC) ||
-            fail(error, "--duration is from 200ms to 1h")) &&
-           (!options->threads || parse_number(options->threads, 1, 1024, &rig->threads, error)) &&
-           (!options->line_rate || parse_amount(options->line_rate, &rig->line_rate) ||
-            fail(error, "'%s' is not a line rate such as 10G", options->line_rate));
-}
-
-static const struct topo_node *find_host(const struct lab *lab, const char *name,
-                                         struct error *error)
-{
-    const struct topo_node *node = topology_find(lab->topology, name, error);
-    if (!node || (node->is_host && node->ports.count > 0))
-        return node;
-    fail(error, "%s is not a host with a link", name);
-    return NULL;
-}
-
-static bool start_in_lab(struct rig *rig, char **names, struct error *error)
-{
-    LAB_CLEANUP struct lab *lab = lab_open(lab_chosen_name(), error);
-    if (!lab)
-        return fail(error, "%s; for two ports of this machine, add --via", error->text);
-    const struct topo_node *from = find_host(lab, names[0], error);
-    const struct topo_node *to = from ? find_host(lab, names[1], error) : NULL;
-    if (!to)
-        return false;
-    const struct topo_port *out = from->ports.items[0], *in = to->ports.items[0];
-    const struct topo_port *next = out->link == in->link ? in : from->gateway;
-    if (!next)
-        return fail(error, "%s has no router on its link", from->name);
-    static struct addr_text mac;
-    mac = topo_mac_text(next);
-    rig->via = mac.s;
-    rig->emulated = lab->backend == &qemu_backend && !guests_have_kvm();
-    rig->settling += topology_total_delay(lab->topology);
-    return end_start(&rig->sender, &sender_role, lab, from, out->name, error) &&
-           end_start(&rig->sink, &sink_role, lab, to, in->name, error);
-}
-
-static bool start_ends(struct rig *rig, char **names, struct error *error)
-{
-    if (rig->via ? !end_start(&rig->sender, &sender_role, NULL, NULL, names[0], error) ||
-                       !end_start(&rig->sink, &sink_role, NULL, NULL, names[1], error)
-                 : !start_in_lab(rig, names, error))
-        return false;
-    double speed = 1e6 * json_number_value(json_object_get(rig->sender.greeting, "mbps"));
-    if (rig->line_rate == 0)
-        rig->line_rate = speed > 0 ? speed : DEFAULT_LINE_RATE;
-    return true;
-}
-
-static bool measure_family(struct plan *plan, int family, outcome_list *outcomes,
-                           struct error *error)
-{
-    if (!rig_warm_up(&plan->rig, family, error))
-        return false;
-    for (size_t flows = 0; flows < plan->flows.count; flows++) {
-        for (size_t size = 0; size < plan->sizes.count; size++) {
-            struct workload workload = {family, plan->sizes.items[size], plan->flows.items[flows]};
-            struct outcome outcome;
-            if (!rig_measure(&plan->rig, &workload, &outcome, error))
+    double numbered = 0;
+    VEC_FOR_EACH (measurement, &plan->measurements)
+        if (rig->timeline)
+            numbered =
+                MAX(numbered,
+                    asked_rate(rig, &measurement->workload) * (double)rig->duration / SEC + 2);
+    if (numbered > TIMELINE_MAX_PACKETS)
+        return fail(error, "--timeline follows at most %u packets; lower the rate or the duration",
+                    TIMELINE_MAX_PACKETS);
+    RIG_FOR_EACH_DIRECTION (direction, rig) {
+        if (!rig_start_sink(rig, direction, (uint64_t)numbered, error))
+            return false;
+        VEC_FOR_EACH (measurement, &plan->measurements)
+            if (!check_size(direction->out, &measurement->workload, error) ||
+                !check_size(direction->in, &measurement->workload, error))
                 return false;
-            VEC_PUSH(outcomes, outcome);
-        }
     }
     return true;
 }
 
-static bool save(const char *path, const struct rig *rig, const outcome_list *outcomes,
-                 struct error *error)
+static bool set_up(struct plan *plan, bool json, struct error *error)
 {
-    FILE *file = fopen(path, "we");
-    if (file)
-        report_outcomes(file, rig, outcomes, true);
-    return (file && fclose(file) == 0) || fail_errno(error, "cannot write %s", path);
+    struct rig *rig = &plan->rig;
+    if (!(plan->via ? open_ports(plan, json, error) : open_lab(rig, error)))
+        return false;
+    double speed = 1e6 * number_in(rig->directions->out, "mbps");
+    if (rig->line_rate == 0)
+        rig->line_rate = speed > 0 ? speed : DEFAULT_LINE_RATE;
+    if (rig->duration == 0)
+        rig->duration = DEFAULT_DURATION;
+    if (!start_sinks(plan, error))
+        return false;
+    if (!plan->via)
+        return rig_add_routers(rig, error);
+    /* After the sinks, since many drivers make their queues anew when XDP is attached. */
+    uint32_t senders = rig->threads ? rig->threads * rig->direction_count
+                                    : (uint32_t)number_in(rig->senders->greeting, "cpus") / 2;
+    json_t *advice =
+        tuning_check(ARGV(rig->directions->from, rig->directions->to), MAX(senders, 1));
+    tuning_print(stderr, advice);
+    json_decref(advice);
+    return true;
+}
+
+static bool measure_all(struct plan *plan, bool without_xdp, struct error *error)
+{
+    struct rig *rig = &plan->rig;
+    if (rig->compares) {
+        fputs(without_xdp ? "With the kernel:\n" : "With XDP:\n", stderr);
+        if (!rig_switch_xdp(rig, !without_xdp, error))
+            return false;
+    }
+    int warm_family = -1;
+    VEC_FOR_EACH (measurement, &plan->measurements) {
+        if (measurement->without_xdp != without_xdp)
+            continue;
+        const struct workload *workload = &measurement->workload;
+        struct outcome outcome;
+        if ((workload->family != warm_family && !rig_warm_up(rig, workload->family, error)) ||
+            !rig_measure(rig, workload, &outcome, error))
+            return false;
+        warm_family = workload->family;
+        VEC_PUSH(&measurement->runs, outcome);
+    }
+    return true;
+}
+
+static bool check_loss(const struct plan *plan, struct error *error)
+{
+    double worst = 0;
+    VEC_FOR_EACH (measurement, &plan->measurements) {
+        VEC_FOR_EACH (run, &measurement->runs) {
+            for (size_t i = 0; i < plan->rig.direction_count; i++) {
+                const struct tally *tally = &run->tallies[i];
+                worst = MAX(worst,
+                            ((double)tally->sent - (double)tally->received) / (double)tally->sent);
+            }
+        }
+    }
+    return plan->max_loss < 0 || worst <= plan->max_loss ||
+           fail(error, "a trial lost %g%% of its packets, and --max-loss is %g%%", 100 * worst,
+                100 * plan->max_loss);
+}
+
+static bool deliver(const struct plan *plan, bool json, struct error *error)
+{
+    json_t *document = results_document(&plan->rig, &plan->measurements);
+    json_t *documents = json_pack("[o]", document);
+    AUTO_FREE char *text = json_dumps(document, JSON_INDENT(1) | JSON_REAL_PRECISION(12));
+    AUTO_FREE char *file = xasprintf("%s\n", text);
+    results_print(document, json);
+    bool ok = (!plan->save || save_file(plan->save, file, strlen(file), error)) &&
+              (!plan->plot || plot_results(plan->plot, documents, FIGURE_AUTOMATIC, NULL, error));
+    json_decref(documents);
+    return ok;
 }
 
 /* What was measured before a failure or Ctrl-C is still reported. */
-static bool run_plan(struct plan *plan, const struct options *options, char **names, bool json,
-                     struct error *error)
+static bool run_plan(struct plan *plan, bool json, struct error *error)
 {
-    outcome_list outcomes = {0};
     catch_interrupts();
-    bool ok = (!options->plot || need_program("gnuplot", "gnuplot-nox", error)) &&
-              start_ends(&plan->rig, names, error);
-    for (size_t i = 0; ok && i < plan->families.count; i++)
-        ok = measure_family(plan, (int)plan->families.items[i], &outcomes, error);
-    if (outcomes.count > 0) {
-        report_outcomes(stdout, &plan->rig, &outcomes, json);
-        ok = (!options->save || save(options->save, &plan->rig, &outcomes, error)) && ok &&
-             (!options->plot || plot_outcomes(options->plot, &plan->rig, &outcomes, error));
-    }
-    end_stop(&plan->rig.sender);
-    end_stop(&plan->rig.sink);
-    VEC_FREE(&outcomes);
-    return ok;
+    bool ok =
+        (!plan->plot || need_program("gnuplot", "gnuplot-nox", error)) && set_up(plan, json, error);
+    for (uint32_t i = 0; ok && i < plan->repeats; i++)
+        ok = measure_all(plan, false, error) &&
+             (!plan->rig.compares || measure_all(plan, true, error));
+    if (plan->measurements.items->runs.count > 0)
+        ok = deliver(plan, json, ok ? error : &(struct error){""}) && ok;
+    rig_close(&plan->rig);
+    return ok && check_loss(plan, error);
+}
+
+static int check_ports(const char *const *ports, bool json)
+{
+    struct error error;
+    for (const char *const *port = ports; *port; port++)
+        if (!if_nametoindex(*port) && !fail(&error, "there is no interface named %s", *port))
+            return exit_failure(&error);
+    json_t *advice = tuning_check(ports, 0);
+    size_t count = json_array_size(advice);
+    struct report *report = report_open(stdout, json);
+    if (!json)
+        tuning_print(stdout, advice);
+    if (count == 0)
+        report_note(report, "Nothing needs mending.");
+    report_detail(report, "advice", advice);
+    report_close(report);
+    return count ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+static int serve(struct plan *plan, int argc, char **argv, bool json)
+{
+    struct error error;
+    if (!plan_parse(plan, &argc, argv, &error))
+        return exit_usage("pktgen", "%s", error.text);
+    if (plan->only_checks && argc > 1)
+        return check_ports((const char *const *)argv + 1, json);
+    if (argc != 3 ||
+        ((!plan->via || plan->rig.direction_count > 1) && strcmp(argv[1], argv[2]) == 0))
+        return exit_usage("pktgen", "pktgen takes two hosts of a lab, or with --via two ports");
+    struct direction *directions = plan->rig.directions;
+    directions[0].from = directions[1].to = argv[1];
+    directions[0].to = directions[1].from = argv[2];
+    return run_plan(plan, json, &error) ? EXIT_SUCCESS : exit_failure(&error);
 }
 
 int command_pktgen(int argc, char **argv, bool json)
 {
-    struct options options = {.sizes = "64,128,256,512,1024,1280,1518,imix",
-                              .families = "ipv4",
-                              .flows = "1",
-                              .duration = "5s"};
-    const struct flag flags[] = {{"--via", .value = &options.via},
-                                 {"--size", .value = &options.sizes},
-                                 {"--family", .value = &options.families},
-                                 {"--flows", .value = &options.flows},
-                                 {"--rate", .value = &options.rate},
-                                 {"--search", .given = &options.search},
-                                 {"--duration", .value = &options.duration},
-                                 {"--threads", .value = &options.threads},
-                                 {"--line-rate", .value = &options.line_rate},
-                                 {"--save", .value = &options.save},
-                                 {"--plot", .value = &options.plot},
-                                 {0}};
-    if (argc == 4 && strcmp(argv[1], "--be") == 0)
-        return end_serve(argv[2], argv[3]);
-    struct error error;
+    if (argc == 3 && strcmp(argv[1], "--be") == 0)
+        return end_serve(argv[2]);
     struct plan plan;
-    if (!take_flags(&argc, argv, flags, -1, &error) || !make_plan(&options, &plan, &error))
-        return exit_usage("pktgen", "%s", error.text);
-    if (argc != 3 || (!options.via && strcmp(argv[1], argv[2]) == 0))
-        return exit_usage("pktgen", "pktgen takes two hosts of a lab, or with --via two ports");
-    return run_plan(&plan, &options, argv + 1, json, &error) ? EXIT_SUCCESS : exit_failure(&error);
+    int status = serve(&plan, argc, argv, json);
+    plan_free(&plan);
+    return status;
 }

@@ -7,3 +7,4 @@
 extern const char pktgen_options[];
 
 int command_pktgen(int argc, char **argv, bool json);
+int command_plot(int argc, char **argv, bool json);

@@ -1,19 +1,25 @@
-/* What the ends need to know of their ports. */
+#include "vm/pktgen/device.h"
+
+#include <bpf/libbpf.h>
+#include <glob.h>
 #include <ifaddrs.h>
+#include <linux/if_link.h>
 #include <linux/neighbour.h>
 #include <net/if.h>
 #include <netinet/ether.h>
 #include <netinet/in.h>
 #include <netlink/route/neighbour.h>
+#include <sys/utsname.h>
+#include <unistd.h>
 
-#include "base/report.h"
+#include "linux/drivers/driver.h"
 #include "vm/os/files.h"
 #include "vm/os/process.h"
-#include "vm/pktgen/pktgen.h"
+#include "vm/pktgen/ends.h"
 
 #define RESOLVE_TRIES 100
 
-long device_number(const char *device, const char *name)
+static long device_number(const char *device, const char *name)
 {
     AUTO_FREE char *path = xasprintf("/sys/class/net/%s/%s", device, name);
     AUTO_FREE char *text = read_file(path, NULL);
@@ -29,19 +35,73 @@ static struct ip_addr address_of(const struct sockaddr *address)
     return (struct ip_addr){0};
 }
 
-json_t *device_addresses(const char *device)
+struct ip_addr device_address(const char *device, int family)
 {
-    struct ip_addr first[TOPO_FAMILIES] = {0};
+    struct ip_addr first = {0};
     struct ifaddrs *all = NULL;
     getifaddrs(&all);
-    for (const struct ifaddrs *each = all; each; each = each->ifa_next) {
+    for (const struct ifaddrs *each = all; each && !first.family; each = each->ifa_next) {
         struct ip_addr address = address_of(each->ifa_addr);
-        struct ip_addr *slot = &first[address.family == AF_INET6];
-        if (strcmp(each->ifa_name, device) == 0 && !slot->family && !ip_is_link_local(&address))
-            *slot = address;
+        if (strcmp(each->ifa_name, device) == 0 && !ip_is_link_local(&address) &&
+            address.family == (family == TOPO_IPV4 ? AF_INET : AF_INET6))
+            first = address;
     }
     freeifaddrs(all);
-    return json_pack("[oo]", json_address(&first[TOPO_IPV4]), json_address(&first[TOPO_IPV6]));
+    return first;
+}
+
+size_t device_queues(const char *device, const char *kind)
+{
+    AUTO_FREE char *pattern = xasprintf("/sys/class/net/%s/queues/%s-*", device, kind);
+    glob_t queues = {0};
+    glob(pattern, 0, NULL, &queues);
+    size_t count = queues.gl_pathc;
+    globfree(&queues);
+    return count;
+}
+
+static const char *xdp_mode(const char *device)
+{
+    LIBBPF_OPTS(bpf_xdp_query_opts, query);
+    bpf_xdp_query((int)if_nametoindex(device), 0, &query);
+    return query.drv_prog_id ? "native" : query.skb_prog_id ? "generic" : "off";
+}
+
+static json_t *describe_port(const char *device)
+{
+    char driver[DRIVER_NAME_SIZE];
+    int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    ethtool_driver(fd, device, driver);
+    close(fd);
+    struct ip_addr ipv4 = device_address(device, TOPO_IPV4),
+                   ipv6 = device_address(device, TOPO_IPV6);
+    return json_pack("{so so so ss so so so so}", "interface", json_text(device), "driver",
+                     json_text(driver), "queues", json_count(device_queues(device, "rx")), "xdp",
+                     xdp_mode(device), "mbps", json_count(device_number(device, "speed")), "mtu",
+                     json_count(device_number(device, "mtu")), "ipv4", json_address(&ipv4), "ipv6",
+                     json_address(&ipv6));
+}
+
+static json_t *processor_name(void)
+{
+    AUTO_FREE char *all = read_file("/proc/cpuinfo", NULL);
+    char *name = all ? strstr(all, "model name") : NULL;
+    if (!name)
+        return json_null();
+    name += strcspn(name, ":");
+    name += strspn(name, ": ");
+    return json_text(strsep(&name, "\n"));
+}
+
+json_t *describe_machine(const json_t *ports)
+{
+    struct utsname system;
+    uname(&system);
+    json_t *described = json_array();
+    JSON_FOR_EACH (port, ports)
+        json_array_append_new(described, describe_port(json_string_value(port)));
+    return json_pack("{so so so so}", "kernel", json_text(system.release), "cpu", processor_name(),
+                     "cpus", json_count(sysconf(_SC_NPROCESSORS_ONLN)), "ports", described);
 }
 
 static bool find_neighbor(struct nl_sock *socket, int ifindex, struct nl_addr *address,

@@ -1,4 +1,5 @@
-/* Both sides of the talk between the controller and an end. */
+#include "vm/pktgen/ends.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <net/if.h>
@@ -7,9 +8,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/report.h"
 #include "vm/os/process.h"
-#include "vm/pktgen/pktgen.h"
+#include "vm/pktgen/device.h"
 
 static void send_line(int fd, json_t *message)
 {
@@ -31,25 +31,43 @@ static bool reply(json_t *answer, const struct error *error)
     return answer;
 }
 
-int end_serve(const char *name, const char *device)
+static json_t *open_end(const struct end_role *role, const json_t *request, struct error *error)
 {
-    const struct end_role *role = strcmp(name, sink_role.name) == 0 ? &sink_role : &sender_role;
+    const json_t *ports = json_object_get(request, "ports");
+    fail(error, "an end of the test got no request");
+    JSON_FOR_EACH (port, ports) {
+        if (!json_is_string(port) || !if_nametoindex(json_string_value(port))) {
+            fail(error, "there is no interface named %s", json_string_value(port));
+            return NULL;
+        }
+    }
+    return json_array_size(ports) > 0 && role->open(request, error) ? describe_machine(ports)
+                                                                    : NULL;
+}
+
+int end_serve(const char *name)
+{
+    const struct end_role *role = strcmp(name, sink_role.name) == 0     ? &sink_role
+                                  : strcmp(name, router_role.name) == 0 ? &router_role
+                                                                        : &sender_role;
     struct error error;
     catch_interrupts();
-    fail(&error, "there is no interface named %s", device);
-    bool ok = reply(if_nametoindex(device) ? role->open(device, &error) : NULL, &error);
+    json_t *first = receive_line(stdin);
+    bool ok = reply(open_end(role, first, &error), &error);
     for (json_t *request; ok && !was_interrupted() && (request = receive_line(stdin));) {
         ok = reply(role->answer(request, &error), &error);
         json_decref(request);
     }
     role->close();
+    json_decref(first);
     return ok ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 bool end_start(struct end *end, const struct end_role *role, const struct lab *lab,
-               const struct topo_node *node, const char *device, struct error *error)
+               const struct topo_node *node, json_t *request, struct error *error)
 {
     int requests[2], answers[2];
+    end->role = role;
     fflush(NULL);
     if (pipe2(requests, O_CLOEXEC) != 0 || pipe2(answers, O_CLOEXEC) != 0 ||
         (end->pid = fork()) < 0)
@@ -61,19 +79,25 @@ bool end_start(struct end *end, const struct end_role *role, const struct lab *l
         dup2(requests[0], STDIN_FILENO);
         dup2(answers[1], STDOUT_FILENO);
         close_range(3, ~0U, 0);
-        const char *const *task = ARGV("exec", own_path(), "pktgen", "--be", role->name, device);
+        const char *const *task = ARGV("exec", own_path(), "pktgen", "--be", role->name);
         _exit(lab ? lab->backend->run(lab, node, task) : exec_program(task + 1));
     }
     close(requests[0]);
     close(answers[1]);
     end->requests = requests[1];
     end->answers = fdopen(answers[0], "r");
-    return (end->greeting = end_listen(end, error));
+    return (end->greeting = end_ask(end, request, error));
 }
 
 void end_tell(struct end *end, json_t *request)
 {
     send_line(end->requests, request);
+}
+
+json_t *end_ask(struct end *end, json_t *request, struct error *error)
+{
+    end_tell(end, request);
+    return end_listen(end, error);
 }
 
 json_t *end_listen(struct end *end, struct error *error)
@@ -95,7 +119,8 @@ void end_stop(struct end *end)
     if (end->pid <= 0)
         return;
     close(end->requests);
-    kill(end->pid, SIGTERM);
+    if (!end->role->finishes_its_work)
+        kill(end->pid, SIGTERM);
     TEMP_FAILURE_RETRY(waitpid(end->pid, NULL, 0));
     fclose(end->answers);
     json_decref(end->greeting);

@@ -1,147 +1,190 @@
-/* Outcomes as a table, as JSON and as a plot. */
+/* Measurements as a JSON document, with all that is needed to cite them. */
 #include <math.h>
+#include <time.h>
 
-#include "base/files.h"
-#include "base/report.h"
-#include "vm/os/process.h"
 #include "vm/pktgen/pktgen.h"
-
-#define EMULATED_NOTE "Emulated guests: these rates are a check of function, not of speed."
-
-static double per_second(uint64_t count, const struct outcome *outcome)
-{
-    return outcome->seconds > 0 ? (double)count / outcome->seconds : 0;
-}
 
 static json_t *rounded(double value, double unit)
 {
     return json_real(round(value / unit) / round(1 / unit));
 }
 
-static json_t *outcome_row(const struct rig *rig, const struct outcome *outcome)
+static uint64_t lost_of(const struct tally *tally)
 {
-    const struct workload *workload = &outcome->workload;
-    double arriving = per_second(outcome->received, outcome);
-    double share = arriving / line_packet_rate(rig, workload);
-    uint64_t lost = outcome->sent - MIN(outcome->received, outcome->sent);
-    uint64_t extra = outcome->received - MIN(outcome->received, outcome->sent);
+    return tally->sent - MIN(tally->received, tally->sent);
+}
+
+static json_t *loss_percent(const struct tally *tally)
+{
+    return rounded(100.0 * (double)lost_of(tally) / (double)tally->sent, 0.001);
+}
+
+static json_t *per_second(uint64_t count, const struct tally *tally)
+{
+    return json_count(llround((double)count / tally->seconds));
+}
+
+/* The end of the bucket that holds the sample of this rank. */
+static json_t *percentile(const uint64_t *latencies, uint64_t samples, double share)
+{
+    uint64_t rank = MAX((uint64_t)ceil(share * (double)samples), 1);
+    uint32_t bucket = 0;
+    for (uint64_t below = 0; (below += latencies[bucket]) < rank;)
+        bucket++;
+    return json_count(latency_bucket_start(bucket + 1) - 1);
+}
+
+static json_t *describe_latency(const uint64_t *latencies)
+{
+    uint64_t samples = 0;
+    json_t *histogram = json_array();
+    for (uint32_t i = 0; i < LATENCY_BUCKETS; i++) {
+        samples += latencies[i];
+        if (latencies[i])
+            json_array_append_new(histogram, json_pack("{so so so}", "from_us",
+                                                       json_count(latency_bucket_start(i)), "to_us",
+                                                       json_count(latency_bucket_start(i + 1) - 1),
+                                                       "packets", json_count(latencies[i])));
+    }
+    static const struct {
+        const char *key;
+        double share;
+    } marks[] = {{"min_us", 0},    {"p50_us", 0.5},    {"p90_us", 0.9},
+                 {"p99_us", 0.99}, {"p999_us", 0.999}, {"max_us", 1}};
+    json_t *latency = json_pack("{so so}", "samples", json_count(samples), "histogram", histogram);
+    for (size_t i = 0; i < ARRAY_SIZE(marks); i++)
+        json_object_set_new(latency, marks[i].key,
+                            samples ? percentile(latencies, samples, marks[i].share) : json_null());
+    return latency;
+}
+
+/* Adds the repeats up in `sum`, and gives each one and their spread. */
+static json_t *describe_runs(const struct measurement *measurement, size_t direction,
+                             struct tally *sum)
+{
+    json_t *runs = json_array();
+    double least = INFINITY, most = 0, mean = 0, squares = 0, count = 0;
+    VEC_FOR_EACH (run, &measurement->runs) {
+        const struct tally *tally = &run->tallies[direction];
+        double rate = (double)tally->received / tally->seconds, step = rate - mean;
+        mean += step / ++count; /* Welford's method */
+        squares += step * (rate - mean);
+        least = MIN(least, rate);
+        most = MAX(most, rate);
+        sum->seconds += tally->seconds;
+        sum->sent += tally->sent;
+        sum->received += tally->received;
+        sum->reordered += tally->reordered;
+        for (size_t i = 0; i < LATENCY_BUCKETS; i++)
+            sum->latencies[i] += tally->latencies[i];
+        json_array_append_new(runs, json_pack("{so so so so sO*}", "sent", json_count(tally->sent),
+                                              "lost", json_count(lost_of(tally)), "received_pps",
+                                              per_second(tally->received, tally), "loss_percent",
+                                              loss_percent(tally), "timeline", tally->timeline));
+    }
+    if (count < 2)
+        return json_pack("{so}", "runs", runs);
+    return json_pack("{so so so so}", "min_pps", json_count(llround(least)), "max_pps",
+                     json_count(llround(most)), "stddev_pps",
+                     json_count(llround(sqrt(squares / (count - 1)))), "runs", runs);
+}
+
+/* Of several repeats, the one that met a limit; loss before any other. */
+static const struct outcome *most_limited(const struct measurement *measurement)
+{
+    const struct outcome *worst = measurement->runs.items;
+    VEC_FOR_EACH (run, &measurement->runs)
+        if (run->limit && (!worst->limit || strcmp(run->limit, "loss") == 0))
+            worst = run;
+    return worst;
+}
+
+static json_t *result_row(const struct rig *rig, const struct measurement *measurement,
+                          size_t index)
+{
+    const struct workload *workload = &measurement->workload;
+    const struct direction *direction = &rig->directions[index];
+    const struct outcome *outcome = most_limited(measurement);
+    struct tally sum = {0};
+    json_t *runs = describe_runs(measurement, index, &sum);
+    double share = (double)sum.received / sum.seconds / line_packet_rate(rig->line_rate, workload);
+    uint64_t extra = sum.received - MIN(sum.received, sum.sent);
     json_t *size = workload->size == IMIX
                        ? json_string("imix")
                        : json_count(frame_size(workload->size, workload->family));
-    return json_pack(
+    json_t *row = json_pack(
         "{ss so si so so so so so so so so so so ss? sb si sf}", "family",
         topo_family_names[workload->family], "size", size, "flows", workload->flows, "asked_pps",
         outcome->asked > 0 ? json_count(llround(outcome->asked)) : json_null(), "sent_pps",
-        json_count(llround(per_second(outcome->sent, outcome))), "received_pps",
-        json_count(llround(arriving)), "gbps", rounded(share * rig->line_rate / 1e9, 0.001),
-        "line_percent", rounded(100 * share, 0.01), "loss_percent",
-        rounded(100.0 * (double)lost / (double)outcome->sent, 0.001), "sent",
-        json_count(outcome->sent), "received", json_count(outcome->received), "lost",
-        json_count(lost), "extra", extra ? json_count(extra) : json_null(), "limit", outcome->limit,
-        "generator_limited", outcome->generator_limited, "trials", outcome->trials, "seconds",
-        outcome->seconds);
+        per_second(sum.sent, &sum), "received_pps", per_second(sum.received, &sum), "gbps",
+        rounded(share * rig->line_rate / 1e9, 0.001), "line_percent", rounded(100 * share, 0.01),
+        "loss_percent", loss_percent(&sum), "sent", json_count(sum.sent), "received",
+        json_count(sum.received), "lost", json_count(lost_of(&sum)), "extra",
+        extra ? json_count(extra) : json_null(), "limit", outcome->limit, "generator_limited",
+        outcome->generator_limited, "trials", outcome->trials, "seconds", sum.seconds);
+    json_object_update_new(
+        row,
+        json_pack("{ss* so* so* so* so*}", "forwarding",
+                  !rig->compares             ? NULL
+                  : measurement->without_xdp ? "kernel"
+                                             : "xdp",
+                  "direction",
+                  rig->direction_count > 1 ? json_sprintf("%s>%s", direction->from, direction->to)
+                                           : NULL,
+                  "destinations", rig->destinations ? json_count(rig->destinations) : NULL,
+                  "reordered", rig->timeline ? json_count(sum.reordered) : NULL, "latency",
+                  rig->latency ? describe_latency(sum.latencies) : NULL));
+    json_object_update_new(row, runs);
+    return row;
 }
 
-static void report_caveats(struct report *report, const struct rig *rig,
-                           const outcome_list *outcomes)
+static void add_ports(json_t *rows, const char *role, const char *node, const struct end *end)
 {
-    bool lossy = false, fell_behind = false, limited = false;
-    VEC_FOR_EACH (outcome, outcomes) {
-        lossy |= outcome->received != outcome->sent;
-        fell_behind |= outcome->generator_limited && outcome->asked > 0;
-        limited |= outcome->limit && strcmp(outcome->limit, "generator") == 0;
+    JSON_FOR_EACH (port, json_object_get(end->greeting, "ports")) {
+        json_t *row = json_pack("{ss so}", "role", role, "node", json_text(node));
+        json_object_update(row, port);
+        json_object_update(row, end->greeting);
+        json_object_del(row, "ports");
+        json_array_append_new(rows, row);
     }
-    if (limited)
-        report_note(report, "Where the generator is the limit, the router may be able to do more.");
-    if (fell_behind)
-        report_note(report, "The generator could not always send as fast as it was asked to.");
-    if (lossy && rig->pace == PACE_SEARCH)
-        report_note(report, "A row with loss is no throughput: no rate was free of loss there.");
-    if (lossy)
-        report_note(report, "Loss may be the router's, or that of a link or the receiving port.");
-    if (rig->emulated)
-        report_note(report, EMULATED_NOTE);
 }
 
-void report_outcomes(FILE *out, const struct rig *rig, const outcome_list *outcomes, bool json)
+static json_t *describe_setup(const struct rig *rig)
+{
+    json_t *rows = json_array();
+    RIG_FOR_EACH_DIRECTION (direction, rig)
+        if (rig->lab || direction == rig->directions)
+            add_ports(rows, "sender", rig->lab ? direction->from : NULL, direction->sender);
+    VEC_FOR_EACH (router, &rig->routers)
+        add_ports(rows, topo_daemon_names[router->node->daemon], router->node->name, &router->end);
+    RIG_FOR_EACH_DIRECTION (direction, rig)
+        add_ports(rows, "sink", rig->lab ? direction->to : NULL, &direction->sink);
+    return rows;
+}
+
+static json_t *list_events(const struct topology *topology)
+{
+    json_t *rows = json_array();
+    VEC_FOR_EACH (event, &topology->events)
+        json_array_append_new(rows, json_pack("{sf so}", "time_s", (double)event->at / SEC, "event",
+                                              json_text(event->text)));
+    return rows;
+}
+
+json_t *results_document(const struct rig *rig, const measurement_list *measurements)
 {
     static const char *const methods[] = {"full rate", "fixed rate", "fixed rate", "rfc2544"};
-    const char *mode = json_string_value(json_object_get(rig->sink.greeting, "mode"));
-    struct report *report = report_open(out, json);
-    report_field(report, "method", json_string(methods[rig->pace]));
-    report_field(report, "line_gbps", json_real(rig->line_rate / 1e9));
-    report_field(report, "sink_xdp", json_text(mode));
-    report_detail(report, "emulated", json_boolean(rig->emulated));
-    report_table(
-        report, "results",
-        "family size flows sent_pps received_pps gbps line_percent lost loss_percent ?extra limit");
-    VEC_FOR_EACH (outcome, outcomes)
-        report_row(report, outcome_row(rig, outcome));
-    report_caveats(report, rig, outcomes);
-    report_close(report);
-}
-
-/* Sizes vary fastest, so each run of one family and flow count is a series. */
-static size_t series_length(const outcome_list *outcomes)
-{
-    const struct workload *first = &outcomes->items[0].workload;
-    size_t length = 1;
-    while (length < outcomes->count && outcomes->items[length].workload.family == first->family &&
-           outcomes->items[length].workload.flows == first->flows)
-        length++;
-    return length;
-}
-
-static void write_data(FILE *out, const struct rig *rig, const outcome_list *outcomes, size_t sizes)
-{
-    fputs("$data << END\n", out);
-    for (size_t row = 0; row < sizes; row++) {
-        const struct workload *workload = &outcomes->items[row].workload;
-        fprintf(out, workload->size == IMIX ? "imix" : "%u", workload->size);
-        fprintf(out, " %f", line_packet_rate(rig, workload) / 1e6);
-        for (size_t i = row; i < outcomes->count; i += sizes)
-            fprintf(out, " %f", per_second(outcomes->items[i].received, &outcomes->items[i]) / 1e6);
-        fputc('\n', out);
-    }
-    fputs("END\n", out);
-}
-
-static void write_script(FILE *out, const char *terminal, const struct rig *rig,
-                         const outcome_list *outcomes)
-{
-    size_t sizes = series_length(outcomes);
-    write_data(out, rig, outcomes, sizes);
-    fprintf(
-        out,
-        "set terminal %s size 900,500 background 'white'\nset title '%s'\n"
-        "set xlabel 'frame size, bytes'\nset ylabel 'million packets a second received'\n"
-        "set yrange [0:*]\nset xrange [-0.6:%zu-0.4]\nset grid ytics\nset key top right outside\n"
-        "set style data histograms\nset style fill solid noborder\nplot ",
-        terminal, rig->emulated ? EMULATED_NOTE : "Packets through the router", sizes);
-    for (size_t i = 0; i < outcomes->count; i += sizes) {
-        const struct workload *workload = &outcomes->items[i].workload;
-        fprintf(out, "%s$data using %zu:xtic(1) title '%s, %u flow%s'", i ? ", " : "",
-                3 + i / sizes, topo_family_names[workload->family], workload->flows,
-                plural(workload->flows));
-    }
-    fputs(rig->emulated ? "\n"
-                        : ", $data using 0:2 with points pt 7 lc 'black' title 'line rate'\n",
-          out);
-}
-
-bool plot_outcomes(const char *path, const struct rig *rig, const outcome_list *outcomes,
-                   struct error *error)
-{
-    const char *ending = strrchr(path, '.');
-    AUTO_FREE char *script = NULL;
-    AUTO_FREE char *picture = NULL;
-    size_t size;
-    FILE *out = open_memstream(&script, &size);
-    write_script(out, ending && strcmp(ending, ".png") == 0 ? "pngcairo" : "svg", rig, outcomes);
-    fclose(out);
-    struct job job;
-    job_start(&job, exec_program, ARGV("gnuplot"), script);
-    if (!job_finish(&job, &picture, &size, error))
-        return fail_within(error, "gnuplot");
-    return save_file(path, picture, size, error);
+    char date[32];
+    strftime(date, sizeof(date), "%FT%TZ", gmtime(&(time_t){time(NULL)}));
+    json_t *rows = json_array();
+    VEC_FOR_EACH (measurement, measurements)
+        for (size_t i = 0; measurement->runs.count > 0 && i < rig->direction_count; i++)
+            json_array_append_new(rows, result_row(rig, measurement, i));
+    return json_pack("{so* ss ss ss sf ss sb sf so so* so}", "label",
+                     rig->label ? json_text(rig->label) : NULL, "date", date, "version",
+                     SPRY_VERSION, "method", methods[measurements->items->workload.pace],
+                     "line_gbps", rig->line_rate / 1e9, "sink_xdp",
+                     text_in(rig->directions->in, "xdp"), "emulated", rig->emulated, "duration_s",
+                     (double)rig->duration / SEC, "setup", describe_setup(rig), "events",
+                     rig->plays ? list_events(rig->lab->topology) : NULL, "results", rows);
 }
