@@ -58,6 +58,8 @@ FIB_INLINE enum fib_reason check_limits(const struct packet *packet, const struc
         return REASON_TTL_EXPIRED;
     if (ip_size(packet) > egress->mtu[packet->ipv6] || ip_size(packet) > group->mtu)
         return REASON_TOO_BIG;
+    if (egress->link.state & (packet->ipv6 ? PORT_NO_EGRESS_IPV6 : PORT_NO_EGRESS_IPV4))
+        return REASON_NO_EGRESS;
     return PROCEED;
 }
 

@@ -148,6 +148,8 @@ struct fib_adjacency {
 #define PORT_REASSEMBLES_IPV4 8
 #define PORT_REASSEMBLES_IPV6 16
 #define PORT_CONFIGURED 32 /* otherwise only neighbours refer to it */
+#define PORT_NO_EGRESS_IPV4 64
+#define PORT_NO_EGRESS_IPV6 128
 
 /* What keeps XDP from sending out of a port. */
 #define BLOCKED_NO_EGRESS 1

@@ -87,12 +87,14 @@ void dataplane_visit_maps(const struct dataplane *dataplane, dataplane_map_visit
 }
 
 /* REASON_FORWARDED if XDP would use the hop. */
-static enum fib_reason hop_reason(const struct dataplane *dataplane, const struct fib_hop *hop)
+static enum fib_reason hop_reason(const struct dataplane *dataplane, const struct fib_hop *hop,
+                                  int family)
 {
     struct fib_interface interface;
     if (hop->neighbor.down)
         return REASON_HOP_DOWN;
-    if (!fib_get_interface(dataplane->fib, hop->nexthop.ifindex, &interface) || !interface.egress)
+    if (!fib_get_interface(dataplane->fib, hop->nexthop.ifindex, &interface) || !interface.egress ||
+        (family == AF_INET ? interface.no_egress4 : interface.no_egress6))
         return REASON_NO_EGRESS;
     return hop->neighbor.resolved ? REASON_FORWARDED : REASON_NO_NEIGHBOR;
 }
@@ -114,7 +116,7 @@ static void lookup_in(const struct dataplane *dataplane, const struct fib_table 
     enum fib_reason reason = answer->hop_count > 0 ? REASON_HOP_DOWN : found.reason;
     for (size_t i = 0; i < answer->hop_count; i++) {
         const struct fib_hop *hop = &found.hops[i];
-        enum fib_reason own = hop_reason(dataplane, hop);
+        enum fib_reason own = hop_reason(dataplane, hop, address->family);
         answer->hops[i] = (struct dataplane_hop){.nexthop = hop->nexthop, .state = states[own]};
         memcpy(answer->hops[i].mac, hop->neighbor.mac, ETH_ALEN);
         if (reason == REASON_HOP_DOWN ||

@@ -274,13 +274,27 @@ static unsigned ways_of(const struct trial *trial, const struct finding *finding
     return finding->scope == SCOPE_INGRESS ? WAY_IN : WAY_OUT;
 }
 
+/* A packet bypasses the firewall only if both its ports are ordered to; a port's filters, by one.
+ */
+static void weigh_filter(struct trial *trial, const struct finding *finding, unsigned ways)
+{
+    bool everywhere = finding->scope == SCOPE_EVERYWHERE;
+    block_unless_ordered(trial, ways,
+                         everywhere ? "remove that, or " CURE_ORDER
+                                      ", on both interfaces that the traffic crosses"
+                                    : "remove that, or " CURE_ORDER,
+                         finding->text);
+    if (everywhere && !is_ordered(trial))
+        trial->verdict.firewalled |= ways;
+}
+
 /* An order bypasses firewalls and shapers. It never overrides where a packet is meant to go. */
 static void weigh_findings(struct trial *trial)
 {
     VEC_FOR_EACH (finding, trial->of->findings) {
         unsigned ways = ways_of(trial, finding);
         if (finding->kind == FINDING_FIREWALL || finding->kind == FINDING_TRAFFIC_CONTROL)
-            block_unless_ordered(trial, ways, "remove that, or " CURE_ORDER, finding->text);
+            weigh_filter(trial, finding, ways);
         else if (finding->kind == FINDING_REASSEMBLY)
             trial->verdict.reassembled |= ways;
         else if (finding->kind == FINDING_IPSEC)

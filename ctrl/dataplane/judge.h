@@ -52,6 +52,7 @@ struct port_case {
 struct verdict {
     unsigned ways;        /* those that XDP may take, given that the program runs on the device */
     unsigned reassembled; /* of those, the ones whose fragments must all go to the kernel */
+    unsigned firewalled;  /* the families, as WAY_IN*, that XDP must not send out of here */
     bool refused;         /* the program cannot be attached here at all */
     char *reason;         /* why some are missing */
     char *cure;

@@ -147,6 +147,7 @@ static const char *port_difference(struct dataplane *dataplane, struct port *por
         return "the maps have another MTU than the kernel";
     if (held.forward4 != wanted.forward4 || held.forward6 != wanted.forward6 ||
         held.reassembles4 != wanted.reassembles4 || held.reassembles6 != wanted.reassembles6 ||
+        held.no_egress4 != wanted.no_egress4 || held.no_egress6 != wanted.no_egress6 ||
         held.egress != wanted.egress || held.vlan_id != wanted.vlan_id ||
         held.cpu_limit != wanted.cpu_limit)
         return "the maps forward otherwise than was decided";

@@ -230,6 +230,8 @@ struct fib_interface port_for_maps(struct port *port)
         .reassembles4 = port->verdict.reassembled & WAY_IN4,
         .reassembles6 = port->verdict.reassembled & WAY_IN6,
         .egress = ways & WAY_OUT,
+        .no_egress4 = port->verdict.firewalled & WAY_IN4,
+        .no_egress6 = port->verdict.firewalled & WAY_IN6,
         .sends_multibuffer = driver_sends_multibuffer(&device->facts),
         .cpu_limit = device->facts.attached == XDP_NATIVE
                          ? driver_first_cpu_without_queue(&device->facts)

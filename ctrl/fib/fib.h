@@ -95,7 +95,9 @@ struct fib_interface {
     /* The kernel reassembles what arrives here, so it must get every fragment of a datagram. */
     bool reassembles4;
     bool reassembles6;
-    bool egress;            /* XDP may send here */
+    bool egress;     /* XDP may send here */
+    bool no_egress4; /* but not this family */
+    bool no_egress6;
     bool sends_multibuffer; /* its driver can send frames of several buffers */
     uint16_t cpu_limit;     /* CPUs from this one up cannot send here; or 0 */
     uint32_t notes;         /* the caller's own, kept for the next daemon */

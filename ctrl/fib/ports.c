@@ -122,6 +122,8 @@ static union fib_link link_of(const struct fib_interface *interface)
                  interface->forward6 * PORT_FORWARDS_IPV6 |
                  interface->reassembles4 * PORT_REASSEMBLES_IPV4 |
                  interface->reassembles6 * PORT_REASSEMBLES_IPV6 |
+                 interface->no_egress4 * PORT_NO_EGRESS_IPV4 |
+                 interface->no_egress6 * PORT_NO_EGRESS_IPV6 |
                  interface->sends_multibuffer * PORT_SENDS_MULTIBUFFER,
     };
     memcpy(link.mac, interface->mac, MAC_SIZE);
@@ -193,6 +195,8 @@ bool fib_get_interface(const struct fib *fib, uint32_t ifindex, struct fib_inter
         .reassembles4 = record->link.state & PORT_REASSEMBLES_IPV4,
         .reassembles6 = record->link.state & PORT_REASSEMBLES_IPV6,
         .egress = !(FIB_READ(record->blocked) & BLOCKED_NO_EGRESS),
+        .no_egress4 = record->link.state & PORT_NO_EGRESS_IPV4,
+        .no_egress6 = record->link.state & PORT_NO_EGRESS_IPV6,
         .sends_multibuffer = record->link.state & PORT_SENDS_MULTIBUFFER,
         .cpu_limit = record->cpu_limit,
         .notes = record->notes,

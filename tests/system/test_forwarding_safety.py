@@ -2,7 +2,7 @@
 import pytest
 
 from netns import wait_until
-from rig import ACCELERATOR, LEFT, RIGHT, RIGHT6
+from rig import ACCELERATOR, LEFT, RIGHT, RIGHT6, SPARE
 from rig import bare_fixture, rig_fixture  # noqa: F401
 
 
@@ -163,6 +163,30 @@ def test_order_bypasses_the_firewall_and_says_so(bare):
     bare.wire(0, 1).start(ACCELERATOR + "xdp = native").expect("xdp to right")
     bare.router.run(chain("inet", "forward", policy="drop"))
     wait_until(lambda: "xdp = native bypasses this: nftables chain inet t c" in bare.spryd.log())
+    assert bare.path() == "xdp to right"
+
+
+@pytest.mark.parametrize("ordered", ["eth0", "eth1"])
+def test_firewall_is_bypassed_only_between_two_ordered_ports(bare, ordered):
+    bare.wire(0, 1, 2).start(f"{ACCELERATOR}[interface {ordered}]\nxdp = native\n"
+                             "[interface eth2]\nxdp = native").expect("xdp to right")
+    for family, filtered, other in [("ip", RIGHT, RIGHT6), ("ip6", RIGHT6, RIGHT)]:
+        bare.router.run(chain(family, "postrouting", "udp dport 4000 drop;"))
+        bare.expect("lost", filtered)
+        bare.expect("xdp to right", other)
+        if ordered == "eth0":
+            bare.expect("xdp to spare", SPARE)
+        bare.spryd.verify()
+        bare.router.run(FLUSH)
+
+
+def test_filters_of_a_port_need_only_its_own_order(bare):
+    bare.wire(0, 1, 2).start(ACCELERATOR + "[interface eth1]\nxdp = native").expect("xdp to right")
+    bare.expect("xdp to spare", SPARE)
+    for device in ("eth1", "eth2"):
+        bare.router.run(f"tc qdisc add dev {device} clsact")
+        bare.router.run(f"tc filter add dev {device} egress {DROP_ALL}")
+    bare.expect("lost", SPARE)
     assert bare.path() == "xdp to right"
 
 
