@@ -170,6 +170,7 @@ def test_order_bypasses_the_firewall_and_says_so(bare):
 def test_firewall_is_bypassed_only_between_two_ordered_ports(bare, ordered):
     bare.wire(0, 1, 2).start(f"{ACCELERATOR}[interface {ordered}]\nxdp = native\n"
                              "[interface eth2]\nxdp = native").expect("xdp to right")
+    bare.expect("xdp to spare", SPARE)
     for family, filtered, other in [("ip", RIGHT, RIGHT6), ("ip6", RIGHT6, RIGHT)]:
         bare.router.run(chain(family, "postrouting", "udp dport 4000 drop;"))
         bare.expect("lost", filtered)
