@@ -54,6 +54,11 @@ struct bfd_session *bfd_open(struct bfd *bfd, const struct bfd_peer *peer, usec_
 void bfd_set_interval(struct bfd_session *session, usec_t interval);
 /* For a point-to-point link: if the peer's address stays silent, another will do (RFC 5881, 6). */
 void bfd_accept_any_source(struct bfd_session *session);
+/*
+ * For a new session whose peer was up with our predecessor, with this detection time. Unless the
+ * peer soon proves that the path still works both ways, or has left the session, that is a failure.
+ */
+void bfd_resume(struct bfd_session *session, usec_t detection);
 /* Tells the peer that this is no failure, and frees the session. */
 void bfd_close(struct bfd_session *session);
 /* The same, but asks the peer to stay up for `absence`, until a successor's bfd_open(). */

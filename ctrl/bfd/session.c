@@ -86,7 +86,8 @@ static void announce_intervals(struct bfd_session *session)
         session->announced = session->agreed = wanted;
         session->polling = false;
     } else if (!session->polling) {
-        session->polling = wanted.tx != session->announced.tx || wanted.rx != session->announced.rx;
+        session->polling = timer_is_running(&session->resume) ||
+                           wanted.tx != session->announced.tx || wanted.rx != session->announced.rx;
         session->announced = wanted;
     }
 }
@@ -116,6 +117,8 @@ static void enter(struct bfd_session *session, enum bfd_state state, enum bfd_di
     /* RFC 5882, 4.2: a peer that switches BFD off has not failed. */
     bool failed = session->state == BFD_UP && session->remote.state != BFD_ADMIN_DOWN;
 
+    if (state == BFD_DOWN)
+        timer_stop(&session->resume);
     session->state = state;
     session->diagnostic = why;
     announce_intervals(session);
@@ -164,6 +167,28 @@ static void on_detection_timeout(void *context)
         enter(session, BFD_DOWN, BFD_DIAG_TIME_EXPIRED);
 }
 
+static void on_resume_timeout(void *context)
+{
+    struct bfd_session *session = context;
+
+    /* As in allow_for_stall(): the answer may be waiting behind a stall of our own. */
+    if (now(session) - session->resume.deadline > receive_interval(session) &&
+        !session->detection_extended) {
+        session->detection_extended = true;
+        timer_start(&session->resume, SLOW_INTERVAL);
+        return;
+    }
+    session->listening = false;
+    session->state = session->reported.state = BFD_UP; /* as the predecessor left it */
+    enter(session, BFD_DOWN, BFD_DIAG_TIME_EXPIRED);
+}
+
+/* A peer that has left the session says so only at the slow pace, and must have time for that. */
+void bfd_resume(struct bfd_session *session, usec_t detection)
+{
+    timer_start(&session->resume, MAX(detection, SLOW_INTERVAL * 11 / 10));
+}
+
 /* 6.8.6, from "Set bfd.RemoteDiscr" on. */
 void bfd_session_receive(struct bfd_session *session, const struct bfd_packet *packet)
 {
@@ -171,6 +196,8 @@ void bfd_session_receive(struct bfd_session *session, const struct bfd_packet *p
 
     session->remote = *packet;
     session->listening = false;
+    if (packet->flags & BFD_FINAL || packet->state != BFD_UP)
+        timer_stop(&session->resume);
     if (session->polling && packet->flags & BFD_FINAL) {
         session->polling = false;
         session->agreed = session->announced;
@@ -201,6 +228,7 @@ void bfd_session_start(struct bfd_session *session)
 
     timer_init(&session->transmit, timers, on_transmit, session);
     timer_init(&session->detect, timers, on_detection_timeout, session);
+    timer_init(&session->resume, timers, on_resume_timeout, session);
     session->remote = (struct bfd_packet){.state = BFD_DOWN, .required_rx = 1};
     announce_intervals(session);
     session->state = BFD_DOWN;
@@ -219,6 +247,7 @@ void bfd_session_stop(struct bfd_session *session, usec_t absence)
 
     timer_stop(&session->transmit);
     timer_stop(&session->detect);
+    timer_stop(&session->resume);
     if (session->state == BFD_DOWN)
         return; /* the peer is not up, or is about to learn of a real failure */
     session->announced.tx =

@@ -39,6 +39,7 @@ struct bfd_session {
     usec_t last_sent;
     struct timer transmit;
     struct timer detect;
+    struct timer resume;     /* runs from bfd_resume() until the peer has answered a poll */
     bool detection_extended; /* since the last packet, `detect` has been put off once */
 };
 

@@ -14,10 +14,10 @@ bool finish_ospf_timers(struct ospf_link_params *link, struct error *error)
            fail(error, "dead (%us) must be longer than hello (%us)", link->dead, link->hello);
 }
 
-bool parse_range(const struct value *value, struct ospf_range *range, struct error *error)
+bool parse_range(const struct value *value, struct prefix_range *range, struct error *error)
 {
     ITEMS(items, value);
-    *range = (struct ospf_range){0};
+    *range = (struct prefix_range){0};
     if (!parse_prefix(items_take(&items), &range->prefix, error))
         return false;
     range->has_cost = items_accept(&items, "cost");
@@ -31,7 +31,7 @@ bool parse_range(const struct value *value, struct ospf_range *range, struct err
 static bool read_range(const struct value *value, void *field, struct error *error)
 {
     struct ospf_area_params *area = field;
-    struct ospf_range range;
+    struct prefix_range range;
     if (!check_list_room(area->ranges.count, error) || !parse_range(value, &range, error))
         return false;
     range.external = value->key->low;

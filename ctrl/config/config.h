@@ -18,9 +18,9 @@
 /* What holds for one interface, once every section that matches it has been applied. */
 struct interface_config {
     unsigned protocols; /* bits by enum protocol */
+    bool passive;
     struct ospf_link_params ospf;
     struct ospf_link_params ospf3; /* the same but for its own keys; it borrows the neighbours */
-    bool has_ospf3_cost;           /* which then follows no measurement */
     struct rip_link_params rip;
     struct cost_params cost; /* of OSPF; its bounds and timing serve RIP too */
     enum cost_source rip_cost_source;
@@ -59,7 +59,7 @@ enum default_route { DEFAULT_ROUTE_NO, DEFAULT_ROUTE_YES, DEFAULT_ROUTE_ALWAYS }
 struct export_config {
     unsigned sources; /* bits by enum route_source */
     VEC(struct route_filter) filters;
-    VEC(struct ospf_range) summaries;
+    VEC(struct prefix_range) summaries;
     enum default_route default_route;
     uint32_t default_metric; /* 0 leaves these two to the next two */
     uint32_t default_metric_type;
@@ -74,7 +74,7 @@ struct endpoint {
 };
 
 struct config {
-    uint32_t router_id; /* 0: the daemon chooses. `ospf.router_id` is not set. */
+    uint32_t router_id; /* 0: the daemon chooses. */
     struct endpoint metrics;
     enum log_level log_level;
     usec_t restart_grace; /* 0: no graceful restart */
@@ -114,7 +114,7 @@ static inline bool interface_runs(const struct interface_config *interface, enum
 /* That version's. It borrows from `interface`. */
 struct ospf_link_params interface_ospf_params(const struct interface_config *interface,
                                               enum protocol protocol);
-/* What is measured for SOURCE_OSPF or SOURCE_RIP: COST_FIXED when nothing is. */
+/* What is measured for that source's protocols: COST_FIXED when nothing is. */
 struct cost_params interface_cost_params(const struct config *config,
                                          const struct interface_config *interface,
                                          enum route_source user);

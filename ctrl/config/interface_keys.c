@@ -75,7 +75,7 @@ static bool read_ospf3_keys(const struct value *value, void *field, struct error
 static bool read_ospf3_cost(const struct value *value, void *field, struct error *error)
 {
     struct interface_config *config = field;
-    config->has_ospf3_cost = true;
+    config->ospf3.cost_is_fixed = true;
     return read_number(value, &config->ospf3.cost, error);
 }
 
@@ -109,7 +109,7 @@ static const char *const split_horizons[] = {"off", "simple", "poisoned-reverse"
 const struct key interface_keys[] = {
     {"protocols", read_protocols, FIELD(protocols)},
     {"xdp", read_choice, FIELD(xdp), .choices = xdp_mode_names},
-    {"passive", read_flag, FIELD(ospf.passive)},
+    {"passive", read_flag, FIELD(passive)},
     {"bfd", read_interval_or_off, FIELD(bfd), .low = 10 * MSEC, .high = 10 * SEC},
     {"auth", read_keys, FIELD(ospf.keys)},
     {"ospf3-auth", read_ospf3_keys, .offset = 0},

@@ -151,7 +151,7 @@ static section_list sections_matching(const struct config *config, const char *n
 static void derive_settings(struct draft *draft)
 {
     struct interface_config *config = &draft->config;
-    config->rip.passive = config->ospf.passive;
+    config->ospf.passive = config->rip.passive = config->passive;
     if (!draft->has_rip_keys)
         config->rip.keys = config->ospf.keys;
     if (!draft->has_rip_cost && config->cost.source == COST_DELAY)

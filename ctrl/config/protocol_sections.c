@@ -67,7 +67,7 @@ static bool read_filter(const struct value *value, void *field, struct error *er
 static bool read_summary(const struct value *value, void *field, struct error *error)
 {
     struct export_config *export = field;
-    struct ospf_range summary;
+    struct prefix_range summary;
     if (!check_list_room(export->summaries.count, error) || !parse_range(value, &summary, error))
         return false;
     VEC_PUSH(&export->summaries, summary);

@@ -36,6 +36,6 @@ bool check_section_room(size_t count, struct error *error);
 /* Fills in the dead interval unless it was given, and checks it. */
 bool finish_ospf_timers(struct ospf_link_params *link, struct error *error);
 /* PREFIX [cost N] [hide], as area ranges and summaries are written. */
-bool parse_range(const struct value *value, struct ospf_range *range, struct error *error);
+bool parse_range(const struct value *value, struct prefix_range *range, struct error *error);
 
 void interface_section_free(struct interface_section *section);

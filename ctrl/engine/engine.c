@@ -24,3 +24,14 @@ const struct protocol_info protocols[PROTOCOL_COUNT] = {
     [PROTOCOL_RIP] = {"rip", AF_INET, SOURCE_RIP, IPPROTO_UDP, 520, {GROUP4(9)}},
     [PROTOCOL_RIPNG] = {"ripng", AF_INET6, SOURCE_RIP, IPPROTO_UDP, 521, {GROUP6(9)}},
 };
+
+void restart_lock_hold(struct restart_lock *lock)
+{
+    lock->holders++;
+}
+
+void restart_lock_release(struct restart_lock *lock)
+{
+    if (--lock->holders == 0 && lock->released)
+        timer_start_within(lock->released, 0);
+}

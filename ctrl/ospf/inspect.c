@@ -132,33 +132,6 @@ bool ospf_link_status(const struct engine *engine, uint32_t ifindex,
     return true;
 }
 
-static const char *virtual_link_problem(const struct iface *iface)
-{
-    const struct neighbor *peer = ospf_find_neighbor(iface, iface->virtual_peer);
-    if (!ospf_find_area(iface->ospf, iface->params.area))
-        return "no interface is in that area";
-    if (!ospf_virtual_peer(iface))
-        return "no router with that id can be reached in that area";
-    if (!iface->link.up)
-        return "one end advertises no address of its own in that area";
-    return peer && neighbor_is_adjacent(peer) ? NULL : "the far end is not adjacent";
-}
-
-bool ospf_virtual_link_status(const struct engine *engine, size_t index,
-                              struct ospf_virtual_link_status *status)
-{
-    VEC_FOR_EACH (entry, &ospf_of(engine)->ifaces) {
-        const struct iface *iface = *entry;
-        if (!iface->virtual_peer || index-- > 0)
-            continue;
-        *status =
-            (struct ospf_virtual_link_status){iface->virtual_peer, iface->params.area,
-                                              iface->params.cost, virtual_link_problem(iface)};
-        return true;
-    }
-    return false;
-}
-
 struct ospf_status ospf_status(const struct engine *engine)
 {
     const struct ospf *ospf = ospf_of(engine);

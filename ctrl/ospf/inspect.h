@@ -39,17 +39,6 @@ struct ospf_link_status {
 bool ospf_link_status(const struct engine *engine, uint32_t ifindex,
                       struct ospf_link_status *status);
 
-struct ospf_virtual_link_status {
-    uint32_t peer_id;
-    uint32_t transit_area;
-    uint32_t cost;
-    const char *problem; /* why it has no adjacency, or NULL */
-};
-
-/* Each in turn; false past the last. */
-bool ospf_virtual_link_status(const struct engine *engine, size_t index,
-                              struct ospf_virtual_link_status *status);
-
 struct ospf_status {
     uint32_t router_id;
     bool border_router;

@@ -21,3 +21,14 @@ void ospf_add_stub(struct lsa_content *content, const struct iface *iface,
 void ospf_init_restart(struct ospf *ospf);
 /* For each LSA that is installed. `sender` is NULL for our own. */
 void ospf_review_restart(const struct lsa *lsa, const struct neighbor *sender);
+/* BFD has lost a neighbour there, so a restart waits only for exchanges that are under way. */
+void ospf_stop_awaiting(struct ospf *ospf, uint32_t ifindex);
+/* These three are the engine_ops of those names. */
+bool ospf_is_ready_for(const struct engine *engine, enum shutdown_step step);
+void ospf_announce_restart(struct engine *engine, usec_t grace_period);
+void ospf_begin_restart(struct engine *engine, struct engine_restart *router);
+
+/* ---- show.c */
+
+void ospf_show(const struct engine *engine, json_t *tables);
+void ospf_show_link(const struct engine *engine, uint32_t ifindex, json_t *row);

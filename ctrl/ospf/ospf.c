@@ -27,11 +27,18 @@ static void review_borrowers(struct ospf *ospf)
             ospf_review_iface(*iface);
 }
 
-void ospf_set_link(struct engine *engine, const struct link_info *link,
-                   const struct ospf_link_params *params)
+static void set_link(struct engine *engine, const struct link_info *link, const void *link_params,
+                     uint32_t measured_cost)
 {
     struct ospf *ospf = ospf_of(engine);
-    ospf_update_iface(ospf_find_iface(ospf, link->ifindex) ?: ospf_new_iface(ospf), link, params);
+    struct ospf_link_params params = *(const struct ospf_link_params *)link_params;
+    if (measured_cost && !params.cost_is_fixed)
+        params.cost = measured_cost;
+    if (link->loopback) {
+        params.passive = true;
+        params.cost = 0;
+    }
+    ospf_update_iface(ospf_find_iface(ospf, link->ifindex) ?: ospf_new_iface(ospf), link, &params);
     review_borrowers(ospf);
 }
 
@@ -50,6 +57,7 @@ static void remove_link(struct engine *engine, uint32_t ifindex)
 static void lose_neighbor(struct engine *engine, uint32_t ifindex, const struct ip_addr *address)
 {
     const struct iface *iface = ospf_find_iface(ospf_of(engine), ifindex);
+    ospf_stop_awaiting(ospf_of(engine), ifindex);
     for (size_t i = iface ? iface->neighbors.count : 0; i-- > 0;) {
         struct neighbor *neighbor = iface->neighbors.items[i];
         if (ip_equal(&neighbor->address, address) && !neighbor_is_helped(neighbor))
@@ -114,7 +122,7 @@ static bool is_settled(const struct engine *engine)
         if (timer_is_running(&(*area)->topology.lfa_timer))
             return false;
     return ospf_routes_are_settled(ospf) && ospf->pending_originations == 0 &&
-           !ospf_is_restarting(engine);
+           ospf->restart.phase == RESTART_NONE;
 }
 
 /* Our LSAs are flushed while the neighbours still listen; then a hello that lists none of them. */
@@ -148,6 +156,7 @@ static void free_engine(struct engine *engine)
     ospf_free_routing(ospf);
     timer_stop(&ospf->router_lsa_timer);
     timer_stop(&ospf->restart.timer);
+    VEC_FREE(&ospf->restart.failed_links);
     struct lsa_content *contents[] = {&ospf->checked, &ospf->linked, &ospf->rebuilt, &ospf->chosen,
                                       &ospf->advertised};
     for (size_t i = 0; i < ARRAY_SIZE(contents); i++)
@@ -157,18 +166,6 @@ static void free_engine(struct engine *engine)
     VEC_FREE(&ospf->areas);
     free(ospf);
 }
-
-static const struct engine_ops ops = {
-    .receive = ospf_receive,
-    .remove_link = remove_link,
-    .lose_neighbor = lose_neighbor,
-    .export_route = export_route,
-    .visit_neighbors = visit_neighbors,
-    .visit_counters = visit_counters,
-    .is_settled = is_settled,
-    .say_goodbye = say_goodbye,
-    .free = free_engine,
-};
 
 /* Virtual links are not copied: each becomes an interface. */
 static void copy_params(struct ospf_params *copy, const struct ospf_params *params)
@@ -187,8 +184,9 @@ static void copy_params(struct ospf_params *copy, const struct ospf_params *para
     }
 }
 
-void ospf_configure(struct engine *engine, const struct ospf_params *params)
+static void configure(struct engine *engine, const void *engine_params)
 {
+    const struct ospf_params *params = engine_params;
     struct ospf *ospf = ospf_of(engine);
     if (params->alternates != ospf->params.alternates)
         VEC_FOR_EACH (area, &ospf->areas)
@@ -230,20 +228,40 @@ static const struct ospf_events events = {
     .spf_done = ospf_update_virtual_links,
 };
 
-struct engine *ospf_new(enum protocol protocol, const struct engine_host *host,
-                        const struct ospf_params *params)
+static struct engine *create(enum protocol protocol, const struct engine_host *host,
+                             const void *params)
 {
     struct ospf *ospf = NEW(struct ospf);
-    ospf->engine.ops = &ops;
+    ospf->engine.ops = &ospf_ops;
     ospf->version = protocol == PROTOCOL_OSPF2 ? &ospf2_version : &ospf3_version;
     ospf->format = ospf->version->format;
     ospf->events = &events;
     ospf->host = host;
-    ospf->params.router_id = params->router_id;
+    ospf->params.router_id = host->router_id;
     lsdb_init(ospf);
     ospf_init_routing(ospf);
     timer_init(&ospf->router_lsa_timer, host->timers, ospf_originate_router_lsas, ospf);
     ospf_init_restart(ospf);
-    ospf_configure(&ospf->engine, params);
+    configure(&ospf->engine, params);
     return &ospf->engine;
 }
+
+const struct engine_ops ospf_ops = {
+    .create = create,
+    .configure = configure,
+    .free = free_engine,
+    .set_link = set_link,
+    .remove_link = remove_link,
+    .receive = ospf_receive,
+    .lose_neighbor = lose_neighbor,
+    .export_route = export_route,
+    .is_settled = is_settled,
+    .visit_neighbors = visit_neighbors,
+    .visit_counters = visit_counters,
+    .show = ospf_show,
+    .show_link = ospf_show_link,
+    .is_ready_for = ospf_is_ready_for,
+    .announce_restart = ospf_announce_restart,
+    .say_goodbye = say_goodbye,
+    .begin_restart = ospf_begin_restart,
+};

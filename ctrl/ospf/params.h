@@ -17,6 +17,7 @@ enum ospf_network {
 struct ospf_link_params {
     uint32_t area;
     uint32_t cost;
+    bool cost_is_fixed; /* it was given for this version alone, and follows no measurement */
     enum ospf_network network;
     uint32_t hello; /* these three in seconds */
     uint32_t dead;
@@ -48,21 +49,13 @@ struct ospf_nssa_params {
     bool always_translates;
 };
 
-struct ospf_range {
-    struct prefix prefix; /* of either family */
-    bool external;        /* of an NSSA: it gathers the external routes that are translated */
-    bool hidden;
-    bool has_cost;
-    uint32_t cost;
-};
-
 struct ospf_area_params {
     uint32_t id;
     enum ospf_area_type type;
     bool summaries; /* false makes a stub area or NSSA "totally stubby" */
     uint32_t default_cost;
     struct ospf_nssa_params nssa;
-    VEC(struct ospf_range) ranges;
+    VEC(struct prefix_range) ranges;
 };
 
 /* The kind of default route that a border router sends into the area (RFC 3101 section 2.7). */
@@ -96,7 +89,7 @@ ospf_virtual_link_settings(const struct ospf_virtual_link_params *virtual, enum 
 }
 
 struct ospf_params {
-    uint32_t router_id;
+    uint32_t router_id;  /* the engine takes this from its host */
     bool drained;        /* RFC 6987 */
     bool alternates;     /* RFC 5286 */
     bool restart_helper; /* RFC 3623, RFC 5187 */

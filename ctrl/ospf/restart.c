@@ -14,13 +14,29 @@ static usec_t time_waited(const struct iface *iface)
     return ospf_now(iface->ospf) - MAX(iface->ospf->restart.began, iface->started);
 }
 
-/* After the dead interval, only an exchange that is under way is still worth the wait. */
+static bool has_failed(const struct iface *iface)
+{
+    VEC_FOR_EACH (ifindex, &iface->ospf->restart.failed_links)
+        if (*ifindex == iface->link.ifindex)
+            return true;
+    return false;
+}
+
+void ospf_stop_awaiting(struct ospf *ospf, uint32_t ifindex)
+{
+    const struct iface *iface = ospf_find_iface(ospf, ifindex);
+    if (ospf->restart.phase == RESTART_LEARNING && iface && !has_failed(iface))
+        VEC_PUSH(&ospf->restart.failed_links, ifindex);
+}
+
+/* After a failure or the dead interval, only an exchange that is under way is still worth the wait.
+ */
 static bool may_yet_return(const struct iface *iface)
 {
     VEC_FOR_EACH (neighbor, &iface->neighbors)
         if ((*neighbor)->state == NEIGHBOR_EXCHANGE || (*neighbor)->state == NEIGHBOR_LOADING)
             return true;
-    return time_waited(iface) < iface->params.dead * SEC;
+    return !has_failed(iface) && time_waited(iface) < iface->params.dead * SEC;
 }
 
 static bool awaits_router(const struct iface *iface, uint32_t router_id)
@@ -69,7 +85,7 @@ static enum progress progress_without_lsa(const struct area *area)
         usec_t patience = ospf_listening_time(iface) + SEC / 2;
         bool may_speak = iface_speaks(iface) || iface->problem || iface->virtual_peer;
         if ((iface->neighbors.count > 0 && may_yet_return(iface)) ||
-            (may_speak && time_waited(iface) < patience))
+            (may_speak && !has_failed(iface) && time_waited(iface) < patience))
             progress = PROGRESS_WAITING;
         VEC_FOR_EACH (neighbor, &iface->neighbors)
             if ((*neighbor)->state == NEIGHBOR_FULL)
@@ -126,8 +142,10 @@ static enum progress review_area(struct area *area)
     return progress;
 }
 
+/* The end flushes what is not exported by then, so it waits for redistribution too. */
 static void review_learning(struct ospf *ospf)
 {
+    const struct engine_restart *router = ospf->restart.router;
     enum progress progress = PROGRESS_DONE;
     VEC_FOR_EACH (area, &ospf->areas) {
         enum progress of_area = review_area(*area);
@@ -139,7 +157,8 @@ static void review_learning(struct ospf *ospf)
         stop_learning(ospf, "the network has changed");
     else if (progress == PROGRESS_FAILED)
         stop_learning(ospf, "a neighbour has not kept its link to us");
-    else if (progress == PROGRESS_DONE && !ospf->restart.awaits_exports &&
+    else if (progress == PROGRESS_DONE &&
+             router->exports_are_settled(router->context, ospf->version->protocol) &&
              ospf_routes_are_settled(ospf))
         stop_learning(ospf, "all adjacencies are back that can be");
 }
@@ -147,27 +166,29 @@ static void review_learning(struct ospf *ospf)
 static void review(void *context)
 {
     struct ospf *ospf = context;
-    if (ospf->restart.phase == RESTART_LEARNING)
+    if (ospf->restart.phase == RESTART_LEARNING) {
         review_learning(ospf);
-    else if (ospf_routes_are_settled(ospf))
+    } else if (ospf_routes_are_settled(ospf)) {
         ospf->restart.phase = RESTART_NONE;
-    if (ospf->restart.phase != RESTART_NONE)
-        timer_start(&ospf->restart.timer, REVIEW_INTERVAL);
+        restart_lock_release(&ospf->restart.router->relearning);
+        return;
+    }
+    timer_start(&ospf->restart.timer, REVIEW_INTERVAL);
 }
 
 static void report_former_export(const struct lsa *lsa)
 {
     struct ospf *ospf = lsa->scope->ospf;
-    struct restart *restart = &ospf->restart;
-    if (!restart->hear_of_export || !lsa_is_external(lsa) || lsa_is_flushed(lsa))
+    const struct engine_restart *router = ospf->restart.router;
+    if (!router || !lsa_is_external(lsa) || lsa_is_flushed(lsa))
         return;
     struct lsa_content content = {0};
     lsa_content_of(lsa, &content);
     VEC_FOR_EACH (entry, &content.prefixes) {
         bool is_abr_default = lsa->kind == LSA_NSSA && ospf->is_abr && entry->prefix.len == 0;
-        if (!is_abr_default &&
-            restart->hear_of_export(restart->context, &entry->prefix, content.tag))
-            restart->awaits_exports = true;
+        if (!is_abr_default)
+            router->note_former_export(router->context, ospf->version->protocol, &entry->prefix,
+                                       content.tag);
     }
     lsa_content_free(&content);
 }
@@ -202,37 +223,18 @@ void ospf_init_restart(struct ospf *ospf)
     timer_init(&ospf->restart.timer, ospf->host->timers, review, ospf);
 }
 
-void ospf_begin_restart(struct engine *engine, usec_t grace_period, bool announced)
+void ospf_begin_restart(struct engine *engine, struct engine_restart *router)
 {
     struct restart *restart = &ospf_of(engine)->restart;
+    if (router->grace_period == 0)
+        return;
     restart->phase = RESTART_LEARNING;
-    restart->announced = announced;
+    restart->router = router;
+    restart->announced = router->is_planned;
     restart->began = ospf_now(ospf_of(engine));
-    restart->grace_period = grace_period;
+    restart->grace_period = router->grace_period;
+    restart_lock_hold(&router->relearning);
     timer_start(&restart->timer, REVIEW_INTERVAL);
-}
-
-void ospf_report_former_exports(struct engine *engine, former_export_listener *listener,
-                                void *context)
-{
-    ospf_of(engine)->restart.hear_of_export = listener;
-    ospf_of(engine)->restart.context = context;
-}
-
-void ospf_await_exports(struct engine *engine, bool are_awaited)
-{
-    ospf_of(engine)->restart.awaits_exports = are_awaited;
-}
-
-bool ospf_is_restarting(const struct engine *engine)
-{
-    return ospf_of(engine)->restart.phase != RESTART_NONE;
-}
-
-bool ospf_may_ask_for_help(const struct engine *engine)
-{
-    const struct ospf *ospf = ospf_of(engine);
-    return ospf_now(ospf) - ospf->restart.last_change >= QUIET_TIME;
 }
 
 void ospf_announce_restart(struct engine *engine, usec_t grace_period)
@@ -244,18 +246,15 @@ void ospf_announce_restart(struct engine *engine, usec_t grace_period)
             ospf_ask_for_help(*iface, grace_period);
 }
 
-bool ospf_may_hand_over(const struct engine *engine)
+bool ospf_is_ready_for(const struct engine *engine, enum shutdown_step step)
 {
-    VEC_FOR_EACH (iface, &ospf_of(engine)->ifaces)
-        if (ospf_helpers_busy_for(*iface) > 0)
-            return false;
-    return true;
-}
-
-bool ospf_may_say_goodbye(const struct engine *engine)
-{
-    VEC_FOR_EACH (iface, &ospf_of(engine)->ifaces)
-        if (ospf_would_miss_flush(*iface))
+    const struct ospf *ospf = ospf_of(engine);
+    /* The consequences of a recent change would end the help. */
+    if (step == STEP_ANNOUNCE_RESTART)
+        return ospf_now(ospf) - ospf->restart.last_change >= QUIET_TIME;
+    VEC_FOR_EACH (iface, &ospf->ifaces)
+        if (step == STEP_HAND_OVER ? ospf_helpers_busy_for(*iface) > 0
+                                   : ospf_would_miss_flush(*iface))
             return false;
     return true;
 }

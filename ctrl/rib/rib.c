@@ -21,6 +21,9 @@ struct rib {
     struct group_set *groups;
     struct list listeners;
     struct census census[2][SOURCE_COUNT]; /* IPv4, IPv6 */
+    struct census stale[2];
+    rib_yield_rule *yield_rule;
+    void *yield_context;
 };
 
 struct rib *rib_new(void)
@@ -61,38 +64,42 @@ void rib_unlisten(struct rib_listener *listener)
     list_remove(&listener->node);
 }
 
-/* Lower is better. Local routes come first, because the kernel looks in their table first. */
-static uint64_t rank_of(enum route_source source, uint32_t metric)
+/*
+ * Lower is better. It is also a route's identity, of which a prefix has one each: its source and,
+ * if it was read from the kernel, its metric; or the mere fact that it is stale.
+ */
+static uint64_t rank_of(const struct route *route)
 {
-    uint64_t kernel_metric = source_is_own(source) ? RIB_KERNEL_METRIC : metric;
-    return (uint64_t)(source != SOURCE_LOCAL) << 40 | kernel_metric << 8 | source;
-}
-
-static uint64_t entry_rank(const struct entry *entry)
-{
-    return rank_of(entry->route.source, entry->route.metric);
+    const struct source_info *source = &route_sources[route->source];
+    uint64_t is_in_main_table = !(source->flags & SOURCE_LOCAL_TABLE);
+    uint64_t kernel_metric = source_is_own(route->source) ? RIB_KERNEL_METRIC : route->metric;
+    uint64_t preference = route->stale ? STALE_DISTANCE << 8 | SOURCE_COUNT
+                                       : (unsigned)source->distance << 8 | route->source;
+    return is_in_main_table << 48 | kernel_metric << 16 | preference;
 }
 
 /* Another program's route at our metric does so too, since installing ours would replace it. */
 static bool shuts_out_own(const struct route *route)
 {
-    return route->source == SOURCE_LOCAL || route->source == SOURCE_CONNECTED ||
-           (route->source == SOURCE_KERNEL && route->metric == RIB_KERNEL_METRIC);
+    return route_sources[route->source].flags & SOURCE_ATTACHED ||
+           (!source_is_own(route->source) && route->metric == RIB_KERNEL_METRIC);
 }
 
 struct rib_choice rib_choose(const struct route *routes)
 {
-    const struct route *own = NULL;
-    const struct route *foreign = NULL;
+    const struct route *best = NULL, *own = NULL, *foreign = NULL;
     bool shut_out = false;
     for (const struct route *route = routes; route; route = route_next(route)) {
+        if (route->yields)
+            continue;
+        best = best ?: route;
         if (source_is_own(route->source))
-            own = own ? own : route;
+            own = own ?: route;
         else
-            foreign = foreign ? foreign : route;
+            foreign = foreign ?: route;
         shut_out |= shuts_out_own(route);
     }
-    return shut_out ? (struct rib_choice){foreign, NULL} : (struct rib_choice){routes, own};
+    return shut_out ? (struct rib_choice){foreign, NULL} : (struct rib_choice){best, own};
 }
 
 static const struct route *route_of(const struct entry *entry)
@@ -100,20 +107,48 @@ static const struct route *route_of(const struct entry *entry)
     return entry ? &entry->route : NULL;
 }
 
-static void tell_listeners(struct rib *rib, const struct prefix *prefix,
-                           const struct rib_choice *before, const struct rib_choice *after)
+/* After a change to the prefix's routes, or to the yield rule's answers. */
+static void choose_again(struct rib *rib, const struct prefix *prefix, struct entry *first,
+                         const struct rib_choice *before)
 {
-    bool behind_summary = after->own && after->own->source == SOURCE_SUMMARY;
-    if (before->best == after->best && before->own == after->own && !behind_summary)
+    for (struct entry *entry = first; entry; entry = entry->next)
+        entry->route.yields = entry->next && rib->yield_rule &&
+                              rib->yield_rule(rib->yield_context, prefix, &entry->route);
+    struct rib_choice after = rib_choose(route_of(first));
+    bool behind_summary = after.own && after.own->source == SOURCE_SUMMARY;
+    if (before->best == after.best && before->own == after.own && !behind_summary)
         return;
     LIST_FOR_EACH (listener, &rib->listeners, struct rib_listener, node)
-        listener->changed(listener->context, prefix, before, after);
+        listener->changed(listener->context, prefix, before, &after);
+}
+
+void rib_set_yield_rule(struct rib *rib, rib_yield_rule *rule, void *context)
+{
+    rib->yield_rule = rule;
+    rib->yield_context = context;
+}
+
+void rib_review(struct rib *rib)
+{
+    size_t learnt = 0;
+    for (enum route_source source = 0; source < SOURCE_COUNT; source++) {
+        if (route_sources[source].flags & SOURCE_LEARNT)
+            learnt += rib->census[0][source].count + rib->census[1][source].count;
+    }
+    struct entry *first;
+    for (struct prefix prefix = {0};
+         learnt > 0 && (first = prefix_table_next(&rib->table, &prefix));) {
+        if (first->next) {
+            struct rib_choice before = rib_choose(&first->route);
+            choose_again(rib, &prefix, first, &before);
+        }
+    }
 }
 
 static bool same_route(const struct route *a, const struct route *b)
 {
     return a->group == b->group && a->metric == b->metric && a->tag == b->tag &&
-           a->kind == b->kind && a->protocol == b->protocol;
+           a->source == b->source && a->kind == b->kind && a->protocol == b->protocol;
 }
 
 static struct census *census_of(struct rib *rib, int family, enum route_source source)
@@ -138,17 +173,19 @@ static struct entry *new_entry(struct rib *rib, struct census *census, const str
     return entry;
 }
 
-/* Puts `route`, or nothing, in the place that the source and metric name. */
-static void replace(struct rib *rib, const struct prefix *prefix, enum route_source source,
-                    uint32_t metric, const struct route *route)
+/* Puts `route`, or nothing, in the place of the route with the same identity as `key`. */
+static void replace(struct rib *rib, const struct prefix *prefix, const struct route *key,
+                    const struct route *route)
 {
-    struct census *census = census_of(rib, prefix->addr.family, source);
-    uint64_t rank = rank_of(source, metric);
+    int family = prefix->addr.family;
+    struct census *census =
+        key->stale ? &rib->stale[family == AF_INET6] : census_of(rib, family, key->source);
+    uint64_t rank = rank_of(key);
     struct entry *first = prefix_table_get(&rib->table, prefix);
     struct entry **link = &first;
-    while (*link && entry_rank(*link) < rank)
+    while (*link && rank_of(&(*link)->route) < rank)
         link = &(*link)->next;
-    struct entry *old = *link && entry_rank(*link) == rank ? *link : NULL;
+    struct entry *old = *link && rank_of(&(*link)->route) == rank ? *link : NULL;
     if (old)
         unmark(census, &old->route);
     if (old && route ? same_route(&old->route, route) : !old && !route)
@@ -163,8 +200,7 @@ static void replace(struct rib *rib, const struct prefix *prefix, enum route_sou
         prefix_table_set(&rib->table, prefix, first);
     census->count -= old != NULL;
 
-    struct rib_choice after = rib_choose(route_of(first));
-    tell_listeners(rib, prefix, &before, &after);
+    choose_again(rib, prefix, first, &before);
     if (old) {
         group_release(old->route.group);
         pool_give(&rib->entries, old);
@@ -173,13 +209,20 @@ static void replace(struct rib *rib, const struct prefix *prefix, enum route_sou
 
 void rib_offer(struct rib *rib, const struct prefix *prefix, const struct route *route)
 {
-    replace(rib, prefix, route->source, route->metric, route);
+    replace(rib, prefix, route, route);
 }
 
 void rib_withdraw(struct rib *rib, const struct prefix *prefix, enum route_source source,
                   uint32_t metric)
 {
-    replace(rib, prefix, source, metric, NULL);
+    replace(rib, prefix, &(struct route){.source = source, .metric = metric}, NULL);
+}
+
+void rib_withdraw_stale(struct rib *rib, const struct prefix *prefix)
+{
+    const struct route *stale = rib_find_stale(rib, prefix);
+    if (stale)
+        replace(rib, prefix, stale, NULL);
 }
 
 /* As prefix_table_next(), over the prefixes of one family. */
@@ -209,7 +252,8 @@ bool rib_sweep_some(struct rib *rib, int family, enum route_source source, struc
             return true;
         for (struct entry *next; entry; entry = next) {
             next = entry->next;
-            if (entry->route.source == source && entry->route.epoch != census->epoch)
+            if (entry->route.source == source && !entry->route.stale &&
+                entry->route.epoch != census->epoch)
                 rib_withdraw(rib, cursor, source, entry->route.metric);
         }
     }
@@ -240,10 +284,19 @@ const struct route *route_next(const struct route *route)
 const struct route *rib_find(const struct rib *rib, const struct prefix *prefix,
                              enum route_source source, uint32_t metric)
 {
-    const struct entry *entry = prefix_table_get(&rib->table, prefix);
-    while (entry && entry_rank(entry) != rank_of(source, metric))
-        entry = entry->next;
-    return route_of(entry);
+    uint64_t rank = rank_of(&(struct route){.source = source, .metric = metric});
+    const struct route *route = rib_routes(rib, prefix);
+    while (route && rank_of(route) != rank)
+        route = route_next(route);
+    return route;
+}
+
+const struct route *rib_find_stale(const struct rib *rib, const struct prefix *prefix)
+{
+    const struct route *route = rib_routes(rib, prefix);
+    while (route && !route->stale)
+        route = route_next(route);
+    return route;
 }
 
 const struct route *rib_match(const struct rib *rib, const struct ip_addr *addr,
@@ -274,14 +327,14 @@ size_t rib_route_count(const struct rib *rib, int family, enum route_source sour
     return rib->census[family == AF_INET6][source].count;
 }
 
-const char *route_source_name(enum route_source source)
+size_t rib_stale_count(const struct rib *rib, int family)
 {
-    static const char *const names[SOURCE_COUNT] = {
-        [SOURCE_LOCAL] = "local",     [SOURCE_CONNECTED] = "connected", [SOURCE_KERNEL] = "kernel",
-        [SOURCE_STATIC] = "static",   [SOURCE_OSPF] = "ospf",           [SOURCE_RIP] = "rip",
-        [SOURCE_SUMMARY] = "summary", [SOURCE_STALE] = "stale",
-    };
-    return names[source];
+    return rib->stale[family == AF_INET6].count;
+}
+
+const char *route_source_name(const struct route *route)
+{
+    return route->stale ? "stale" : route_sources[route->source].name;
 }
 
 const char *route_kind_name(enum route_kind kind)

@@ -1,7 +1,7 @@
 /*
  * The routing table: every source's route to each prefix, and which of them wins.
  *
- * Among Spry's own sources, static beats OSPF beats RIP, and the winner goes to the kernel at
+ * Among Spry's own sources the lowest distance wins, and the winner goes to the kernel at
  * RIB_KERNEL_METRIC, unless the prefix is connected or local. Between that one and other programs'
  * routes the lowest kernel metric wins, as it does in the kernel.
  */
@@ -9,24 +9,10 @@
 
 #include "base/list.h"
 #include "rib/nexthop.h"
+#include "rib/source.h"
 
 /* Above the 256 of connected IPv6 routes, and clear of the round numbers that others use. */
 #define RIB_KERNEL_METRIC 277
-
-enum route_source {
-    /* Read from the kernel. Each may have several routes to a prefix, told apart by metric. */
-    SOURCE_LOCAL,
-    SOURCE_CONNECTED,
-    SOURCE_KERNEL,
-    /* Spry's own, best first. Each has one route to a prefix. */
-    SOURCE_STATIC,
-    SOURCE_SUMMARY, /* the discard route behind a redistributed summary */
-    SOURCE_OSPF,
-    /* Left by the daemon before a restart. It beats RIP, whose first offers may be its echoes. */
-    SOURCE_STALE,
-    SOURCE_RIP,
-    SOURCE_COUNT,
-};
 
 enum route_kind {
     KIND_PLAIN,
@@ -44,8 +30,10 @@ struct route {
     uint8_t source;   /* enum route_source */
     uint8_t kind;     /* enum route_kind */
     uint8_t protocol; /* RTPROT_*, of a route read from the kernel */
-    uint8_t former;   /* enum route_source, that a stale route came from */
-    uint32_t epoch;   /* the rib's own, for rib_mark() */
+    bool stale : 1;  /* left in the kernel by the daemon before; its source may have a fresh one too
+                      */
+    bool yields : 1; /* the rib's own: see rib_set_yield_rule() */
+    uint32_t epoch;  /* the rib's own, for rib_mark() */
 };
 
 /* The routes to one prefix that matter. Either may be NULL, and they may be the same. */
@@ -72,13 +60,23 @@ struct group_set *rib_groups(struct rib *rib);
 void rib_listen(struct rib *rib, struct rib_listener *listener);
 void rib_unlisten(struct rib_listener *listener);
 
+/* Says whether a learnt route must stand back for one of those after it. It may not change the rib.
+ */
+typedef bool rib_yield_rule(void *context, const struct prefix *prefix, const struct route *route);
+/* The rule, or NULL, is asked at each change of a prefix's routes. */
+void rib_set_yield_rule(struct rib *rib, rib_yield_rule *rule, void *context);
+/* Asks it again about every prefix. */
+void rib_review(struct rib *rib);
+
 /* Adds or replaces a route, with a reference of its own to the group. An equal route is ignored. */
 void rib_offer(struct rib *rib, const struct prefix *prefix, const struct route *route);
 /* `metric` matters only for the sources read from the kernel. */
 void rib_withdraw(struct rib *rib, const struct prefix *prefix, enum route_source source,
                   uint32_t metric);
+void rib_withdraw_stale(struct rib *rib, const struct prefix *prefix);
 
-/* For a resync: mark a source's routes, offer again those that still hold, and sweep the rest. */
+/* For a resync: mark a source's fresh routes, offer again those that still hold, and sweep the
+ * rest. */
 void rib_mark(struct rib *rib, int family, enum route_source source);
 void rib_sweep(struct rib *rib, int family, enum route_source source);
 /* The same in slices, from a zeroed cursor: looks at `limit` prefixes at most. True when done. */
@@ -92,6 +90,7 @@ const struct route *route_next(const struct route *route);
 struct rib_choice rib_choose(const struct route *routes);
 const struct route *rib_find(const struct rib *rib, const struct prefix *prefix,
                              enum route_source source, uint32_t metric);
+const struct route *rib_find_stale(const struct rib *rib, const struct prefix *prefix);
 /* The routes of the longest prefix that holds `addr`. `found` may be NULL. */
 const struct route *rib_match(const struct rib *rib, const struct ip_addr *addr,
                               struct prefix *found);
@@ -102,13 +101,11 @@ const struct route *rib_cover(const struct rib *rib, const struct prefix *prefix
 const struct route *rib_next(const struct rib *rib, struct prefix *cursor);
 
 size_t rib_prefix_count(const struct rib *rib);
+/* Of the fresh ones. */
 size_t rib_route_count(const struct rib *rib, int family, enum route_source source);
+size_t rib_stale_count(const struct rib *rib, int family);
 
-static inline bool source_is_own(enum route_source source)
-{
-    return source >= SOURCE_STATIC;
-}
-
-const char *route_source_name(enum route_source source);
+/* As users see it: a stale route's is "stale". */
+const char *route_source_name(const struct route *route);
 /* NULL for KIND_PLAIN. */
 const char *route_kind_name(enum route_kind kind);

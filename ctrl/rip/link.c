@@ -76,30 +76,34 @@ static void drop_unreachable_neighbors(struct rip_link *link)
     }
 }
 
-void rip_set_link(struct engine *engine, const struct link_info *info,
-                  const struct rip_link_params *params)
+void rip_set_link(struct engine *engine, const struct link_info *info, const void *link_params,
+                  uint32_t measured_cost)
 {
     struct rip *rip = (struct rip *)engine;
+    struct rip_link_params params = *(const struct rip_link_params *)link_params;
+    params.cost = measured_cost ?: params.cost;
+    params.passive |= info->loopback;
+    if (rip->family == AF_INET6)
+        params.keys.count = 0;
     struct rip_link *link = rip_find_link(rip, info->ifindex);
     if (!link)
         link = add_link(rip);
     bool spoke = rip_link_speaks(link);
     bool moved = !link_same_addresses(&link->info, info);
-    bool cheaper = params->cost < link->params.cost;
-    bool changed = moved || info->up != link->info.up || params->cost != link->params.cost;
-    if (info->up && params->passive)
+    bool cheaper = params.cost < link->params.cost;
+    bool changed = moved || info->up != link->info.up || params.cost != link->params.cost;
+    if (info->up && params.passive)
         rip_poison_all(link);
 
     link_info_copy(&link->info, info);
-    link->params = *params;
-    if (rip->family == AF_INET6)
-        link->params.keys.count = 0;
+    link->params = params;
 
     if (moved || !rip_link_speaks(link))
         rip_cancel_transfers(link);
     drop_unreachable_neighbors(link);
     if (changed)
         rip_review_table(rip);
+    rip_review_restart_soon(rip);
     /* By a timer, so that the first update holds the routes of every link set at the same moment.
      */
     if (rip_link_speaks(link) && (!spoke || moved || cheaper))
@@ -129,4 +133,5 @@ void rip_remove_link(struct engine *engine, uint32_t ifindex)
     drop_unreachable_neighbors(link);
     rip_free_link(link);
     rip_review_table(rip);
+    rip_review_restart_soon(rip);
 }

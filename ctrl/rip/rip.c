@@ -15,6 +15,7 @@ static void lose_neighbor(struct engine *engine, uint32_t ifindex, const struct 
     struct rip_neighbor *neighbor = link ? rip_find_neighbor(link, address) : NULL;
     if (neighbor)
         rip_drop_neighbor(neighbor);
+    rip_lose_stale_gateway((struct rip *)engine, ifindex, address);
 }
 
 static void visit_neighbors(const struct engine *engine, neighbor_visitor *visit, void *context)
@@ -57,41 +58,24 @@ static void free_engine(struct engine *engine)
     struct rip *rip = (struct rip *)engine;
     timer_stop(&rip->periodic);
     timer_stop(&rip->trigger);
+    timer_stop(&rip->restart.timer);
+    prefix_table_free(&rip->restart.awaited, NULL);
     rip_free_table(rip);
     LIST_FOR_EACH (link, &rip->links, struct rip_link, node)
         rip_free_link(link);
     free(rip);
 }
 
-static const struct engine_ops rip_ops = {
-    .receive = rip_receive,
-    .remove_link = rip_remove_link,
-    .lose_neighbor = lose_neighbor,
-    .export_route = rip_export,
-    .visit_neighbors = visit_neighbors,
-    .visit_counters = visit_counters,
-    .is_settled = is_settled,
-    .say_goodbye = say_goodbye,
-    .free = free_engine,
-};
-
-struct engine *rip_new(enum protocol protocol, const struct engine_host *host,
-                       const struct rip_params *params)
+static void show_link(const struct engine *engine, uint32_t ifindex, json_t *row)
 {
-    struct rip *rip = NEW(struct rip);
-    rip->engine.ops = &rip_ops;
-    rip->host = host;
-    rip->protocol = protocol;
-    rip->family = protocols[protocol].family;
-    rip->started = rip_now(rip);
-    list_init(&rip->links);
-    rip_start_output(rip);
-    rip_configure(&rip->engine, params);
-    return &rip->engine;
+    const struct rip_link *link = rip_find_link((const struct rip *)engine, ifindex);
+    if (link)
+        json_object_set_new(row, "rip_cost", json_count(link->params.cost));
 }
 
-void rip_configure(struct engine *engine, const struct rip_params *params)
+static void configure(struct engine *engine, const void *engine_params)
 {
+    const struct rip_params *params = engine_params;
     struct rip *rip = (struct rip *)engine;
     struct rip_params before = rip->params;
     rip->params = *params;
@@ -102,3 +86,35 @@ void rip_configure(struct engine *engine, const struct rip_params *params)
     if (rip->params.infinity != before.infinity)
         rip_review_table(rip);
 }
+
+static struct engine *create(enum protocol protocol, const struct engine_host *host,
+                             const void *params)
+{
+    struct rip *rip = NEW(struct rip);
+    rip->engine.ops = &rip_ops;
+    rip->host = host;
+    rip->protocol = protocol;
+    rip->family = protocols[protocol].family;
+    list_init(&rip->links);
+    rip_start_output(rip);
+    configure(&rip->engine, params);
+    return &rip->engine;
+}
+
+const struct engine_ops rip_ops = {
+    .create = create,
+    .configure = configure,
+    .free = free_engine,
+    .set_link = rip_set_link,
+    .remove_link = rip_remove_link,
+    .receive = rip_receive,
+    .lose_neighbor = lose_neighbor,
+    .export_route = rip_export,
+    .is_settled = is_settled,
+    .visit_neighbors = visit_neighbors,
+    .visit_counters = visit_counters,
+    .show_link = show_link,
+    .say_goodbye = say_goodbye,
+    .begin_restart = rip_begin_restart,
+    .drop_stale_route = rip_drop_stale_route,
+};

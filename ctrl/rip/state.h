@@ -20,13 +20,20 @@ enum rip_counter {
     RIP_COUNTER_COUNT,
 };
 
+struct rip_restart {
+    struct engine_restart *router; /* while we hold its lock `confirming`; else NULL */
+    struct prefix_table awaited;   /* the stale routes that their gateways have yet to speak of */
+    usec_t deadline;
+    struct timer timer;
+};
+
 struct rip {
     struct engine engine;
     const struct engine_host *host;
     enum protocol protocol;
     int family;
     struct rip_params params;
-    usec_t started;
+    struct rip_restart restart;
     struct list links;
     struct prefix_table routes;
 
@@ -101,6 +108,8 @@ static inline usec_t rip_now(const struct rip *rip)
 
 /* link.c */
 struct rip_link *rip_find_link(const struct rip *rip, uint32_t ifindex);
+void rip_set_link(struct engine *engine, const struct link_info *info, const void *link_params,
+                  uint32_t measured_cost);
 void rip_remove_link(struct engine *engine, uint32_t ifindex);
 void rip_free_link(struct rip_link *link);
 bool rip_link_speaks(const struct rip_link *link);
@@ -133,10 +142,15 @@ void rip_review_table(struct rip *rip);
 void rip_free_table(struct rip *rip);
 
 /* restart.c */
-/* The route from before our restart, if that is still in use. */
-const struct route *rip_kept_route(const struct rip *rip, const struct prefix *prefix);
+void rip_begin_restart(struct engine *engine, struct engine_restart *router);
+/* The route from before our restart, of any source, if that is still in use. */
+const struct route *rip_stale_route(const struct rip *rip, const struct prefix *prefix);
 /* Drops such a route if this offer, even one of infinity, is from its gateway. */
-void rip_hear_of_kept_route(const struct rip_path *offer, const struct prefix *prefix);
+void rip_hear_of_stale_route(const struct rip_path *offer, const struct prefix *prefix);
+bool rip_drop_stale_route(struct engine *engine, const struct prefix *prefix);
+void rip_lose_stale_gateway(struct rip *rip, uint32_t ifindex, const struct ip_addr *gateway);
+/* After a change of links. */
+void rip_review_restart_soon(struct rip *rip);
 
 /* input.c */
 void rip_receive(struct engine *engine, const struct datagram *datagram);

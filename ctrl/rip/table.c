@@ -105,7 +105,7 @@ static void reconsider(struct rip_route *route, bool rerouted)
 
     bool is_only_heard_of =
         route->change == 0 && !route->connected.metric && !route->exported.metric;
-    if (is_only_heard_of && rip_kept_route(rip, &route->prefix)) {
+    if (is_only_heard_of && rip_stale_route(rip, &route->prefix)) {
         set_timer(route, false);
         return;
     }
@@ -243,7 +243,7 @@ void rip_learn(struct rip_neighbor *neighbor, const struct rip_entry *entry)
                              .heard = entry->metric,
                              .expires = rip_now(rip) + rip->params.timeout};
     weigh_offer(rip, &entry->prefix, &offer);
-    rip_hear_of_kept_route(&offer, &entry->prefix);
+    rip_hear_of_stale_route(&offer, &entry->prefix);
 }
 
 void rip_export(struct engine *engine, const struct prefix *prefix,

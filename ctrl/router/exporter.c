@@ -1,14 +1,14 @@
 #include "router/exporter.h"
 
 #include "base/prefix_table.h"
-#include "router/contest.h"
+#include "router/hold_down.h"
 #include "router/policy.h"
 
 #define PREFIXES_PER_SLICE 1000
 
 /* A route that a summary stands for is not advertised itself. */
 struct summary {
-    struct ospf_range range;
+    struct prefix_range range;
     size_t member_count;
 };
 
@@ -28,7 +28,7 @@ struct exporter {
     struct prefix_table pending;    /* to be looked at again */
     struct prefix_table inherited;  /* to the uint32_t tag that our predecessor advertised */
     struct timer work;
-    struct contest contest;
+    struct hold_down hold_down;
 };
 
 static int family_of(const struct exporter *exporter)
@@ -53,52 +53,47 @@ static void look_again_at_all(struct exporter *exporter, const struct prefix_tab
 static const struct route *route_in_use(const struct rib *rib, const struct prefix *prefix)
 {
     const struct route *route = rib_choose(rib_routes(rib, prefix)).best;
-    while (route && route->source == SOURCE_SUMMARY)
+    while (route && (route->source == SOURCE_SUMMARY || route->yields))
         route = route_next(route);
     return route;
 }
 
+static bool awaits_confirmation(const struct route *route)
+{
+    return route && route->stale && route_sources[route->source].flags & SOURCE_CONFIRMS_SLOWLY;
+}
+
 /*
- * RIP can take long to confirm a route that was kept through a restart. Meanwhile it counts as
- * RIP's if our predecessor advertised it, which also tells the tag that the kernel did not keep.
+ * A stale route that awaits confirmation goes on being advertised if our predecessor did so. That
+ * also tells its tag, which the kernel did not keep.
  */
-static const struct route *revive(const struct exporter *exporter, const struct prefix *prefix,
-                                  const struct route *stale, struct route *revived)
+static bool recall_tag(const struct exporter *exporter, const struct prefix *prefix, uint32_t *tag)
 {
     const struct summary *around = prefix_table_match(&exporter->summaries, prefix, NULL);
-    const uint32_t *tag =
+    const uint32_t *former =
         prefix_table_get(&exporter->inherited, around ? &around->range.prefix : prefix);
-    if (!tag || stale->former != SOURCE_RIP)
-        return NULL;
-    *revived = (struct route){.group = stale->group, .source = SOURCE_RIP, .tag = *tag};
-    if (around || exporter->policy->tag)
-        revived->tag = policy_passing_tag(exporter->policy);
-    return revived;
+    if (former)
+        *tag = around || exporter->policy->tag ? policy_passing_tag(exporter->policy) : *former;
+    return former != NULL;
 }
 
 /* What the policy makes of the prefix, summaries aside. */
-static bool judge(const struct exporter *exporter, const struct prefix *prefix,
-                  struct exported_route *export)
+static bool apply_policy(const struct exporter *exporter, const struct prefix *prefix,
+                         struct exported_route *export)
 {
-    const struct export_config *policy = exporter->policy;
     const unsigned *sources = prefix_table_get(&exporter->connected, prefix);
     if (sources)
-        return *sources & policy->sources && policy_export(policy, prefix, NULL, export);
+        return policy_export_connected(exporter->policy, prefix, *sources, export);
 
-    struct route revived;
     const struct route *route = route_in_use(exporter->host->rib, prefix);
-    if (route && route->source == SOURCE_STALE)
-        route = revive(exporter, prefix, route, &revived);
-    if (route && (route->source == protocols[exporter->protocol].source ||
-                  route->source <= SOURCE_CONNECTED))
+    uint32_t tag = route ? route->tag : 0;
+    if (route && route->stale &&
+        !(awaits_confirmation(route) && recall_tag(exporter, prefix, &tag)))
         route = NULL;
-    if (prefix->len == 0 &&
-        policy->default_route > (route ? DEFAULT_ROUTE_NO : DEFAULT_ROUTE_YES)) {
-        *export = policy_default_route(policy, route);
-        return true;
-    }
-    return route && policy->sources & 1U << route->source &&
-           policy_export(policy, prefix, route, export);
+    if (route && (route->source == protocols[exporter->protocol].source ||
+                  route_sources[route->source].flags & SOURCE_ATTACHED))
+        route = NULL;
+    return policy_export(exporter->policy, prefix, route, tag, export);
 }
 
 static void set_membership(struct exporter *exporter, const struct prefix *prefix,
@@ -154,18 +149,18 @@ static void set_discard(struct exporter *exporter, const struct prefix *prefix, 
 static bool is_displaced(const struct exporter *exporter, const struct prefix *prefix)
 {
     const struct route *route = route_in_use(exporter->host->rib, prefix);
-    return route && route->source == protocols[exporter->protocol].source && route_next(route) &&
-           prefix_table_get(&exporter->advertised, prefix) &&
+    return route && route->source == protocols[exporter->protocol].source && !route->stale &&
+           route_next(route) && prefix_table_get(&exporter->advertised, prefix) &&
            !prefix_table_get(&exporter->summaries, prefix);
 }
 
 static void update(struct exporter *exporter, const struct prefix *prefix)
 {
     struct exported_route export;
-    bool exported = judge(exporter, prefix, &export);
+    bool exported = apply_policy(exporter, prefix, &export);
     if (!exported && is_displaced(exporter, prefix))
-        contest_lose(&exporter->contest, prefix);
-    exported = exported && !contest_holds(&exporter->contest, prefix);
+        hold_down_note_displaced(&exporter->hold_down, prefix);
+    exported = exported && !hold_down_delays(&exporter->hold_down, prefix);
 
     struct summary *around =
         exported ? prefix_table_match(&exporter->summaries, prefix, NULL) : NULL;
@@ -213,8 +208,6 @@ static void route_changed(void *context, const struct prefix *prefix,
     if (prefix->addr.family != family_of(exporter))
         return;
     unsigned sources = exporter->policy->sources;
-    if (exporter->inherited.count > 0)
-        sources |= 1U << SOURCE_STALE;
     if (prefix->len == 0 || prefix_table_get(&exporter->summaries, prefix) ||
         may_export(exporter, after->best) || (before->best && sources & 1U << before->best->source))
         look_again(exporter, prefix);
@@ -234,7 +227,7 @@ struct exporter *exporter_new(const struct engine_host *host, enum protocol prot
         .listener = {.changed = route_changed, .context = exporter},
     };
     timer_init(&exporter->work, host->timers, work, exporter);
-    contest_init(&exporter->contest, host, look_again, exporter);
+    hold_down_init(&exporter->hold_down, host, look_again, exporter);
     rib_listen(host->rib, &exporter->listener);
     return exporter;
 }
@@ -242,7 +235,7 @@ struct exporter *exporter_new(const struct engine_host *host, enum protocol prot
 void exporter_free(struct exporter *exporter)
 {
     rib_unlisten(&exporter->listener);
-    contest_free(&exporter->contest);
+    hold_down_free(&exporter->hold_down);
     timer_stop(&exporter->work);
     prefix_table_free(&exporter->connected, free);
     prefix_table_free(&exporter->summaries, free);
@@ -288,20 +281,20 @@ void exporter_configure(struct exporter *exporter, const struct export_config *p
 }
 
 /* An interface's prefix counts as each other protocol's on it, and as none where ours runs. */
-static unsigned sources_of(const struct exporter *exporter, const struct port *port)
+static unsigned sources_of(const struct exporter *exporter, const struct router_link *link)
 {
     unsigned sources = 1U << SOURCE_CONNECTED;
     for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
-        if (protocols[protocol].family == family_of(exporter) && port_runs(port, protocol))
+        if (protocols[protocol].family == family_of(exporter) && link_runs(link, protocol))
             sources |= 1U << protocols[protocol].source;
     }
-    return port_runs(port, exporter->protocol) ? 0 : sources;
+    return link_runs(link, exporter->protocol) ? 0 : sources;
 }
 
-static void add_connected(struct exporter *exporter, const struct port *port)
+static void add_connected(struct exporter *exporter, const struct router_link *link)
 {
-    unsigned sources = sources_of(exporter, port);
-    VEC_FOR_EACH (address, &port->link.addresses) {
+    unsigned sources = sources_of(exporter, link);
+    VEC_FOR_EACH (address, &link->info.addresses) {
         struct prefix prefix = link_address_prefix(address);
         if (prefix.addr.family == family_of(exporter))
             free(prefix_table_set(&exporter->connected, &prefix,
@@ -309,40 +302,39 @@ static void add_connected(struct exporter *exporter, const struct port *port)
     }
 }
 
-void exporter_set_ports(struct exporter *exporter, const struct ports *ports)
+void exporter_set_links(struct exporter *exporter, const struct router_links *links)
 {
     look_again_at_all(exporter, &exporter->connected);
     prefix_table_free(&exporter->connected, free);
-    FOR_EACH_PORT (port, ports) {
-        if (port->link.up)
-            add_connected(exporter, port);
+    FOR_EACH_ROUTER_LINK(link, links)
+    {
+        if (link->info.up)
+            add_connected(exporter, link);
     }
     look_again_at_all(exporter, &exporter->connected);
 }
 
-static bool look_again_if_kept(struct exporter *exporter, const struct prefix *prefix)
+void exporter_inherit(struct exporter *exporter, const struct prefix *prefix, uint32_t tag)
 {
-    const struct route *kept = rib_find(exporter->host->rib, prefix, SOURCE_STALE, 0);
-    if (!kept || kept->former != SOURCE_RIP)
-        return false;
-    look_again(exporter, prefix);
-    return true;
+    const struct rib *rib = exporter->host->rib;
+    bool is_summary = prefix_table_get(&exporter->summaries, prefix), is_needed = false;
+    struct prefix member = *prefix;
+    do {
+        if (awaits_confirmation(rib_find_stale(rib, &member))) {
+            look_again(exporter, &member);
+            is_needed = true;
+        }
+    } while (is_summary && rib_next(rib, &member) && prefix_covers(prefix, &member));
+    if (is_needed)
+        free(prefix_table_set(&exporter->inherited, prefix, xmemdup(&tag, sizeof(tag))));
 }
 
-bool exporter_inherit(void *context, const struct prefix *prefix, uint32_t tag)
+void exporter_end_restart(struct exporter *exporter)
 {
-    struct exporter *exporter = context;
-    bool is_kept = look_again_if_kept(exporter, prefix);
-    if (prefix_table_get(&exporter->summaries, prefix))
-        for (struct prefix member = *prefix;
-             rib_next(exporter->host->rib, &member) && prefix_covers(prefix, &member);)
-            is_kept |= look_again_if_kept(exporter, &member);
-    if (is_kept)
-        free(prefix_table_set(&exporter->inherited, prefix, xmemdup(&tag, sizeof(tag))));
-    return is_kept;
+    prefix_table_free(&exporter->inherited, free);
 }
 
 bool exporter_is_settled(const struct exporter *exporter)
 {
-    return exporter->pending.count == 0 && exporter->contest.held.count == 0;
+    return exporter->pending.count == 0 && exporter->hold_down.held.count == 0;
 }

@@ -1,7 +1,7 @@
 /* Redistribution into one engine: which of the router's other routes it advertises, and how. */
 #pragma once
 
-#include "router/ports.h"
+#include "router/links.h"
 
 struct exporter;
 
@@ -13,7 +13,8 @@ void exporter_free(struct exporter *exporter);
 /* Borrows the policy, and goes over every route again. */
 void exporter_configure(struct exporter *exporter, const struct export_config *policy);
 /* The interfaces' own prefixes come from here, since a kernel keeps them when carrier is lost. */
-void exporter_set_ports(struct exporter *exporter, const struct ports *ports);
-/* A former_export_listener for an exporter: goes on advertising what RIP has yet to confirm. */
-bool exporter_inherit(void *context, const struct prefix *prefix, uint32_t tag);
+void exporter_set_links(struct exporter *exporter, const struct router_links *links);
+/* Our predecessor advertised this prefix, with this tag. */
+void exporter_inherit(struct exporter *exporter, const struct prefix *prefix, uint32_t tag);
+void exporter_end_restart(struct exporter *exporter);
 bool exporter_is_settled(const struct exporter *exporter);

@@ -10,9 +10,10 @@ static bool filter_matches(const struct route_filter *filter, const struct prefi
 }
 
 /* The first match decides. Without one, a list that permits something denies the rest. */
-static bool filters_permit(const struct export_config *policy, const struct prefix *prefix,
-                           uint32_t tag)
+bool policy_permits(const struct export_config *policy, const struct prefix *prefix, uint32_t tag)
 {
+    if (!ip_is_routable(&prefix->addr))
+        return false;
     bool permits_some = false;
     VEC_FOR_EACH (filter, &policy->filters) {
         if (filter_matches(filter, prefix, tag))
@@ -49,28 +50,29 @@ static void take_from_route(const struct route *route, struct exported_route *ex
         export->type_1 = route->kind == KIND_EXTERNAL_1;
 }
 
-struct exported_route policy_default_route(const struct export_config *policy,
-                                           const struct route *route)
+bool policy_export(const struct export_config *policy, const struct prefix *prefix,
+                   const struct route *route, uint32_t tag, struct exported_route *export)
 {
-    struct exported_route export = policy_plain_route(policy);
-    export.metric = policy->default_metric ?: export.metric;
-    if (policy->default_metric_type)
-        export.type_1 = policy->default_metric_type == 1;
+    *export = policy_plain_route(policy);
+    if (prefix->len == 0 && (policy->default_route == DEFAULT_ROUTE_ALWAYS ||
+                             (policy->default_route == DEFAULT_ROUTE_YES && route))) {
+        export->metric = policy->default_metric ?: export->metric;
+        if (policy->default_metric_type)
+            export->type_1 = policy->default_metric_type == 1;
+    } else if (route && policy->sources & 1U << route->source &&
+               policy_permits(policy, prefix, tag)) {
+        export->tag = export->tag ?: tag;
+    } else {
+        return false;
+    }
     if (route)
-        take_from_route(route, &export);
-    return export;
+        take_from_route(route, export);
+    return true;
 }
 
-bool policy_export(const struct export_config *policy, const struct prefix *prefix,
-                   const struct route *route, struct exported_route *export)
+bool policy_export_connected(const struct export_config *policy, const struct prefix *prefix,
+                             unsigned sources, struct exported_route *export)
 {
-    if (!ip_is_routable(&prefix->addr) || !filters_permit(policy, prefix, route ? route->tag : 0))
-        return false;
     *export = policy_plain_route(policy);
-    if (!route)
-        return true;
-
-    export->tag = export->tag ?: route->tag;
-    take_from_route(route, export);
-    return true;
+    return sources & policy->sources && policy_permits(policy, prefix, 0);
 }

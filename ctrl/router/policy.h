@@ -3,13 +3,18 @@
 
 #include "config/config.h"
 
+/* By its filters alone. */
+bool policy_permits(const struct export_config *policy, const struct prefix *prefix, uint32_t tag);
 /* Stands in for the unknown tag of a route that has passed the filters before. */
 uint32_t policy_passing_tag(const struct export_config *policy);
 /* A route of the router's own making, such as a summary. */
 struct exported_route policy_plain_route(const struct export_config *policy);
-/* What `default-route` advertises. `route` is the router's own default route, or NULL. */
-struct exported_route policy_default_route(const struct export_config *policy,
-                                           const struct route *route);
-/* False when the route is not to be advertised. `route` is NULL for an interface's own prefix. */
+/*
+ * False when the prefix is not to be advertised. `route` is the one in use, or NULL; `tag` stands
+ * in for its own.
+ */
 bool policy_export(const struct export_config *policy, const struct prefix *prefix,
-                   const struct route *route, struct exported_route *export);
+                   const struct route *route, uint32_t tag, struct exported_route *export);
+/* The same for an interface's own prefix, which counts as these sources. */
+bool policy_export_connected(const struct export_config *policy, const struct prefix *prefix,
+                             unsigned sources, struct exported_route *export);

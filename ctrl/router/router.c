@@ -1,130 +1,90 @@
-#include "router/router.h"
-
-#include "ospf/ospf.h"
-#include "rip/rip.h"
+/* Keeps the engines, their exporters and the static routes in line with links and settings. */
+#include "router/engines.h"
 #include "router/exporter.h"
-#include "router/stale.h"
+#include "router/state.h"
 #include "router/statics.h"
-
-struct router {
-    const struct engine_host *host;
-    const struct config *config;
-    uint32_t id;
-    struct ports ports;
-    struct engine *engines[PROTOCOL_COUNT];
-    struct exporter *exporters[PROTOCOL_COUNT];
-    struct timer refresh; /* of what depends on all ports, once for a burst of changes */
-
-    /* A graceful restart is for the engines that are made at its very moment. */
-    usec_t restart_began;
-    usec_t restart_grace;
-    bool restart_announced;
-    struct stale_sweep *stale_sweep;
-};
-
-#define FOR_EACH_ENGINE(engine, router) \
-    for (struct engine *const *slot = (router)->engines, *engine; \
-         slot < (router)->engines + PROTOCOL_COUNT; slot++) \
-        if ((engine = *slot) != NULL)
-
-static const enum protocol ospf_versions[] = {PROTOCOL_OSPF2, PROTOCOL_OSPF3};
-
-static bool is_ospf(enum protocol protocol)
-{
-    return protocols[protocol].source == SOURCE_OSPF;
-}
-
-static struct ospf_params ospf_params_of(const struct router *router)
-{
-    struct ospf_params params = router->config->ospf;
-    params.router_id = router->id;
-    return params;
-}
-
-static const struct export_config *policy_of(const struct router *router, enum protocol protocol)
-{
-    return is_ospf(protocol) ? &router->config->ospf_export : &router->config->rip_export;
-}
 
 static void start_engine(struct router *router, enum protocol protocol)
 {
-    struct ospf_params ospf = ospf_params_of(router);
-    struct engine *engine = is_ospf(protocol)
-                                ? ospf_new(protocol, router->host, &ospf)
-                                : rip_new(protocol, router->host, &router->config->rip);
+    struct engine *engine = engine_ops_of(protocol)->create(
+        protocol, &router->engine_host, engine_params_of(router->config, protocol));
+    const struct export_config *policy = engine_policy_of(router->config, protocol);
     router->engines[protocol] = engine;
-    router->exporters[protocol] = exporter_new(router->host, protocol, engine, router->exporters);
-    exporter_configure(router->exporters[protocol], policy_of(router, protocol));
-    if (is_ospf(protocol) && router->restart_grace > 0 &&
-        router->host->timers->now == router->restart_began) {
-        ospf_begin_restart(engine, router->restart_grace, router->restart_announced);
-        ospf_report_former_exports(engine, exporter_inherit, router->exporters[protocol]);
-    }
+    router->exporters[protocol] =
+        exporter_new(&router->engine_host, protocol, engine, router->exporters);
+    exporter_configure(router->exporters[protocol], policy);
+    if (policy->sources || policy->default_route)
+        rib_review(router->host->rib);
+    restart_admit_engine(router, engine);
 }
 
-static uint32_t cost_of(const struct port *port, enum route_source user)
-{
-    if (user == SOURCE_RIP)
-        return port->measured_rip_cost ? port->measured_rip_cost : port->config->rip.cost;
-    if (port->link.loopback)
-        return 0;
-    return port->measured_ospf_cost ? port->measured_ospf_cost : port->config->ospf.cost;
-}
-
-static void give_to_engine(struct engine *engine, enum protocol protocol, const struct port *port)
-{
-    if (is_ospf(protocol)) {
-        struct ospf_link_params params = interface_ospf_params(port->config, protocol);
-        if (protocol == PROTOCOL_OSPF2 || !port->config->has_ospf3_cost)
-            params.cost = cost_of(port, SOURCE_OSPF);
-        params.passive |= port->link.loopback;
-        ospf_set_link(engine, &port->link, &params);
-    } else {
-        struct rip_link_params params = port->config->rip;
-        params.cost = cost_of(port, SOURCE_RIP);
-        params.passive |= port->link.loopback;
-        if (protocol == PROTOCOL_RIPNG)
-            params.keys = (struct keychain){0};
-        rip_set_link(engine, &port->link, &params);
-    }
-}
-
-static void apply_port(struct router *router, const struct port *port)
+void router_apply_link(struct router *router, const struct router_link *link)
 {
     for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
-        if (port_runs(port, protocol) && !router->engines[protocol])
+        if (link_runs(link, protocol) && !router->engines[protocol])
             start_engine(router, protocol);
         struct engine *engine = router->engines[protocol];
-        if (port_runs(port, protocol))
-            give_to_engine(engine, protocol, port);
+        if (link_runs(link, protocol))
+            engine->ops->set_link(engine, &link->info,
+                                  engine_link_params_of(link->config, protocol),
+                                  link_costs_get(link, protocol));
         else if (engine)
-            engine->ops->remove_link(engine, port->link.ifindex);
+            engine->ops->remove_link(engine, link->info.ifindex);
     }
 }
 
-static void configure_port(struct router *router, struct port *port)
+static void configure_link(struct router *router, struct router_link *link)
 {
-    interface_config_free(port->config);
-    port->config = config_interface(router->config, port->link.name);
-    apply_port(router, port);
+    interface_config_free(link->config);
+    link->config = config_interface(router->config, link->info.name);
+    link_costs_configure(router, link);
+    router_neighbors_review_link(router, link->info.ifindex);
+    router_apply_link(router, link);
     timer_start_within(&router->refresh, 0);
 }
 
 static void refresh(void *context)
 {
     struct router *router = context;
-    statics_refresh(router->host->rib, router->config, &router->ports);
+    statics_refresh(router->host->rib, router->config, &router->links);
     for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
         if (router->exporters[protocol])
-            exporter_set_ports(router->exporters[protocol], &router->ports);
+            exporter_set_links(router->exporters[protocol], &router->links);
     }
 }
 
-struct router *router_new(const struct engine_host *host, const struct config *config, uint32_t id)
+static void send_datagram(void *context, const struct datagram *datagram)
+{
+    const struct router_host *host = ((struct router *)context)->host;
+    host->send(host->context, datagram);
+}
+
+static void neighbor_changed(void *context, const struct neighbor_info *neighbor)
+{
+    struct router *router = context;
+    router_neighbors_follow(router, neighbor);
+    router->host->neighbor_changed(router->host->context, neighbor);
+}
+
+struct router *router_new(const struct router_host *host, const struct config *config, uint32_t id)
 {
     struct router *router = NEW(struct router);
-    *router = (struct router){.host = host, .config = config, .id = id};
-    ports_init(&router->ports);
+    *router = (struct router){.host = host, .config = config};
+    router->engine_host = (struct engine_host){
+        .timers = host->timers,
+        .rng = host->rng,
+        .rib = host->rib,
+        .router_id = id,
+        .boot_count = host->boot_count,
+        .wall_clock_offset = host->wall_clock_offset,
+        .context = router,
+        .send = send_datagram,
+        .neighbor_changed = neighbor_changed,
+        .stopwatch = host->stopwatch,
+    };
+    router_links_init(&router->links);
+    list_init(&router->neighbors);
+    rib_set_yield_rule(host->rib, preference_yields, router);
     timer_init(&router->refresh, host->timers, refresh, router);
     timer_start(&router->refresh, 0);
     return router;
@@ -132,77 +92,58 @@ struct router *router_new(const struct engine_host *host, const struct config *c
 
 void router_free(struct router *router)
 {
+    rib_set_yield_rule(router->host->rib, NULL, NULL);
+    router->has_bfd = false;
     for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
         if (router->exporters[protocol])
             exporter_free(router->exporters[protocol]);
     }
     FOR_EACH_ENGINE (engine, router)
         engine->ops->free(engine);
-    stale_sweep_free(router->stale_sweep);
+    restart_free(&router->restart);
+    timer_stop(&router->shutdown.timer);
+    VEC_FREE(&router->shutdown.handover.sessions);
+    router_neighbors_free(router);
     timer_stop(&router->refresh);
-    ports_free(&router->ports);
+    FOR_EACH_ROUTER_LINK(link, &router->links)
+    link_costs_free(link);
+    router_links_free(&router->links);
     free(router);
 }
 
 void router_configure(struct router *router, const struct config *config)
 {
     router->config = config;
-    struct ospf_params ospf = ospf_params_of(router);
     for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
         struct engine *engine = router->engines[protocol];
         if (!engine)
             continue;
-        exporter_configure(router->exporters[protocol], policy_of(router, protocol));
-        if (is_ospf(protocol))
-            ospf_configure(engine, &ospf);
-        else
-            rip_configure(engine, &config->rip);
+        exporter_configure(router->exporters[protocol], engine_policy_of(config, protocol));
+        engine->ops->configure(engine, engine_params_of(config, protocol));
     }
-    FOR_EACH_PORT (port, &router->ports)
-        configure_port(router, port);
+    rib_review(router->host->rib);
+    FOR_EACH_ROUTER_LINK(link, &router->links)
+    configure_link(router, link);
     timer_stop(&router->refresh);
     refresh(router);
 }
 
-void router_set_link(struct router *router, const struct link_info *link)
+void router_set_link(struct router *router, const struct link_info *info)
 {
-    configure_port(router, ports_update(&router->ports, link));
+    configure_link(router, router_links_update(&router->links, info));
 }
 
 void router_remove_link(struct router *router, uint32_t ifindex)
 {
-    struct port *port = ports_find(&router->ports, ifindex);
-    if (!port)
+    struct router_link *link = router_links_find(&router->links, ifindex);
+    if (!link)
         return;
     FOR_EACH_ENGINE (engine, router)
         engine->ops->remove_link(engine, ifindex);
-    ports_remove(&router->ports, port);
+    link_costs_free(link);
+    router_links_remove(&router->links, link);
+    router_neighbors_review_link(router, ifindex);
     timer_start_within(&router->refresh, 0);
-}
-
-const struct interface_config *router_link_config(const struct router *router, uint32_t ifindex)
-{
-    const struct port *port = ports_find(&router->ports, ifindex);
-    return port ? port->config : NULL;
-}
-
-void router_set_measured_cost(struct router *router, uint32_t ifindex, enum route_source user,
-                              uint32_t cost)
-{
-    struct port *port = ports_find(&router->ports, ifindex);
-    uint32_t *measured = !port                ? NULL
-                         : user == SOURCE_RIP ? &port->measured_rip_cost
-                                              : &port->measured_ospf_cost;
-    if (measured && *measured != cost) {
-        *measured = cost;
-        apply_port(router, port);
-    }
-}
-
-uint32_t router_link_cost(const struct router *router, uint32_t ifindex, enum route_source user)
-{
-    const struct port *port = ports_find(&router->ports, ifindex);
-    return port && port->config ? cost_of(port, user) : 0;
 }
 
 void router_receive(struct router *router, const struct datagram *datagram)
@@ -212,13 +153,10 @@ void router_receive(struct router *router, const struct datagram *datagram)
         engine->ops->receive(engine, datagram);
 }
 
-void router_lose_neighbor(struct router *router, uint32_t ifindex, const struct ip_addr *address)
+const struct interface_config *router_link_config(const struct router *router, uint32_t ifindex)
 {
-    for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
-        struct engine *engine = router->engines[protocol];
-        if (engine && protocols[protocol].family == address->family)
-            engine->ops->lose_neighbor(engine, ifindex, address);
-    }
+    const struct router_link *link = router_links_find(&router->links, ifindex);
+    return link ? link->config : NULL;
 }
 
 struct engine *router_engine(const struct router *router, enum protocol protocol)
@@ -243,74 +181,19 @@ bool router_is_settled(const struct router *router)
     return !timer_is_running(&router->refresh);
 }
 
-static bool holds_for_ospf(const struct router *router, bool (*condition)(const struct engine *))
+void router_show(const struct router *router, json_t *tables)
 {
-    for (size_t i = 0; i < ARRAY_SIZE(ospf_versions); i++) {
-        const struct engine *engine = router->engines[ospf_versions[i]];
-        if (engine && !condition(engine))
-            return false;
+    FOR_EACH_ENGINE (engine, router) {
+        if (engine->ops->show)
+            engine->ops->show(engine, tables);
     }
-    return true;
 }
 
-bool router_may_ask_for_help(const struct router *router)
-{
-    return router_is_settled(router) && holds_for_ospf(router, ospf_may_ask_for_help);
-}
-
-bool router_may_hand_over(const struct router *router)
-{
-    return router_is_settled(router) && holds_for_ospf(router, ospf_may_hand_over);
-}
-
-bool router_may_say_goodbye(const struct router *router)
-{
-    return holds_for_ospf(router, ospf_may_say_goodbye);
-}
-
-void router_say_goodbye(struct router *router)
+void router_show_link(const struct router *router, uint32_t ifindex, json_t *row)
 {
     FOR_EACH_ENGINE (engine, router)
-        engine->ops->say_goodbye(engine);
-}
-
-void router_announce_restart(struct router *router, usec_t grace)
-{
-    for (size_t i = 0; i < ARRAY_SIZE(ospf_versions); i++) {
-        if (router->engines[ospf_versions[i]])
-            ospf_announce_restart(router->engines[ospf_versions[i]], grace);
-    }
-}
-
-void router_begin_restart(struct router *router, usec_t grace, bool announced)
-{
-    router->restart_began = router->host->timers->now;
-    router->restart_grace = grace;
-    router->restart_announced = announced;
-    router->stale_sweep = stale_sweep_start(router, router->host, grace);
-}
-
-void router_await_exports(struct router *router)
-{
-    for (size_t i = 0; i < ARRAY_SIZE(ospf_versions); i++) {
-        enum protocol version = ospf_versions[i];
-        if (router->engines[version])
-            ospf_await_exports(router->engines[version],
-                               !exporter_is_settled(router->exporters[version]));
-    }
-}
-
-bool router_has_stale_routes(const struct router *router)
-{
-    return stale_sweep_is_running(router->stale_sweep);
-}
-
-bool router_is_restarting(const struct router *router)
-{
-    for (size_t i = 0; i < ARRAY_SIZE(ospf_versions); i++) {
-        if (router->engines[ospf_versions[i]] &&
-            ospf_is_restarting(router->engines[ospf_versions[i]]))
-            return true;
-    }
-    return false;
+        engine->ops->show_link(engine, ifindex, row);
+    const struct router_link *link = router_links_find(&router->links, ifindex);
+    if (link)
+        link_costs_show(link, row);
 }

@@ -1,40 +1,42 @@
 #include "router/statics.h"
 
-/* How well the port suits the hop: by the length of the subnet it is on, or -1 for not at all. */
-static int fit(const struct port *port, const struct static_hop *via)
+/* How well the link suits the hop: by the length of the subnet it is on, or -1 for not at all. */
+static int fit(const struct router_link *link, const struct static_hop *via)
 {
     const struct ip_addr *gateway = &via->hop.gateway;
-    if (!port->link.up || (via->device[0] && strcmp(via->device, port->link.name) != 0))
+    if (!link->info.up || (via->device[0] && strcmp(via->device, link->info.name) != 0))
         return -1;
     if (gateway->family == AF_UNSPEC || ip_is_link_local(gateway) ||
         via->hop.flags & NEXTHOP_ONLINK)
         return 0;
-    const struct link_address *address = link_address_facing(&port->link, gateway);
+    const struct link_address *address = link_address_facing(&link->info, gateway);
     return address && !ip_equal(&address->local, gateway) ? address->len : -1;
 }
 
 /* 0 when no interface reaches the hop. */
-static uint32_t find_interface(const struct ports *ports, const struct static_hop *via)
+static uint32_t find_interface(const struct router_links *links, const struct static_hop *via)
 {
     uint32_t ifindex = 0;
     int best = -1;
-    FOR_EACH_PORT (port, ports) {
-        if (fit(port, via) > best) {
-            best = fit(port, via);
-            ifindex = port->link.ifindex;
+    FOR_EACH_ROUTER_LINK(link, links)
+    {
+        if (fit(link, via) > best) {
+            best = fit(link, via);
+            ifindex = link->info.ifindex;
         }
     }
     return ifindex;
 }
 
-static void offer(struct rib *rib, const struct static_route *wanted, const struct ports *ports)
+static void offer(struct rib *rib, const struct static_route *wanted,
+                  const struct router_links *links)
 {
     static const uint8_t kinds[] = {KIND_PLAIN, KIND_EXTERNAL_1, KIND_EXTERNAL_2};
     struct nexthop hops[GROUP_MAX_HOPS];
     struct group_spec spec = {.action = wanted->action, .hops = hops};
     VEC_FOR_EACH (via, &wanted->hops) {
         hops[spec.hop_count] = via->hop;
-        hops[spec.hop_count].ifindex = find_interface(ports, via);
+        hops[spec.hop_count].ifindex = find_interface(links, via);
         spec.hop_count += hops[spec.hop_count].ifindex != 0;
     }
     if (spec.action == ACTION_FORWARD && spec.hop_count == 0)
@@ -50,12 +52,12 @@ static void offer(struct rib *rib, const struct static_route *wanted, const stru
     group_release(route.group);
 }
 
-void statics_refresh(struct rib *rib, const struct config *config, const struct ports *ports)
+void statics_refresh(struct rib *rib, const struct config *config, const struct router_links *links)
 {
     rib_mark(rib, AF_INET, SOURCE_STATIC);
     rib_mark(rib, AF_INET6, SOURCE_STATIC);
     VEC_FOR_EACH (route, &config->routes)
-        offer(rib, route, ports);
+        offer(rib, route, links);
     rib_sweep(rib, AF_INET, SOURCE_STATIC);
     rib_sweep(rib, AF_INET6, SOURCE_STATIC);
 }

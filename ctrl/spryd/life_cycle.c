@@ -8,48 +8,29 @@
 #include "control/server.h"
 #include "linux/sockets/protocol_sockets.h"
 #include "spryd/commands.h"
-#include "spryd/departure.h"
-#include "spryd/host/gauges.h"
 #include "spryd/host/identity.h"
 #include "spryd/host/interfaces.h"
-#include "spryd/host/liveness.h"
+#include "spryd/host/router_host.h"
 #include "spryd/metrics/http.h"
 #include "spryd/process.h"
-#include "spryd/restart.h"
 #include "spryd/views/monitor.h"
-
-static void send_datagram(void *context, const struct datagram *datagram)
-{
-    protocol_sockets_send(((struct daemon *)context)->sockets, datagram);
-}
 
 static void receive_datagram(void *context, const struct datagram *datagram)
 {
     router_receive(((struct daemon *)context)->router, datagram);
 }
 
-static void neighbor_changed(void *context, const struct neighbor_info *neighbor)
+static void neighbor_changed(void *daemon, const struct neighbor_info *neighbor)
 {
-    struct daemon *daemon = context;
-    if (daemon->liveness)
-        liveness_neighbor_changed(daemon->liveness, neighbor);
-    gauges_neighbor_changed(daemon->gauges, neighbor);
     monitor_neighbor_changed(daemon, neighbor);
 }
 
-static void neighbor_lost(void *context, uint32_t ifindex, const struct ip_addr *address)
+static void may_exit(void *context)
 {
-    router_lose_neighbor(((struct daemon *)context)->router, ifindex, address);
-}
-
-static void cost_changed(void *context, uint32_t ifindex, enum route_source user, uint32_t cost)
-{
-    router_set_measured_cost(((struct daemon *)context)->router, ifindex, user, cost);
-}
-
-static usec_t stopwatch(void *context)
-{
-    return clock_monotonic();
+    struct daemon *daemon = context;
+    if (daemon->ending != ENDING_STOP)
+        kernel_flush(daemon->kernel);
+    loop_stop(daemon->loop);
 }
 
 static void link_changed(void *context, const struct link_info *link)
@@ -65,13 +46,30 @@ static void link_removed(void *context, const struct link_info *link)
     interfaces_remove(context, link->ifindex);
 }
 
+/*
+ * RFC 3623 section 2.1: only a router that has kept its forwarding table may ask for help. One at
+ * the edge may have had no route of its own in it.
+ */
+static void take_over(struct daemon *daemon)
+{
+    struct handover *handover = &daemon->state.handover;
+    daemon->succeeding =
+        rib_stale_count(daemon->rib, AF_INET) + rib_stale_count(daemon->rib, AF_INET6) > 0 ||
+        handover->deadline > clock_wall() || dataplane_has_predecessor(daemon->dataplane);
+    cost_memory_open(&daemon->costs, daemon->options->state_dir, daemon->succeeding);
+    if (daemon->succeeding)
+        router_begin_restart(daemon->router, handover);
+    handover_copy(handover, &(struct handover){0});
+    router_host_save_state(daemon);
+}
+
 /* The protocols start only now, when it is known whether a predecessor has left routes. */
 static void kernel_loaded(void *context)
 {
     struct daemon *daemon = context;
     struct error error;
-    if (!restart_resume(daemon, &error) || !interfaces_update_all(daemon, &error) ||
-        !dataplane_start(daemon->dataplane, &error)) {
+    take_over(daemon);
+    if (!interfaces_update_all(daemon, &error) || !dataplane_start(daemon->dataplane, &error)) {
         daemon_fail(daemon, &error);
         return;
     }
@@ -101,16 +99,9 @@ static void start_loop(struct daemon *daemon)
     daemon->loop = loop_new();
     daemon->rib = rib_new();
     daemon->sockets = protocol_sockets_new(daemon->loop, receive_datagram, daemon);
-    daemon->host = (struct engine_host){
-        .timers = loop_timers(daemon->loop),
-        .rng = &daemon->rng,
-        .rib = daemon->rib,
-        .wall_clock_offset = clock_wall() - clock_monotonic(),
-        .context = daemon,
-        .send = send_datagram,
-        .neighbor_changed = neighbor_changed,
-        .stopwatch = stopwatch,
-    };
+    router_host_init(daemon);
+    daemon->host.neighbor_changed = neighbor_changed;
+    daemon->host.may_exit = may_exit;
     daemon->started = daemon_now(daemon);
     list_init(&daemon->monitors);
     daemon->signals = (struct watch){process_catch_signals(), read_signals, daemon};
@@ -129,9 +120,6 @@ static void start_router(struct daemon *daemon)
     daemon->host.boot_count = state->boot_count;
 
     daemon->router = router_new(&daemon->host, daemon->config, state->router_id);
-    daemon->liveness = liveness_new(daemon->loop, daemon->dataplane, neighbor_lost, daemon);
-    daemon->gauges =
-        gauges_new(daemon->loop, daemon->kernel, daemon->dataplane, cost_changed, daemon);
     daemon->kernel_listener = (struct kernel_listener){
         .link_changed = link_changed,
         .link_removed = link_removed,
@@ -181,16 +169,21 @@ void daemon_fail(struct daemon *daemon, const struct error *error)
 
 void daemon_end(struct daemon *daemon, enum ending ending)
 {
+    struct error error;
     if (daemon->ending == ENDING_STOP)
         return;
+    bool is_first = daemon->ending == ENDING_NONE;
     daemon->ending = ending;
     process_notify(ending == ENDING_RESTART ? "RELOADING=1" : "STOPPING=1");
-    if (!daemon->ready)
+    if (!daemon->ready) {
         loop_stop(daemon->loop);
-    else if (ending == ENDING_STOP)
-        depart_for_good(daemon);
-    else
-        depart_for_restart(daemon);
+        return;
+    }
+    /* The successor's configuration comes first, so nobody waits for what it will not resume. */
+    if (ending != ENDING_STOP && is_first && !daemon_take_next_config(daemon, &error))
+        log_error("%s; the next spryd will not start until that is mended", error.text);
+    router_shut_down(daemon->router,
+                     ending == ENDING_STOP ? SHUTDOWN_FOR_GOOD : SHUTDOWN_FOR_RESTART);
 }
 
 /* A start that fails leaves a predecessor's forwarding as it is, for the next attempt. */
@@ -199,18 +192,14 @@ static void leave_kernel(struct daemon *daemon)
     bool withdraw =
         daemon->ending == ENDING_STOP || (daemon->ending == ENDING_FAILURE && !daemon->succeeding &&
                                           daemon->kernel && kernel_is_loaded(daemon->kernel));
-    if (withdraw && daemon->router) {
-        router_say_goodbye(daemon->router);
-        kernel_withdraw_all(daemon->kernel);
-    }
     if (daemon->router) {
+        router_exit(daemon->router, withdraw ? SHUTDOWN_FOR_GOOD : SHUTDOWN_FOR_RESTART);
+        if (withdraw)
+            kernel_withdraw_all(daemon->kernel);
         kernel_unlisten(&daemon->kernel_listener);
-        liveness_expect_successor(daemon->liveness, withdraw ? 0 : daemon->config->restart_grace);
-        liveness_free(daemon->liveness);
-        daemon->liveness = NULL;
         router_free(daemon->router);
-        gauges_free(daemon->gauges);
     }
+    router_host_free(daemon);
     if (daemon->dataplane)
         dataplane_free(daemon->dataplane, withdraw);
     if (daemon->kernel)
@@ -222,7 +211,6 @@ void daemon_finish(struct daemon *daemon)
     if (daemon->ending != ENDING_FAILURE)
         log_info(daemon->ending == ENDING_STOP ? "stopping"
                                                : "leaving forwarding in place for a restart");
-    timer_stop(&daemon->departure);
     metrics_free(daemon->metrics);
     server_free(daemon->server);
     leave_kernel(daemon);

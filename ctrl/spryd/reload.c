@@ -8,7 +8,7 @@ static bool check_changes(const struct daemon *daemon, const struct config *conf
 {
     if (!daemon->ready || daemon->ending != ENDING_NONE)
         return fail(error, "spryd is starting or stopping; try again in a moment");
-    if (daemon_would_change_id(daemon, config))
+    if (config->router_id != 0 && config->router_id != daemon->state.router_id)
         return fail(
             error,
             "%s: the router id cannot change from %s while spryd runs; stop it and start it again",

@@ -31,6 +31,25 @@ static void ignore_neighbor(void *context, const struct neighbor_info *neighbor)
 {
 }
 
+static double half_load(void *context, uint32_t ifindex, uint32_t speed_mbps)
+{
+    return 0.5;
+}
+
+static uint32_t unknown_speed(void *context, uint32_t ifindex)
+{
+    return 0;
+}
+
+static uint32_t recall_no_cost(void *context, const char *name)
+{
+    return 0;
+}
+
+static void forget_cost(void *context, const char *name, uint32_t cost)
+{
+}
+
 static void add_link(struct router *router, uint8_t number)
 {
     struct link_info link = {.ifindex = number,
@@ -49,11 +68,15 @@ static void add_link(struct router *router, uint8_t number)
 static void run_router(const struct config *config)
 {
     struct timer_queue timers = {0};
-    struct engine_host host = {.timers = &timers,
+    struct router_host host = {.timers = &timers,
                                .rng = &(struct rng){1},
                                .rib = rib_new(),
                                .send = drop_datagram,
-                               .neighbor_changed = ignore_neighbor};
+                               .neighbor_changed = ignore_neighbor,
+                               .link_load = half_load,
+                               .link_speed = unknown_speed,
+                               .recall_cost = recall_no_cost,
+                               .store_cost = forget_cost};
     struct config *empty = config_parse("empty", "", 0, &(struct error){0});
     struct router *router = router_new(&host, config, 1);
     add_link(router, 1);

@@ -153,12 +153,12 @@ TEST(predecessors_routes_are_adopted_without_a_write)
     offer("198.18.5.0/24", SOURCE_RIP, 2, 0);
     leave();
     start(NULL);
-    assert_int_equal(rib_find(host.rib, &swept, SOURCE_STALE, 0)->protocol, RTPROT_RIP);
-    assert_int_equal(rib_find(host.rib, &kept, SOURCE_STALE, 0)->group->hop_count, 2);
+    assert_int_equal(rib_find_stale(host.rib, &swept)->protocol, RTPROT_RIP);
+    assert_int_equal(rib_find_stale(host.rib, &kept)->group->hop_count, 2);
     offer("2001:2:0:5::/64", SOURCE_OSPF, 2, 0);
-    rib_withdraw(host.rib, &kept, SOURCE_STALE, 0);
+    rib_withdraw_stale(host.rib, &kept);
     assert_int_equal(kernel_counters(host.kernel)->routes_written, 0);
-    rib_withdraw(host.rib, &swept, SOURCE_STALE, 0);
+    rib_withdraw_stale(host.rib, &swept);
     assert_string_equal(verify(), "");
     assert_int_equal(kernel_counters(host.kernel)->routes_written, 1);
 }

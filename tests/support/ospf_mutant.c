@@ -78,9 +78,9 @@ static void apply_variant(struct ospf_domain *net, const struct variant *variant
     struct ospf_area_params *area = domain_area(net, TARGET, 1);
     area->type = variant->area_type;
     area->summaries = variant->summaries;
-    VEC_PUSH(&area->ranges, (struct ospf_range){.prefix = domain_block(net, 0, 3)});
+    VEC_PUSH(&area->ranges, (struct prefix_range){.prefix = domain_block(net, 0, 3)});
     VEC_PUSH(&area->ranges,
-             (struct ospf_range){.prefix = domain_block(net, 200, 3), .external = true});
+             (struct prefix_range){.prefix = domain_block(net, 200, 3), .external = true});
 }
 
 static struct ospf_domain *build(enum protocol protocol, uint8_t world)
@@ -154,7 +154,7 @@ static void restart(struct ospf_domain *net, unsigned router, bool gracefully)
 {
     domain_boot(net, router);
     if (gracefully)
-        ospf_begin_restart(net->routers[router]->engine, 5 * SEC, false);
+        domain_begin_restart(net, router, 5 * SEC, false);
     domain_commit(net, router);
 }
 
@@ -263,7 +263,7 @@ static void record_restart(struct ospf_domain *net, unsigned router, uint8_t wor
     struct recording *recording = net->tap_state;
     bool gracefully = !(world & WORLD_ABRUPT);
     if (gracefully && router != TARGET)
-        ospf_announce_restart(net->routers[router]->engine, 3 * SEC);
+        ospf_ops.announce_restart(net->routers[router]->engine, 3 * SEC);
     domain_run(net, 20 * MSEC);
     recording->event = router == TARGET ? RESTART : NO_EVENT;
     restart(net, router, gracefully);

@@ -285,18 +285,46 @@ void domain_boot(struct ospf_domain *domain, unsigned router)
     struct ospf_router *booting = domain->routers[router];
     domain_kill(domain, router);
     booting->host.boot_count++;
-    booting->engine = ospf_new(domain->protocol, &booting->host, &booting->params);
+    booting->restart = (struct engine_restart){0};
+    booting->host.router_id = booting->params.router_id;
+    booting->engine = ospf_ops.create(domain->protocol, &booting->host, &booting->params);
+}
+
+static void ignore_export(void *context, enum protocol protocol, const struct prefix *prefix,
+                          uint32_t tag)
+{
+}
+
+static bool nothing_is_pending(void *context, enum protocol protocol)
+{
+    return true;
+}
+
+void domain_begin_restart(struct ospf_domain *domain, unsigned router, usec_t grace_period,
+                          bool is_planned)
+{
+    struct ospf_router *booted = domain->routers[router];
+    booted->restart = (struct engine_restart){.grace_period = grace_period,
+                                              .is_planned = is_planned,
+                                              .note_former_export = ignore_export,
+                                              .exports_are_settled = nothing_is_pending};
+    ospf_ops.begin_restart(booted->engine, &booted->restart);
+}
+
+bool domain_is_restarting(const struct ospf_domain *domain, unsigned router)
+{
+    return domain->routers[router]->restart.relearning.holders > 0;
 }
 
 void domain_commit(struct ospf_domain *domain, unsigned router)
 {
     struct ospf_router *changed = domain->routers[router];
     if (changed->engine)
-        ospf_configure(changed->engine, &changed->params);
+        ospf_ops.configure(changed->engine, &changed->params);
     else
         domain_boot(domain, router);
     VEC_FOR_EACH (port, &changed->ports)
-        ospf_set_link(changed->engine, &(*port)->link, &(*port)->params);
+        ospf_ops.set_link(changed->engine, &(*port)->link, &(*port)->params, 0);
 }
 
 void domain_commit_all(struct ospf_domain *domain)
@@ -314,7 +342,7 @@ void domain_set_carrier(struct ospf_domain *domain, unsigned subnet, bool up)
             continue;
         port->link.up = up;
         if (port->router->engine)
-            ospf_set_link(port->router->engine, &port->link, &port->params);
+            ospf_ops.set_link(port->router->engine, &port->link, &port->params, 0);
     }
 }
 

@@ -25,6 +25,7 @@ struct ospf_router {
     struct engine_host host;
     struct ospf_params params;
     struct engine *engine; /* NULL while it is stopped */
+    struct engine_restart restart;
     VEC(struct ospf_port *) ports;
     struct rib_listener listener;
     size_t route_changes;
@@ -70,6 +71,10 @@ void domain_commit(struct ospf_domain *domain, unsigned router);
 void domain_commit_all(struct ospf_domain *domain);
 /* A new engine, with the routes of the last; its ports come with the next commit. */
 void domain_boot(struct ospf_domain *domain, unsigned router);
+/* Between domain_boot() and the commit. */
+void domain_begin_restart(struct ospf_domain *domain, unsigned router, usec_t grace_period,
+                          bool is_planned);
+bool domain_is_restarting(const struct ospf_domain *domain, unsigned router);
 /* Without a word to its neighbours. */
 void domain_kill(struct ospf_domain *domain, unsigned router);
 /* Takes the carrier from all ports of a subnet, or gives it back. */

@@ -45,7 +45,7 @@ struct rip_rig *rip_rig_new(enum protocol protocol, const struct rip_params *par
                                      .context = rig,
                                      .send = record,
                                      .neighbor_changed = note_neighbor};
-    rig->engine = rip_new(protocol, &rig->host, params);
+    rig->engine = rip_ops.create(protocol, &rig->host, params);
     for (unsigned link = 1; link <= link_count; link++)
         rip_rig_set_link(rig, rip_rig_link(link), RIP_LINK_DEFAULTS);
     rip_rig_wait(rig, 6 * SEC);
@@ -73,7 +73,7 @@ struct link_info rip_rig_link(unsigned link)
 
 void rip_rig_set_link(struct rip_rig *rig, struct link_info info, struct rip_link_params params)
 {
-    rip_set_link(rig->engine, &info, &params);
+    rip_ops.set_link(rig->engine, &info, &params, 0);
     link_info_free(&info);
 }
 

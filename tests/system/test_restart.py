@@ -1,5 +1,6 @@
 """A stream of 10,000 packets a second crosses a router that restarts, and loses none."""
 import os
+import select
 import signal
 import time
 
@@ -24,7 +25,9 @@ def restart_by_signal(lab):
 
 
 def restart_after_a_crash(lab):
-    os.kill(lab["middle"].pid(), signal.SIGKILL)
+    with open(os.pidfd_open(lab["middle"].pid())) as process:
+        signal.pidfd_send_signal(process.fileno(), signal.SIGKILL)
+        select.select([process], [], [])  # a daemon that is still dying counts as started
     lab.router("middle", "start")
 
 

@@ -194,8 +194,9 @@ def test_a_virtual_link_resumes_on_its_old_path_though_another_is_back_first(tmp
 
 
 def test_a_stop_between_two_daemons_ends_the_help():
-    result = sim("line:2", "--until=61s",
-                 lines=["at 60s router r2 restart", "at 60.08s router r2 stop"])
+    """The first daemon leaves after 1.1 s, and a stop may wait 3 s for the helpers to listen."""
+    result = sim("line:2", "--until=65s",
+                 lines=["at 60s router r2 restart", "at 61.15s router r2 stop"])
     assert rows_of(result, "r1") == {}
 
 

@@ -178,7 +178,7 @@ TEST(ospf3s_own_keys_win_in_either_order)
         "[interface eth1]\narea = 1\nhello = 5\ncost = delay\nnetwork = point-to-point\n");
     assert_true(eth1.ospf.area == 1 && eth1.ospf.dead == 20 && eth1.ospf.priority == 1);
     assert_true(eth1.ospf3.area == 2 && eth1.ospf3.dead == 4 && eth1.ospf3.priority == 0);
-    assert_true(eth1.has_ospf3_cost && eth1.ospf3.cost == 7);
+    assert_true(eth1.ospf3.cost_is_fixed && eth1.ospf3.cost == 7);
     assert_int_equal(eth1.ospf3.network, OSPF_NETWORK_POINT_TO_POINT);
 }
 

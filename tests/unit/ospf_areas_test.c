@@ -24,11 +24,11 @@ static void export(struct ospf_domain *net, unsigned router, unsigned subnet,
     assert_settles(net);
 }
 
-static struct ospf_range *add_range(struct ospf_domain *net, unsigned router, uint32_t area,
-                                    struct prefix prefix)
+static struct prefix_range *add_range(struct ospf_domain *net, unsigned router, uint32_t area,
+                                      struct prefix prefix)
 {
     struct ospf_area_params *params = domain_area(net, router, area);
-    VEC_PUSH(&params->ranges, (struct ospf_range){.prefix = prefix});
+    VEC_PUSH(&params->ranges, (struct prefix_range){.prefix = prefix});
     return &params->ranges.items[params->ranges.count - 1];
 }
 
@@ -52,7 +52,7 @@ OSPF_TEST(a_range_has_a_cost_and_a_discard_route_and_can_hide)
 {
     build_two_areas(net, OSPF_AREA_NORMAL);
     struct prefix block = domain_block(net, 16, 4);
-    struct ospf_range *range = add_range(net, 2, 1, block);
+    struct prefix_range *range = add_range(net, 2, 1, block);
     converge(net);
     assert_route(net, 1, block, "inter-area 8 via 2");
     assert_route(net, 2, block, "discard 7");

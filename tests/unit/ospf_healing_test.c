@@ -161,7 +161,7 @@ OSPF_TEST(a_prefix_from_two_routers_has_the_second_as_its_backup)
 
 OSPF_TEST(a_drained_border_router_gives_up_the_default_route_and_its_ranges)
 {
-    struct ospf_range range = {.prefix = domain_block(net, 12, 2), .has_cost = true};
+    struct prefix_range range = {.prefix = domain_block(net, 12, 2), .has_cost = true};
     for (unsigned border = 2; border <= 3; border++) {
         struct ospf_area_params *area = domain_area(net, border, 1);
         VEC_PUSH(&area->ranges, range);
@@ -199,7 +199,7 @@ OSPF_TEST(a_restart_does_not_make_a_border_router_a_translator)
     domain_export(net, 4, domain_host(net, 1), &(struct exported_route){0});
     domain_run(net, 50 * SEC);
     domain_boot(net, 2);
-    ospf_begin_restart(net->routers[2]->engine, 60 * SEC, false);
+    domain_begin_restart(net, 2, 60 * SEC, false);
     converge(net);
     assert_int_equal(lsas_at(net, 1, LSA_EXTERNAL, 3, NULL), 1);
     assert_int_equal(lsas_at(net, 1, LSA_EXTERNAL, 2, NULL), 0);

@@ -101,9 +101,9 @@ static void set_areas(struct ospf_domain *net, const struct plan *plan, unsigned
         area->ranges.count = 0;
         if (!plan->routers[router].has_ranges)
             continue;
-        VEC_PUSH(&area->ranges, (struct ospf_range){.prefix = domain_block(net, 4 * id, 2)});
+        VEC_PUSH(&area->ranges, (struct prefix_range){.prefix = domain_block(net, 4 * id, 2)});
         VEC_PUSH(&area->ranges,
-                 (struct ospf_range){.prefix = domain_block(net, OUTSIDE, 1), .external = true});
+                 (struct prefix_range){.prefix = domain_block(net, OUTSIDE, 1), .external = true});
     }
 }
 
@@ -141,7 +141,7 @@ static void restart_some_router(struct ospf_domain *net, struct rng *rng)
     domain_boot(net, router);
     rib_mark(net->routers[router]->host.rib, net->family, SOURCE_OSPF);
     if (rng_below(rng, 2))
-        ospf_begin_restart(net->routers[router]->engine, 20 * SEC, false);
+        domain_begin_restart(net, router, 20 * SEC, false);
 }
 
 static void assert_same_routes(struct ospf_domain *net, struct ospf_domain *fresh, unsigned router,

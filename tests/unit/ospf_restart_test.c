@@ -31,7 +31,7 @@ static size_t all_route_changes(const struct ospf_domain *net)
 static void stop_for_restart(struct ospf_domain *net, unsigned router, bool announced)
 {
     if (announced) {
-        ospf_announce_restart(net->routers[router]->engine, GRACE);
+        ospf_ops.announce_restart(net->routers[router]->engine, GRACE);
         assert_settles(net);
     }
     domain_kill(net, router);
@@ -40,7 +40,7 @@ static void stop_for_restart(struct ospf_domain *net, unsigned router, bool anno
 static void come_back(struct ospf_domain *net, unsigned router, bool announced)
 {
     domain_boot(net, router);
-    ospf_begin_restart(net->routers[router]->engine, GRACE, announced);
+    domain_begin_restart(net, router, GRACE, announced);
     domain_commit(net, router);
     rib_mark(net->routers[router]->host.rib, net->family, SOURCE_OSPF);
 }
@@ -55,7 +55,7 @@ static void assert_restart_changes_nothing(struct ospf_domain *net, unsigned rou
     if (router == 2)
         domain_export(net, 2, domain_host(net, 1), &(struct exported_route){0});
     domain_run(net, announced ? 2 * SEC : 3 * SEC);
-    assert_false(ospf_is_restarting(net->routers[router]->engine));
+    assert_false(domain_is_restarting(net, router));
     rib_sweep(net->routers[router]->host.rib, net->family, SOURCE_OSPF);
     assert_settles(net);
     assert_int_equal(all_route_changes(net), changes);
@@ -112,7 +112,7 @@ OSPF_TEST(crashes_in_quick_succession_are_helped_and_send_no_empty_hello)
         come_back(net, 2, false);
         domain_run(net, 300 * MSEC * crash);
     }
-    assert_false(ospf_is_restarting(net->routers[2]->engine));
+    assert_false(domain_is_restarting(net, 2));
     assert_int_equal(all_route_changes(net), changes);
 }
 
@@ -144,7 +144,7 @@ OSPF_TEST(a_change_in_the_network_ends_the_help_and_the_restart)
 
     come_back(net, 3, true);
     domain_run(net, SEC);
-    assert_false(ospf_is_restarting(net->routers[3]->engine));
+    assert_false(domain_is_restarting(net, 3));
     assert_subnet(net, 1, 103, "3 via 2");
 }
 
@@ -157,13 +157,13 @@ OSPF_TEST(a_restart_ends_soon_without_help_or_without_neighbors)
     assert_neighbor(net, 1, 2, "full");
     come_back(net, 2, true);
     domain_run(net, SEC);
-    assert_false(ospf_is_restarting(net->routers[2]->engine));
+    assert_false(domain_is_restarting(net, 2));
     assert_subnet(net, 1, 102, "2 via 2");
 
     domain_kill(net, 1);
     come_back(net, 2, false);
     domain_run(net, 3 * SEC);
-    assert_false(ospf_is_restarting(net->routers[2]->engine));
+    assert_false(domain_is_restarting(net, 2));
 }
 
 /* The far router is a leaf, so that nothing tells of its loss. */
@@ -175,7 +175,7 @@ OSPF_TEST(a_restart_does_not_wait_for_a_link_that_cannot_come_back)
     domain_port(net, 2, 2)->params.passive = true;
     come_back(net, 2, true);
     domain_run(net, SEC);
-    assert_false(ospf_is_restarting(net->routers[2]->engine));
+    assert_false(domain_is_restarting(net, 2));
     assert_subnet(net, 1, 102, "2 via 2");
     assert_subnet(net, 1, 103, "none");
 }
@@ -188,9 +188,9 @@ OSPF_TEST(a_restart_waits_for_a_silent_neighbor_only_for_the_dead_interval)
     domain_kill(net, 3);
     come_back(net, 2, true);
     domain_run(net, 3 * SEC);
-    assert_true(ospf_is_restarting(net->routers[2]->engine));
+    assert_true(domain_is_restarting(net, 2));
     domain_run(net, 2 * SEC);
-    assert_false(ospf_is_restarting(net->routers[2]->engine));
+    assert_false(domain_is_restarting(net, 2));
     assert_subnet(net, 1, 103, "none");
 }
 
@@ -207,9 +207,9 @@ OSPF_TEST(a_restart_does_not_wait_longer_for_a_neighbor_that_cannot_hear_us)
     net->tap = deafen_router_3;
     come_back(net, 2, true);
     domain_run(net, 3 * SEC);
-    assert_true(ospf_is_restarting(net->routers[2]->engine));
+    assert_true(domain_is_restarting(net, 2));
     domain_run(net, 2 * SEC);
-    assert_false(ospf_is_restarting(net->routers[2]->engine));
+    assert_false(domain_is_restarting(net, 2));
 }
 
 OSPF_TEST(a_change_ends_a_restart_that_is_still_waiting)
@@ -220,10 +220,10 @@ OSPF_TEST(a_change_ends_a_restart_that_is_still_waiting)
     domain_kill(net, 4);
     come_back(net, 3, true);
     domain_run(net, 1500 * MSEC);
-    assert_true(ospf_is_restarting(net->routers[3]->engine));
+    assert_true(domain_is_restarting(net, 3));
     domain_set_carrier(net, 1, false);
     domain_run(net, 100 * MSEC);
-    assert_false(ospf_is_restarting(net->routers[3]->engine));
+    assert_false(domain_is_restarting(net, 3));
 }
 
 OSPF_TEST(a_change_in_another_area_ends_a_restart_that_is_still_waiting)
@@ -235,11 +235,11 @@ OSPF_TEST(a_change_in_another_area_ends_a_restart_that_is_still_waiting)
     domain_kill(net, 3);
     come_back(net, 2, true);
     domain_run(net, 1500 * MSEC);
-    assert_true(ospf_is_restarting(net->routers[2]->engine));
+    assert_true(domain_is_restarting(net, 2));
     domain_port(net, 1, 110)->params.cost = 7;
     domain_commit(net, 1);
     domain_run(net, 100 * MSEC);
-    assert_false(ospf_is_restarting(net->routers[2]->engine));
+    assert_false(domain_is_restarting(net, 2));
 }
 
 /* RFC 3623 3.2 (3) makes no exception for the restarting router's own LSAs. */
@@ -277,7 +277,7 @@ OSPF_TEST(the_end_of_a_restart_leaves_the_request_for_the_next)
     stop_for_restart(net, 2, true);
     come_back(net, 2, true);
     domain_run(net, 15 * MSEC);
-    assert_true(ospf_is_restarting(net->routers[2]->engine));
+    assert_true(domain_is_restarting(net, 2));
     stop_for_restart(net, 2, true);
     domain_run(net, 10 * SEC);
     assert_neighbor(net, 1, 2, "full, restarting");
@@ -298,14 +298,14 @@ OSPF_TEST(an_external_route_does_not_end_the_wait_for_a_stub_area)
     domain_run(net, 500 * MSEC);
     domain_export(net, 1, domain_host(net, 2), &(struct exported_route){0});
     domain_run(net, 500 * MSEC);
-    assert_true(ospf_is_restarting(net->routers[2]->engine));
+    assert_true(domain_is_restarting(net, 2));
 }
 
 OSPF_TEST(a_router_that_has_asked_for_help_changes_no_lsa)
 {
     build_line(net, 2);
     converge(net);
-    ospf_announce_restart(net->routers[2]->engine, GRACE);
+    ospf_ops.announce_restart(net->routers[2]->engine, GRACE);
     domain_run(net, 5 * MSEC);
     domain_export(net, 2, domain_host(net, 1), &(struct exported_route){0});
     assert_settles(net);
@@ -344,7 +344,7 @@ OSPF_TEST(after_a_crash_the_exchange_starts_a_second_after_the_grace_lsa)
     domain_run(net, SEC);
     net->tap = NULL;
     domain_run(net, 300 * MSEC);
-    assert_false(ospf_is_restarting(net->routers[2]->engine));
+    assert_false(domain_is_restarting(net, 2));
 }
 
 int main(void)

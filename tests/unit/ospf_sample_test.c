@@ -58,7 +58,8 @@ static void build_sample(struct ospf_domain *net, bool with_areas)
     domain_port(net, 5, LOOPBACK_SUBNET); /* it has no other address to borrow */
     if (with_areas) {
         struct ospf_area_params *area = domain_area(net, 11, 3);
-        VEC_PUSH(&area->ranges, (struct ospf_range){.prefix = domain_block(net, AREA_3_BLOCK, 3)});
+        VEC_PUSH(&area->ranges,
+                 (struct prefix_range){.prefix = domain_block(net, AREA_3_BLOCK, 3)});
         domain_virtual_link(net, 10, 11, 2);
     }
     domain_commit_all(net);

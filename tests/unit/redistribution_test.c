@@ -6,13 +6,14 @@
 #include "router/statics.h"
 
 #define NOT_EXPORTED (-1)
+#define STALE_RIP SOURCE_COUNT
 
 static struct {
     struct timer_queue timers;
     struct rng rng;
     struct engine_host host;
     struct config *config;
-    struct ports ports;
+    struct router_links links;
     struct exporter *exporters[PROTOCOL_COUNT];
     struct prefix_table exported;
     size_t withdrawals;
@@ -31,12 +32,12 @@ static void set_port(uint32_t ifindex, const char *address, bool up)
     struct prefix prefix = prefix_of(address);
     struct link_info link = {.ifindex = ifindex, .name = {'e', (char)('0' + ifindex)}, .up = up};
     VEC_PUSH(&link.addresses, (struct link_address){.local = prefix.addr, .len = prefix.len});
-    struct port *port = ports_update(&world.ports, &link);
+    struct router_link *port = router_links_update(&world.links, &link);
     interface_config_free(port->config);
     port->config = config_interface(world.config, link.name);
     link_info_free(&link);
-    statics_refresh(world.host.rib, world.config, &world.ports);
-    exporter_set_ports(world.exporters[PROTOCOL_OSPF2], &world.ports);
+    statics_refresh(world.host.rib, world.config, &world.links);
+    exporter_set_links(world.exporters[PROTOCOL_OSPF2], &world.links);
 }
 
 static void configure(const char *text)
@@ -56,7 +57,7 @@ static void start(const char *text)
     static struct engine engine = {&ops};
     memset(&world, 0, sizeof(world));
     world.host = (struct engine_host){.timers = &world.timers, .rng = &world.rng, .rib = rib_new()};
-    ports_init(&world.ports);
+    router_links_init(&world.links);
     world.exporters[PROTOCOL_OSPF2] =
         exporter_new(&world.host, PROTOCOL_OSPF2, &engine, world.exporters);
     configure(text);
@@ -65,7 +66,7 @@ static void start(const char *text)
 static void stop(void)
 {
     exporter_free(world.exporters[PROTOCOL_OSPF2]);
-    ports_free(&world.ports);
+    router_links_free(&world.links);
     config_free(world.config);
     rib_free(world.host.rib);
     prefix_table_free(&world.exported, free);
@@ -75,7 +76,9 @@ static void stop(void)
 static void learn(const char *text, enum route_source source, uint32_t tag)
 {
     struct prefix prefix = prefix_of(text);
-    struct route route = {.source = source, .tag = tag, .former = SOURCE_RIP};
+    struct route route = {.source = source == STALE_RIP ? SOURCE_RIP : source,
+                          .tag = tag,
+                          .stale = source == STALE_RIP};
     route.group =
         group_intern(rib_groups(world.host.rib),
                      &(struct group_spec){.hops = &(struct nexthop){.ifindex = 1}, .hop_count = 1});
@@ -86,7 +89,10 @@ static void learn(const char *text, enum route_source source, uint32_t tag)
 static void forget(const char *text, enum route_source source)
 {
     struct prefix prefix = prefix_of(text);
-    rib_withdraw(world.host.rib, &prefix, source, 0);
+    if (source == STALE_RIP)
+        rib_withdraw_stale(world.host.rib, &prefix);
+    else
+        rib_withdraw(world.host.rib, &prefix, source, 0);
 }
 
 static const struct exported_route *export_of(const char *text)
@@ -235,35 +241,37 @@ TEST(a_default_route_has_its_own_metric_and_a_static_ones_settings_win)
 TEST(what_waits_behind_a_route_from_before_a_restart_is_not_advertised)
 {
     start("[ospf]\nredistribute = rip");
-    learn("198.19.0.0/24", SOURCE_STALE, 0);
+    learn("198.19.0.0/24", STALE_RIP, 0);
     learn("198.19.0.0/24", SOURCE_RIP, 0);
     assert_int_equal(metric_of("198.19.0.0/24"), NOT_EXPORTED);
-    forget("198.19.0.0/24", SOURCE_STALE);
+    forget("198.19.0.0/24", STALE_RIP);
     assert_int_equal(metric_of("198.19.0.0/24"), 20);
     stop();
 }
 
-static bool inherit(const char *text, uint32_t tag)
+static void inherit(const char *text, uint32_t tag)
 {
     struct prefix prefix = prefix_of(text);
-    return exporter_inherit(world.exporters[PROTOCOL_OSPF2], &prefix, tag);
+    exporter_inherit(world.exporters[PROTOCOL_OSPF2], &prefix, tag);
 }
 
 TEST(a_kept_rip_route_is_advertised_as_before_until_rip_decides)
 {
     start("[ospf]\nredistribute = rip\nfilter = permit tag 5");
-    learn("198.19.0.0/24", SOURCE_STALE, 0);
-    learn("198.19.1.0/24", SOURCE_STALE, 0);
-    assert_true(inherit("198.19.0.0/24", 5) && inherit("198.19.1.0/24", 5));
-    assert_false(inherit("0.0.0.0/0", 5));
+    learn("198.19.0.0/24", STALE_RIP, 0);
+    learn("198.19.1.0/24", STALE_RIP, 0);
+    inherit("198.19.0.0/24", 5);
+    inherit("198.19.1.0/24", 5);
+    inherit("0.0.0.0/0", 5);
+    assert_int_equal(metric_of("0.0.0.0/0"), NOT_EXPORTED);
     assert_int_equal(metric_of("198.19.0.0/24"), 20);
     assert_int_equal(export_of("198.19.0.0/24")->tag, 5);
 
     learn("198.19.0.0/24", SOURCE_RIP, 5);
-    forget("198.19.0.0/24", SOURCE_STALE);
+    forget("198.19.0.0/24", STALE_RIP);
     assert_int_equal(metric_of("198.19.0.0/24"), 20);
     assert_int_equal(world.withdrawals, 0);
-    forget("198.19.1.0/24", SOURCE_STALE);
+    forget("198.19.1.0/24", STALE_RIP);
     assert_int_equal(metric_of("198.19.1.0/24"), NOT_EXPORTED);
     stop();
 }
@@ -271,7 +279,7 @@ TEST(a_kept_rip_route_is_advertised_as_before_until_rip_decides)
 TEST(a_kept_rip_route_passes_the_tag_filter_that_it_passed_before)
 {
     start("[ospf]\nredistribute = rip\ntag = 7\nfilter = permit tag 5");
-    learn("198.19.0.0/24", SOURCE_STALE, 0);
+    learn("198.19.0.0/24", STALE_RIP, 0);
     inherit("198.19.0.0/24", 7);
     assert_int_equal(metric_of("198.19.0.0/24"), 20);
     stop();

@@ -55,15 +55,23 @@ RIG_TEST(awaits_a_route_from_before_a_restart_until_an_update_is_overdue)
     struct rip_rig *rig = *state;
     struct rib *rib = rig->host.rib;
     struct prefix prefix = prefix_of(rig->family == AF_INET ? "198.19.0.0/24" : "2001:2:0:9::/64");
-    struct route kept = {.source = SOURCE_STALE, .former = SOURCE_RIP};
+    struct route kept = {.source = SOURCE_RIP, .stale = true};
     kept.group =
         group_intern(rib_groups(rib),
                      &(struct group_spec){.hops = &(struct nexthop){.ifindex = 1}, .hop_count = 1});
     rib_offer(rib, &prefix, &kept);
     group_release(kept.group);
-    assert_true(rip_review_kept_route(rig->engine, &prefix));
-    rip_rig_wait(rig, 40 * SEC);
-    assert_false(rip_review_kept_route(rig->engine, &prefix));
+    struct prefix_table stale = {0};
+    prefix_table_set(&stale, &prefix, rig);
+    struct engine_restart restart = {.stale_prefixes = &stale};
+    rip_ops.begin_restart(rig->engine, &restart);
+    rip_rig_wait(rig, 44 * SEC);
+    assert_int_equal(restart.confirming.holders, 1);
+    assert_false(rip_ops.drop_stale_route(rig->engine, &prefix));
+    rip_rig_wait(rig, 2 * SEC);
+    assert_int_equal(restart.confirming.holders, 0);
+    assert_true(rip_ops.drop_stale_route(rig->engine, &prefix));
+    prefix_table_free(&stale, NULL);
 }
 
 RIG_TEST(repeats_its_first_request_twice_unless_it_is_answered)
@@ -94,7 +102,7 @@ RIG_TEST(takes_the_least_of_delay_plus_vector)
     struct rip_rig *rig = *state;
     struct rip_params params = RIP_DEFAULTS;
     params.infinity = 64;
-    rip_configure(rig->engine, &params);
+    rip_ops.configure(rig->engine, &params);
     struct link_info lo = {.ifindex = 99, .up = true, .loopback = true};
     struct prefix own = rip_rig_far(rig, J_ITSELF);
     VEC_PUSH(&lo.addresses, (struct link_address){own.addr, .len = own.len});

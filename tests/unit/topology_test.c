@@ -189,7 +189,7 @@ TEST(areas_ranges_and_references)
     assert_true(interface_of(t, "c", "to-h").ospf.passive);
 
     struct config *a = config_of(t, "a"), *c = config_of(t, "c");
-    const struct ospf_range *ranges = a->ospf.areas.items[0].ranges.items;
+    const struct prefix_range *ranges = a->ospf.areas.items[0].ranges.items;
     assert_string_equal(prefix_text(&ranges[0].prefix).s, "198.18.16.0/20");
     assert_string_equal(prefix_text(&ranges[1].prefix).s, "2001:2:0:800::/53");
     assert_true(ranges[1].has_cost && ranges[1].cost == 0);

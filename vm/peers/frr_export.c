@@ -75,10 +75,7 @@ static void write_static_entries(struct route_map *map, const struct export_conf
         struct route_filter exactly = {
             .prefix = route->prefix, .min_len = route->prefix.len, .max_len = route->prefix.len};
         struct export_config as = export_of_static(policy, route);
-        static const struct nexthop_group no_hops;
-        struct route tagged = {.tag = route->tag, .group = &no_hops};
-        bool permitted =
-            policy_export(policy, &route->prefix, &tagged, &(struct exported_route){0});
+        bool permitted = policy_permits(policy, &route->prefix, route->tag);
         write_entry(map, &exactly, NULL, permitted ? &as : NULL);
     }
 }

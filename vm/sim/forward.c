@@ -14,17 +14,28 @@ static const struct topo_port *usable_port(const struct sim_node *node, const st
     return port && !port->down ? port : NULL;
 }
 
+static bool is_up(const struct sim_node *node, const struct nexthop *hop)
+{
+    VEC_FOR_EACH (peer, &node->down_neighbors) {
+        if (bfd_peer_equal(peer, &(struct bfd_peer){hop->ifindex, hop->gateway}))
+            return false;
+    }
+    return usable_port(node, hop);
+}
+
+/* With every hop down, XDP leaves the packet to the kernel, which knows nothing of BFD. */
 struct way forward_way(const struct sim_node *node, const struct ip_addr *destination)
 {
     const struct route *route = forward_route(node, destination, NULL);
     if (!route)
         return (struct way){0};
     const struct nexthop *hops = route->group->hops, *backups = hops + route->group->primary_count;
-    for (const struct nexthop *hop = hops; hop < backups; hop++) {
-        if (usable_port(node, hop))
-            return (struct way){node, destination, hop, backups};
+    const struct nexthop *end = hops + route->group->hop_count;
+    for (const struct nexthop *hop = hops; hop < end; hop++) {
+        if (is_up(node, hop))
+            return (struct way){node, destination, hop, hop < backups ? backups : end, true};
     }
-    return (struct way){node, destination, backups, hops + route->group->hop_count};
+    return (struct way){node, destination, hops, backups, false};
 }
 
 const struct topo_port *forward_port_with(const struct topo_link *link,
@@ -43,7 +54,7 @@ bool way_next(struct way *way, struct step *step)
     while (way->next != way->end) {
         const struct nexthop *hop = way->next++;
         step->out = usable_port(way->node, hop);
-        if (!step->out)
+        if (!step->out || (way->heeds_bfd && !is_up(way->node, hop)))
             continue;
         step->in = forward_port_with(step->out->link,
                                      hop->gateway.family ? &hop->gateway : way->destination);

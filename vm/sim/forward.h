@@ -14,6 +14,7 @@ struct way {
     const struct ip_addr *destination;
     const struct nexthop *next;
     const struct nexthop *end;
+    bool heeds_bfd;
 };
 
 /* The route that packets follow, or NULL. `prefix` may be NULL. */

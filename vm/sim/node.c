@@ -1,15 +1,10 @@
 #include "vm/sim/node.h"
 
-#include "vm/sim/liveness.h"
-#include "vm/sim/measure.h"
+#include "vm/sim/host.h"
 #include "vm/sim/watch.h"
-#include "vm/sim/wire.h"
 
 #define LOOPBACK_MTU 65536
 #define CONNECTED_IPV6_METRIC 256
-#define SOME_DATE (1700000000 * SEC)
-#define RESTART_POLL (10 * MSEC)
-#define RESTART_NOTICE (6 * SEC) /* the longest wait for the neighbours to agree to help */
 #define RESTART_DOWNTIME (100 * MSEC)
 #define ROUND_TIMERS (24 * 3600 * SEC)
 
@@ -29,13 +24,6 @@ static void on_route(void *context, const struct prefix *prefix, const struct ri
         sim->last_reroute = sim->timers.now;
     if (sim->watch)
         watch_route_changed(sim->watch, prefix);
-}
-
-static void on_neighbor(void *context, const struct neighbor_info *neighbor)
-{
-    struct sim_node *node = context;
-    node->sim->last_activity = node->sim->timers.now;
-    sim_bfd_follow(node, neighbor);
 }
 
 static struct config *read_config(const struct sim_node *node, struct error *error)
@@ -106,109 +94,122 @@ void sim_node_update_port(struct sim_node *node, const struct topo_port *port)
     set_link(node, &link);
 }
 
-static void launch(struct sim_node *node, bool succeeds)
+static void launch(struct sim_node *node, bool takes_over)
 {
     node->host.boot_count++;
     node->router = router_new(&node->host, node->config, node->topo->router_id);
-    if (succeeds)
-        router_begin_restart(node->router, node->config->restart_grace, true);
+    if (takes_over)
+        router_begin_restart(node->router, &node->handover);
+    else
+        json_object_clear(node->costs);
+    handover_copy(&node->handover, &(struct handover){0});
+    sim_host_start_bfd(node);
     update_loopback(node);
     VEC_FOR_EACH (port, &node->topo->ports)
         sim_node_update_port(node, *port);
-    measure_start(node);
+}
+
+static void launch_successor(void *node)
+{
+    launch(node, true);
 }
 
 static void end_daemon(struct sim_node *node)
 {
     if (!node->router)
         return;
-    measure_stop(node);
-    sim_bfd_stop(node);
     router_free(node->router);
+    sim_host_stop_bfd(node);
     node->router = NULL;
+    node->is_exiting = false;
 }
 
-static void withdraw_source(struct rib *rib, enum route_source source)
+/* As the successor reads it from the kernel: without backups, tag or kind. */
+static void leave_stale(struct rib *rib, const struct prefix *prefix, const struct route *own)
 {
-    rib_withdraw_all(rib, AF_INET, source);
-    rib_withdraw_all(rib, AF_INET6, source);
+    const struct nexthop_group *group = own->group;
+    struct route stale = {.metric = own->metric, .source = own->source, .stale = true};
+    stale.group =
+        group_intern(rib_groups(rib), &(struct group_spec){.action = group->action,
+                                                           .hops = group->hops,
+                                                           .hop_count = group->primary_count});
+    rib_offer(rib, prefix, &stale);
+    group_release(stale.group);
 }
 
-static void withdraw_fresh_routes(struct rib *rib)
-{
-    for (enum route_source source = 0; source < SOURCE_COUNT; source++) {
-        if (source_is_own(source) && source != SOURCE_STALE)
-            withdraw_source(rib, source);
-    }
-}
-
-static void leave_routes_stale(struct rib *rib)
+/* The daemon's routes go with it, but for those that it leaves in the kernel. */
+static void clear_routes(struct rib *rib, bool keeps_forwarding)
 {
     const struct route *routes;
     for (struct prefix prefix = {0}; (routes = rib_next(rib, &prefix));) {
-        const struct route *own = rib_choose(routes).own;
-        if (own && own->source != SOURCE_STALE)
-            rib_offer(rib, &prefix,
-                      &(struct route){own->group, own->metric, .source = SOURCE_STALE,
-                                      .former = own->source});
+        const struct route *own = keeps_forwarding ? rib_choose(routes).own : NULL;
+        if (!own)
+            rib_withdraw_stale(rib, &prefix);
+        else if (!own->stale)
+            leave_stale(rib, &prefix, own);
     }
-    withdraw_fresh_routes(rib);
+    for (enum route_source source = 0; source < SOURCE_COUNT; source++) {
+        if (!source_is_own(source))
+            continue;
+        rib_withdraw_all(rib, AF_INET, source);
+        rib_withdraw_all(rib, AF_INET6, source);
+    }
 }
 
-/* The steps of a restart, each of which sets the timer for the next. */
-static void after(struct sim_node *node, usec_t delay, void (*step)(void *node))
+void sim_node_crash(struct sim_node *node, usec_t downtime)
 {
-    timer_stop(&node->restart);
-    timer_init(&node->restart, &node->sim->timers, step, node);
-    timer_start(&node->restart, delay);
+    if (!node->router || (node->is_exiting && node->exit_kind == SHUTDOWN_FOR_GOOD))
+        return;
+    end_daemon(node);
+    clear_routes(node->host.rib, true);
+    timer_start(&node->successor, downtime);
 }
 
-static void come_back(void *node)
-{
-    launch(node, true);
-}
-
-static void leave(void *context)
+static void finish_exit(void *context)
 {
     struct sim_node *node = context;
-    if (!router_is_settled(node->router) &&
-        node->sim->timers.now < node->restart_began + RESTART_NOTICE) {
-        after(node, RESTART_POLL, leave);
+    router_exit(node->router, node->exit_kind);
+    if (node->exit_kind == SHUTDOWN_FOR_RESTART) {
+        sim_node_crash(node, RESTART_DOWNTIME);
         return;
     }
     end_daemon(node);
-    leave_routes_stale(node->host.rib);
-    after(node, RESTART_DOWNTIME, come_back);
+    clear_routes(node->host.rib, false);
+    if (node->starts_again)
+        launch(node, false);
 }
 
-void sim_node_restart(struct sim_node *node)
+static void begin_exit(struct sim_node *node, enum shutdown_kind kind)
 {
-    if (!node->router) {
-        sim_node_start(node);
-        return;
-    }
-    node->restart_began = node->sim->timers.now;
-    if (node->config->restart_grace > 0)
-        router_announce_restart(node->router, node->config->restart_grace);
-    after(node, 0, leave);
+    node->is_exiting = true;
+    node->exit_kind = kind;
+    node->starts_again = false;
+    router_shut_down(node->router, kind);
 }
 
 void sim_node_start(struct sim_node *node)
 {
-    if (!node->router && !timer_is_running(&node->restart))
+    node->starts_again = true;
+    if (!node->router && !timer_is_running(&node->successor))
         launch(node, false);
+}
+
+void sim_node_restart(struct sim_node *node)
+{
+    if (node->router && !node->is_exiting)
+        begin_exit(node, SHUTDOWN_FOR_RESTART);
+    else
+        sim_node_start(node);
 }
 
 void sim_node_stop(struct sim_node *node)
 {
-    if (!node->router && timer_is_running(&node->restart))
-        come_back(node); /* only a daemon can withdraw the routes, and tell the helpers */
-    timer_stop(&node->restart);
+    /* Only a daemon can withdraw the routes, and tell the helpers. */
+    if (timer_is_running(&node->successor))
+        launch(node, true);
+    timer_stop(&node->successor);
     if (node->router)
-        router_say_goodbye(node->router);
-    end_daemon(node);
-    withdraw_fresh_routes(node->host.rib);
-    withdraw_source(node->host.rib, SOURCE_STALE);
+        begin_exit(node, SHUTDOWN_FOR_GOOD);
 }
 
 bool sim_node_check_config(const struct sim_node *node, struct error *error)
@@ -224,24 +225,17 @@ void sim_node_reconfigure(struct sim_node *node)
     struct config *config = read_config(node, &error);
     if (!config)
         return; /* as the daemon does, it keeps the old one */
-    if (node->router) {
+    if (node->router)
         router_configure(node->router, config);
-        measure_start(node);
-    }
     config_free(node->config);
     node->config = config;
 }
 
 bool sim_node_init(struct sim_node *node, struct error *error)
 {
-    list_init(&node->gauges);
-    node->host = (struct engine_host){.timers = &node->sim->timers,
-                                      .rng = &node->sim->rng,
-                                      .rib = rib_new(),
-                                      .wall_clock_offset = SOME_DATE,
-                                      .context = node,
-                                      .send = sim_send,
-                                      .neighbor_changed = on_neighbor};
+    sim_host_init(node);
+    node->host.may_exit = finish_exit;
+    timer_init(&node->successor, node->host.timers, launch_successor, node);
     node->listener = (struct rib_listener){.changed = on_route, .context = node};
     rib_listen(node->host.rib, &node->listener);
     node->config = read_config(node, error);
@@ -252,9 +246,9 @@ void sim_node_free(struct sim_node *node)
 {
     if (!node->host.rib)
         return;
-    timer_stop(&node->restart);
+    timer_stop(&node->successor);
     rib_unlisten(&node->listener);
     end_daemon(node);
-    rib_free(node->host.rib);
+    sim_host_free(node);
     config_free(node->config);
 }

@@ -173,10 +173,10 @@ static bool is_helping(const struct router *router)
 bool sim_is_settled(const struct sim *sim)
 {
     SIM_FOR_EACH_ROUTER (node, sim) {
-        if (timer_is_running(&node->restart))
+        if (node->is_exiting || timer_is_running(&node->successor))
             return false;
         if (node->router && (!router_is_settled(node->router) ||
-                             router_has_stale_routes(node->router) || is_helping(node->router)))
+                             router_is_restarting(node->router) || is_helping(node->router)))
             return false;
     }
     return true;

@@ -1,6 +1,7 @@
 /*
  * A topology's routers in virtual time. Each is the daemon's own router, made from the
- * configuration that the lab would give a real spryd. Only the wires and the kernel are imitated.
+ * configuration that the lab would give a real spryd. The host is imitated: wires,
+ * the kernel, XDP's fast reroute, and samples of delay and load.
  */
 #pragma once
 
@@ -37,14 +38,22 @@ struct sim_options {
 struct sim_node {
     struct sim *sim;
     struct topo_node *topo;
-    struct engine_host host; /* a host computer has none of what follows */
+    struct router_host host; /* a host computer has none of what follows */
     struct rib_listener listener;
     struct config *config;
     struct router *router; /* NULL while its daemon is not running */
-    struct timer restart;
-    usec_t restart_began;
-    struct sim_bfd *bfd;
-    struct list gauges;
+
+    bool is_exiting;
+    enum shutdown_kind exit_kind;
+    bool starts_again;      /* after a stop that is under way */
+    struct timer successor; /* runs while forwarding goes on without a daemon */
+    struct handover handover;
+    json_t *costs;
+
+    struct bfd_agent bfd;
+    VEC(struct bfd_report) bfd_reports;
+    struct timer bfd_delivery;
+    VEC(struct bfd_peer) down_neighbors;
 };
 
 struct sim_volume {

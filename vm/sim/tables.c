@@ -171,7 +171,7 @@ static json_t *describe_route(const struct sim_node *node, const struct prefix *
                      names_of_hops(node, group->hops, group->primary_count), "backup",
                      names_of_hops(node, group->hops + group->primary_count,
                                    group->hop_count - group->primary_count),
-                     "source", json_text(route_source_name(route->source)), "kind",
+                     "source", json_text(route_source_name(route)), "kind",
                      json_text(route_kind_name(route->kind)), "prefix", json_prefix(prefix));
 }
 

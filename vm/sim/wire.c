@@ -2,7 +2,6 @@
 
 #include "vm/sim/forward.h"
 #include "vm/sim/frame.h"
-#include "vm/sim/liveness.h"
 
 #define MAX_HOLD_BACK (20 * MSEC) /* of a reordered packet, beyond its link's delay */
 
@@ -51,8 +50,9 @@ static void arrive(void *context)
     } else if (!is_for(node->topo, &datagram->destination)) {
         if (datagram->ttl-- > 1)
             route(node, datagram);
-    } else if (datagram->protocol == WIRE_BFD) {
-        sim_bfd_receive(node, datagram);
+    } else if (node->router && datagram->protocol == WIRE_BFD) {
+        bfd_receive(node->bfd.engine, &(struct bfd_peer){datagram->ifindex, datagram->source},
+                    datagram->ttl, datagram->data, datagram->size);
     } else if (node->router) {
         router_receive(node->router, datagram);
     }

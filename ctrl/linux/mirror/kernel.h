@@ -34,7 +34,7 @@ struct kernel_listener {
     void (*policy_changed)(void *context);
     /* kernel_refuses() has a new answer. */
     void (*refusal_changed)(void *context, const struct prefix *prefix);
-    /* Once: the kernel's routes are all in the rib, a predecessor's as SOURCE_STALE. */
+    /* Once: the kernel's routes are all in the rib, a predecessor's as stale ones. */
     void (*loaded)(void *context);
     void *context;
     struct list node;

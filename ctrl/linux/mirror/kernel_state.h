@@ -106,7 +106,5 @@ void route_writer_found(struct route_writer *writer, const struct prefix *prefix
 void route_writer_sweep(struct route_writer *writer);
 
 /* route_wanted.c */
-/* The RTPROT_* of one of Spry's own routes. */
-uint8_t route_protocol(const struct route *route);
 /* The route that Spry should have in the kernel, with a reference to its group; or no group. */
 struct route route_wanted(const struct kernel *kernel, const struct prefix *prefix);

@@ -78,7 +78,7 @@ static const char *foreign_difference(const struct route_check *check,
 static void check_found(void *context, const struct kernel_route *route)
 {
     struct route_check *check = context;
-    bool own = route->route.source == SOURCE_STALE;
+    bool own = source_is_own(route->route.source);
     if (route->dead && !own)
         return;
     struct prefix_table *table = own ? &check->own : foreign_in(check, route->table);

@@ -61,7 +61,7 @@ void route_dump_feed(void *context, struct nlmsghdr *message)
     struct kernel_route next;
     if (message->nlmsg_type != RTM_NEWROUTE || !route_parse(dump->parser, message, &next))
         return;
-    if (next.route.source == SOURCE_STALE) {
+    if (source_is_own(next.route.source)) {
         dump->found(dump->context, &next);
         group_release(next.route.group);
     } else if (dump->held.route.group && same_place(&dump->held, &next)) {

@@ -80,7 +80,7 @@ static void handle_event(void *context, struct nlmsghdr *message)
         if (route_parser_knows(&reader->parser, message))
             route_reader_request_resync(reader);
     } else if (route_parse(&reader->parser, message, &route)) {
-        bool own = route.route.source == SOURCE_STALE, added = message->nlmsg_type == RTM_NEWROUTE;
+        bool own = source_is_own(route.route.source), added = message->nlmsg_type == RTM_NEWROUTE;
         if (!own)
             apply_event(reader, message, &route);
         if (route.table == RT_TABLE_MAIN && route.route.metric == RIB_KERNEL_METRIC)

@@ -8,7 +8,7 @@
 
 struct kernel;
 
-/* A route of any table. Spry's own has the source SOURCE_STALE. */
+/* A route of any table. Spry's own has the source that its protocol stands for. */
 struct kernel_route {
     uint32_t table;
     struct prefix prefix;

@@ -186,15 +186,6 @@ static enum route_action action_of(const struct rtmsg *header, const struct hops
     }
 }
 
-/* The source that Spry writes with this protocol, or SOURCE_KERNEL. */
-static enum route_source former_source(uint8_t protocol)
-{
-    return protocol == RTPROT_OSPF     ? SOURCE_OSPF
-           : protocol == RTPROT_RIP    ? SOURCE_RIP
-           : protocol == RTPROT_STATIC ? SOURCE_STATIC
-                                       : SOURCE_KERNEL;
-}
-
 static enum route_source source_of(const struct rtmsg *header, uint32_t metric,
                                    const struct hops *hops)
 {
@@ -202,8 +193,8 @@ static enum route_source source_of(const struct rtmsg *header, uint32_t metric,
     if (header->rtm_table == RT_TABLE_LOCAL)
         return SOURCE_LOCAL;
     if (header->rtm_table == RT_TABLE_MAIN && metric == RIB_KERNEL_METRIC &&
-        source_is_own(former_source(protocol)))
-        return SOURCE_STALE;
+        source_is_own(source_with_protocol(protocol)))
+        return source_with_protocol(protocol);
     bool direct = hops->count == 1 && hops->items[0].gateway.family == AF_UNSPEC;
     return protocol == RTPROT_KERNEL && header->rtm_type == RTN_UNICAST && direct ? SOURCE_CONNECTED
                                                                                   : SOURCE_KERNEL;
@@ -257,7 +248,6 @@ bool route_parse(struct route_parser *parser, struct nlmsghdr *message, struct k
         .metric = metric,
         .source = source_of(header, metric, &hops),
         .protocol = header->rtm_protocol,
-        .former = former_source(header->rtm_protocol),
     };
     return true;
 }

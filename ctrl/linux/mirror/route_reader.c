@@ -9,14 +9,13 @@
 #define MAX_PASSES 3
 #define LOOPBACK_INDEX 1
 #define SWEEP_STEP 256
-/* For each table. The sources that are read from the kernel come first, and each has two families.
- */
-#define SWEEP_COUNT (2 * SOURCE_STATIC)
+/* For each table: one for each source and family. */
+#define SWEEP_COUNT (2 * SOURCE_COUNT)
 
 static void found_in_dump(void *context, const struct kernel_route *route)
 {
     struct route_reader *reader = context;
-    if (route->route.source == SOURCE_STALE) {
+    if (source_is_own(route->route.source)) {
         route_writer_found(reader->kernel->writer, &route->prefix, &route->route);
         return;
     }
@@ -77,7 +76,8 @@ static void begin_resync(struct route_reader *reader)
     prefix_table_free(&reader->shared, NULL);
     VEC_FOR_EACH (table, &kernel->tables)
         for (unsigned sweep = 0; sweep < SWEEP_COUNT; sweep++)
-            rib_mark((*table)->rib, family_of_sweep(sweep), sweep / 2);
+            if (!source_is_own(sweep / 2))
+                rib_mark((*table)->rib, family_of_sweep(sweep), sweep / 2);
     route_writer_mark(kernel->writer);
     begin_pass(reader);
 }
@@ -118,7 +118,8 @@ static void continue_sweep(struct route_reader *reader)
 {
     unsigned sweep = (reader->sweeps_left - 1) % SWEEP_COUNT;
     struct rib *rib = reader->kernel->tables.items[(reader->sweeps_left - 1) / SWEEP_COUNT]->rib;
-    if (rib_sweep_some(rib, family_of_sweep(sweep), sweep / 2, &reader->sweep_cursor, SWEEP_STEP)) {
+    if (source_is_own(sweep / 2) ||
+        rib_sweep_some(rib, family_of_sweep(sweep), sweep / 2, &reader->sweep_cursor, SWEEP_STEP)) {
         reader->sweep_cursor = (struct prefix){0};
         reader->sweeps_left--;
     }

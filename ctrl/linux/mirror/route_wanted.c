@@ -3,20 +3,6 @@
 
 #include "linux/mirror/kernel_state.h"
 
-uint8_t route_protocol(const struct route *route)
-{
-    switch (route->source) {
-    case SOURCE_OSPF:
-        return RTPROT_OSPF;
-    case SOURCE_RIP:
-        return RTPROT_RIP;
-    case SOURCE_STALE:
-        return route->protocol;
-    default:
-        return RTPROT_STATIC;
-    }
-}
-
 /* The kernel refuses a whole route for one hop whose link is switched off. */
 static size_t writable_hops(const struct kernel *kernel, const struct nexthop_group *group,
                             int family, struct nexthop *hops)
@@ -55,5 +41,5 @@ struct route route_wanted(const struct kernel *kernel, const struct prefix *pref
             return (struct route){0};
     }
     return (struct route){.group = group_intern(rib_groups(kernel->rib), &spec),
-                          .protocol = route_protocol(own)};
+                          .protocol = route_sources[own->source].protocol};
 }

@@ -83,7 +83,8 @@ static void rib_changed(void *context, const struct prefix *prefix, const struct
     const struct route *old = before->own, *new = after->own;
     if (writer->adopting || (!old && !new))
         return;
-    if (!old || !new || route_protocol(old) != route_protocol(new) ||
+    if (!old || !new ||
+        route_sources[old->source].protocol != route_sources[new->source].protocol ||
         !group_same_primaries(old->group, new->group))
         enqueue(writer, entry_for(writer, prefix));
 }
@@ -243,7 +244,9 @@ void route_writer_found(struct route_writer *writer, const struct prefix *prefix
     if (!kernel_is_loaded(writer->kernel) && !rib_choose(rib_routes(rib, prefix)).own &&
         (route->group->action != ACTION_FORWARD || route->group->hop_count > 0)) {
         writer->adopting = true;
-        rib_offer(rib, prefix, route);
+        struct route stale = *route;
+        stale.stale = true;
+        rib_offer(rib, prefix, &stale);
         writer->adopting = false;
     }
     struct route wanted = route_wanted(writer->kernel, prefix);

@@ -234,7 +234,7 @@ static void compute_area(struct area *area)
 
 static usec_t read_stopwatch(const struct engine_host *host)
 {
-    return host->stopwatch ? host->stopwatch(host->context) : 0;
+    return host->stopwatch ? host->stopwatch() : 0;
 }
 
 static void run_spf(void *context)

@@ -43,15 +43,14 @@ enum restart_phase {
 struct restart {
     enum restart_phase phase;
     bool announced;
-    bool awaits_exports;
     bool has_new_topology;
     bool has_announced_next;
     usec_t began;
     usec_t last_change; /* of any LSA that routes depend on */
     usec_t grace_period;
     struct timer timer;
-    bool (*hear_of_export)(void *context, const struct prefix *prefix, uint32_t tag);
-    void *context;
+    VEC(uint32_t) failed_links;    /* where BFD has lost a neighbour */
+    struct engine_restart *router; /* whose lock `relearning` we hold in both phases */
 };
 
 /* The LSAs that are flooded over one link, one area or the whole domain. */
@@ -119,7 +118,7 @@ struct routing {
 };
 
 struct range {
-    struct ospf_range params;
+    struct prefix_range params;
     bool is_active; /* some route lies within it */
     bool is_stale;
     bool type_2; /* of an external range */

@@ -25,48 +25,33 @@ struct bfd_thread {
     struct loop *loop;
     struct dataplane *dataplane;
     struct mailbox *orders;
-    struct mailbox *news;
+    struct mailbox *reports;
 
     struct rng rng;
-    struct bfd_host host;
-    struct bfd *bfd;
+    struct bfd_agent agent;
     struct listener listeners[2];
-    struct list channels;
-};
-
-/* A session and its socket, which is its own so that no other's stuck packets can fill it. */
-struct channel {
-    struct list node;
-    struct bfd_thread *thread;
-    struct bfd_order order;
-    struct bfd_session *session;
-    int fd;
 };
 
 /* ---- On the BFD thread */
 
-static void send_packet(void *handle, const uint8_t *data, size_t size)
+static void send_packet(void *context, int socket, const struct bfd_peer *peer, const uint8_t *data,
+                        size_t size)
 {
-    const struct channel *channel = handle;
-    const struct bfd_peer *peer = &channel->order.peer;
-
-    ip_socket_send(channel->fd, &(struct departure){.ifindex = peer->ifindex,
-                                                    .destination = peer->address,
-                                                    .port = BFD_PORT,
-                                                    .data = data,
-                                                    .size = size});
+    ip_socket_send(socket, &(struct departure){.ifindex = peer->ifindex,
+                                               .destination = peer->address,
+                                               .port = BFD_PORT,
+                                               .data = data,
+                                               .size = size});
 }
 
-static void session_changed(void *handle, const struct bfd_status *status)
+static void pass_report(void *context, const struct bfd_report *report)
 {
-    const struct channel *channel = handle;
-    struct bfd_thread *thread = channel->thread;
-    struct bfd_news news = {.peer = channel->order.peer, .status = *status};
+    struct bfd_thread *thread = context;
+    const struct bfd_peer *peer = &report->peer;
 
-    news.status.failed &= !channel->order.excused;
-    if (news.status.failed)
-        dataplane_set_neighbor_down(thread->dataplane, news.peer.ifindex, &news.peer.address, true);
-    mailbox_post(thread->news, &news);
+    if (report->status.failed)
+        dataplane_set_neighbor_down(thread->dataplane, peer->ifindex, &peer->address, true);
+    mailbox_post(thread->reports, report);
 }
 
 static void on_packets(void *context, __attribute__((unused)) uint32_t events)
@@ -83,70 +68,33 @@ static void on_packets(void *context, __attribute__((unused)) uint32_t events)
     }
 }
 
-static int open_sender(const struct bfd_peer *peer, struct rng *rng)
+/* Each session has its own, so that no other's stuck packets can fill it. */
+static int open_socket(void *context, const struct bfd_peer *peer)
 {
+    struct bfd_thread *thread = context;
     int family = peer->address.family;
     int fd = ip_socket_open(family, SOCK_DGRAM, 0);
+    bool is_bound = false;
 
-    if (fd < 0)
-        return -1;
-    for (int i = 0; i < PORT_ATTEMPTS; i++)
-        if (ip_socket_bind(fd, family, (uint16_t)rng_between(rng, FIRST_SOURCE_PORT, UINT16_MAX)))
-            return ip_socket_confine(fd, family, peer->ifindex) ? fd : ip_socket_abandon(fd);
-    return ip_socket_abandon(fd);
+    for (int i = 0; fd >= 0 && !is_bound && i < PORT_ATTEMPTS; i++)
+        is_bound = ip_socket_bind(
+            fd, family, (uint16_t)rng_between(&thread->rng, FIRST_SOURCE_PORT, UINT16_MAX));
+    if (is_bound && ip_socket_confine(fd, family, peer->ifindex))
+        return fd;
+    log_error("no BFD with %s: cannot open a socket: %m", ip_text(&peer->address).s);
+    return fd < 0 ? -1 : ip_socket_abandon(fd);
 }
 
-static void open_channel(struct bfd_thread *thread, const struct bfd_order *order)
-{
-    int fd = open_sender(&order->peer, &thread->rng);
-
-    if (fd < 0) {
-        log_error("no BFD with %s: cannot open a socket: %m", ip_text(&order->peer.address).s);
-        return;
-    }
-    struct channel *channel = NEW(struct channel);
-    *channel = (struct channel){.thread = thread, .order = *order, .fd = fd};
-    list_append(&thread->channels, &channel->node);
-    channel->session = bfd_open(thread->bfd, &order->peer, order->interval, channel);
-    if (order->point_to_point)
-        bfd_accept_any_source(channel->session);
-}
-
-static void close_channel(struct channel *channel, usec_t absence)
-{
-    bfd_hand_over(channel->session, absence);
-    close(channel->fd);
-    list_remove(&channel->node);
-    free(channel);
-}
-
-static struct channel *find_channel(struct bfd_thread *thread, const struct bfd_peer *peer)
-{
-    LIST_FOR_EACH (channel, &thread->channels, struct channel, node)
-        if (bfd_peer_equal(&channel->order.peer, peer))
-            return channel;
-    return NULL;
-}
-
-/* An order that names no interface ends the thread, and its interval is our absence. */
+/* An order that names no interface ends the thread. */
 static void obey(void *context, const void *message)
 {
     struct bfd_thread *thread = context;
     const struct bfd_order *order = message;
-    struct channel *channel = find_channel(thread, &order->peer);
 
-    if (order->peer.ifindex == 0) {
-        LIST_FOR_EACH (each, &thread->channels, struct channel, node)
-            close_channel(each, order->interval);
+    if (order->peer.ifindex == 0)
         loop_stop(thread->loop);
-    } else if (channel && order->interval) {
-        channel->order = *order;
-        bfd_set_interval(channel->session, order->interval);
-    } else if (channel) {
-        close_channel(channel, 0);
-    } else if (order->interval) {
-        open_channel(thread, order);
-    }
+    else
+        bfd_agent_obey(&thread->agent, order);
 }
 
 /* ---- On the main thread */
@@ -164,7 +112,7 @@ static bool listen_on(struct bfd_thread *thread, struct listener *listener, int 
             error, "cannot take UDP port %d for BFD; stop any other BFD daemon, or set bfd = off",
             BFD_PORT);
     }
-    *listener = (struct listener){{fd, on_packets, listener}, thread->bfd};
+    *listener = (struct listener){{fd, on_packets, listener}, thread->agent.engine};
     loop_watch(thread->loop, &listener->watch, EPOLLIN);
     return true;
 }
@@ -188,28 +136,27 @@ static void release(struct bfd_thread *thread)
         }
     }
     mailbox_free(thread->orders);
-    mailbox_free(thread->news);
-    bfd_free(thread->bfd);
+    mailbox_free(thread->reports);
+    bfd_agent_free(&thread->agent);
     loop_free(thread->loop);
     free(thread);
 }
 
 struct bfd_thread *bfd_thread_start(struct loop *main_loop, struct dataplane *dataplane,
-                                    bfd_news_reader *reader, void *context, struct error *error)
+                                    bfd_report_reader *reader, void *context, struct error *error)
 {
     struct bfd_thread *thread = NEW(struct bfd_thread);
 
     thread->loop = loop_new();
     thread->dataplane = dataplane;
-    thread->host =
-        (struct bfd_host){loop_timers(thread->loop), &thread->rng, send_packet, session_changed};
-    thread->bfd = bfd_new(&thread->host);
+    bfd_agent_init(&thread->agent,
+                   &(struct bfd_agent_host){loop_timers(thread->loop), &thread->rng, thread,
+                                            open_socket, close, send_packet, pass_report});
     thread->orders = mailbox_new(thread->loop, sizeof(struct bfd_order), obey, thread);
-    thread->news = mailbox_new(main_loop, sizeof(struct bfd_news), reader, context);
-    list_init(&thread->channels);
+    thread->reports = mailbox_new(main_loop, sizeof(struct bfd_report), reader, context);
     arc4random_buf(&thread->rng, sizeof(thread->rng));
 
-    if (!thread->orders || !thread->news)
+    if (!thread->orders || !thread->reports)
         fail_errno(error, "cannot start BFD");
     else if (listen_on(thread, &thread->listeners[0], AF_INET, error) &&
              listen_on(thread, &thread->listeners[1], AF_INET6, error) && spawn(thread, error))
@@ -218,9 +165,9 @@ struct bfd_thread *bfd_thread_start(struct loop *main_loop, struct dataplane *da
     return NULL;
 }
 
-void bfd_thread_stop(struct bfd_thread *thread, usec_t absence)
+void bfd_thread_stop(struct bfd_thread *thread)
 {
-    bfd_thread_order(thread, &(struct bfd_order){.interval = absence});
+    bfd_thread_order(thread, &(struct bfd_order){0});
     urgent_join(thread->urgent);
     release(thread);
 }
@@ -232,5 +179,5 @@ void bfd_thread_order(struct bfd_thread *thread, const struct bfd_order *order)
 
 uint64_t bfd_thread_counter(const struct bfd_thread *thread, enum bfd_counter counter)
 {
-    return bfd_counter(thread->bfd, counter);
+    return bfd_counter(thread->agent.engine, counter);
 }

@@ -3,6 +3,7 @@
 
 #include "dataplane/dataplane.h"
 #include "router/router.h"
+#include "spryd/host/cost_memory.h"
 #include "spryd/host/options.h"
 #include "spryd/host/state.h"
 
@@ -24,6 +25,8 @@ struct daemon {
     bool succeeding; /* it found a predecessor's routes */
     enum ending ending;
     char *reload_error; /* of the last reload, or NULL */
+    char *bfd_warning;  /* these two are NULL while all is well */
+    char *state_warning;
 
     struct loop *loop;
     struct rng rng;
@@ -31,10 +34,11 @@ struct daemon {
     struct kernel *kernel;
     struct dataplane *dataplane;
     struct protocol_sockets *sockets;
-    struct engine_host host;
+    struct router_host host;
     struct router *router;
-    struct liveness *liveness;
-    struct gauges *gauges;
+    struct bfd_thread *bfd_thread; /* NULL until an interface wants BFD, and its port is free */
+    struct list link_probes;
+    struct cost_memory costs;
     struct server *server;
     struct metrics *metrics;
 
@@ -42,17 +46,12 @@ struct daemon {
     struct list monitors;
     struct kernel_listener kernel_listener;
     struct watch signals;
-    struct timer departure;
-    usec_t departure_deadline; /* of its present step */
+    struct timer bfd_retry;
+    struct timer save_retry;
 };
 
 /* The routes are all computed, and are in the kernel and the maps. */
 bool daemon_is_settled(const struct daemon *daemon);
-
-static inline bool daemon_would_change_id(const struct daemon *daemon, const struct config *config)
-{
-    return config->router_id != 0 && config->router_id != daemon->state.router_id;
-}
 
 static inline usec_t daemon_now(const struct daemon *daemon)
 {

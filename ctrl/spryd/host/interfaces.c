@@ -4,8 +4,8 @@
 
 #include "base/parse.h"
 #include "linux/sockets/protocol_sockets.h"
-#include "spryd/host/gauges.h"
-#include "spryd/host/liveness.h"
+#include "spryd/host/link_probes.h"
+#include "spryd/host/router_host.h"
 
 static struct interface *find_interface(const struct daemon *daemon, uint32_t ifindex)
 {
@@ -30,7 +30,7 @@ static bool has_address(const struct link_info *link, int family, bool link_loca
 static bool needs_socket(const struct link_info *link, const struct interface_config *config,
                          enum protocol protocol)
 {
-    return interface_runs(config, protocol) && !config->ospf.passive && !link->loopback &&
+    return interface_runs(config, protocol) && !config->passive && !link->loopback &&
            (protocols[protocol].family == AF_INET || has_address(link, AF_INET6, true));
 }
 
@@ -47,15 +47,6 @@ static bool update_sockets(struct daemon *daemon, const struct link_info *link,
     return opened;
 }
 
-static void update_gauge(struct daemon *daemon, uint32_t ifindex, enum route_source user,
-                         const struct interface_config *config)
-{
-    struct cost_params params =
-        config ? interface_cost_params(daemon->config, config, user) : (struct cost_params){0};
-    router_set_measured_cost(daemon->router, ifindex, user,
-                             gauges_set_link(daemon->gauges, ifindex, user, &params));
-}
-
 /* Forwarding is turned on once, so that an operator who turns it off has the last word. */
 static bool take_on(struct daemon *daemon, const struct link_info *link, struct error *error)
 {
@@ -68,14 +59,11 @@ static bool take_on(struct daemon *daemon, const struct link_info *link, struct 
 static void let_go(struct daemon *daemon, uint32_t ifindex)
 {
     const struct interface *interface = find_interface(daemon, ifindex);
-    struct error cannot_fail;
     if (interface)
         VEC_REMOVE(&daemon->interfaces, (size_t)(interface - daemon->interfaces.items));
     for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++)
         protocol_sockets_close(daemon->sockets, ifindex, protocol);
-    update_gauge(daemon, ifindex, SOURCE_OSPF, NULL);
-    update_gauge(daemon, ifindex, SOURCE_RIP, NULL);
-    liveness_set_link(daemon->liveness, ifindex, 0, &cannot_fail);
+    link_probes_end(daemon, ifindex);
     dataplane_clear_mode(daemon->dataplane, ifindex);
 }
 
@@ -85,7 +73,8 @@ static bool equip(struct daemon *daemon, const struct link_info *link,
     bool done = take_on(daemon, link, error);
     done &= update_sockets(daemon, link, config, error);
     if (!link->loopback) {
-        done &= liveness_set_link(daemon->liveness, link->ifindex, config->bfd, error);
+        if (config->bfd)
+            router_host_want_bfd(daemon);
         done &= dataplane_set_mode(daemon->dataplane, link->ifindex, config->xdp, error);
     }
     return done || fail_within(error, "%s", link->name);
@@ -97,12 +86,8 @@ bool interfaces_update(struct daemon *daemon, const struct link_info *link, stru
     struct interface_config *config = config_interface(daemon->config, link->name);
     bool done = !config || equip(daemon, link, config, error);
     router_set_link(daemon->router, link);
-    if (!config) {
+    if (!config)
         let_go(daemon, link->ifindex);
-    } else if (!link->loopback) {
-        update_gauge(daemon, link->ifindex, SOURCE_OSPF, config);
-        update_gauge(daemon, link->ifindex, SOURCE_RIP, config);
-    }
     interface_config_free(config);
     return done;
 }
@@ -117,9 +102,7 @@ static bool try_link(struct daemon *daemon, const struct link_info *link,
             return false;
     }
     bool is_order = config->xdp == XDP_NATIVE || config->xdp == XDP_GENERIC;
-    return (config->bfd == 0 ||
-            liveness_set_link(daemon->liveness, link->ifindex, config->bfd, error)) &&
-           (!is_order || dataplane_set_mode(daemon->dataplane, link->ifindex, config->xdp, error));
+    return !is_order || dataplane_set_mode(daemon->dataplane, link->ifindex, config->xdp, error);
 }
 
 bool interfaces_try(struct daemon *daemon, const struct config *config, struct error *error)
@@ -192,9 +175,12 @@ static bool routes_ipv6(const struct daemon *daemon)
         if (link && !link->info.loopback && has_address(&link->info, AF_INET6, false))
             return true;
     }
-    return rib_route_count(daemon->rib, AF_INET6, SOURCE_OSPF) +
-               rib_route_count(daemon->rib, AF_INET6, SOURCE_RIP) >
-           0;
+    size_t learnt = 0;
+    for (int source = 0; source < SOURCE_COUNT; source++) {
+        if (route_sources[source].flags & SOURCE_LEARNT)
+            learnt += rib_route_count(daemon->rib, AF_INET6, source);
+    }
+    return learnt > 0;
 }
 
 /* Such a router counts as a border router, and nobody hears what it says in the backbone. */

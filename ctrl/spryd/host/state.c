@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "base/files.h"
 #include "base/log.h"
@@ -10,6 +11,40 @@
 
 #define FORMAT "{sI ss sI sI}"
 #define FILE_NAME "%s/state.json"
+#define SESSION_FORMAT "{sI ss sI sb}"
+/* That a BFD packet can ask for. */
+#define LONGEST_DETECTION ((json_int_t)UINT32_MAX * UINT8_MAX)
+
+/* The first release wrote no such list, and passes over it. */
+static void unpack_sessions(const json_t *sessions, struct handover *handover)
+{
+    for (size_t i = 0; i < json_array_size(sessions); i++) {
+        json_int_t ifindex, detection;
+        const char *text;
+        int point_to_point;
+        struct ip_addr address;
+        if (json_unpack(json_array_get(sessions, i), SESSION_FORMAT, "ifindex", &ifindex, "address",
+                        &text, "detection_us", &detection, "point_to_point",
+                        &point_to_point) == 0 &&
+            ifindex > 0 && ifindex <= INT32_MAX && detection > 0 &&
+            detection <= LONGEST_DETECTION && ip_parse(text, &address))
+            VEC_PUSH(
+                &handover->sessions,
+                (struct handover_session){{(uint32_t)ifindex, address}, detection, point_to_point});
+    }
+}
+
+static json_t *pack_sessions(const struct handover *handover)
+{
+    json_t *sessions = json_array();
+    VEC_FOR_EACH (session, &handover->sessions)
+        json_array_append_new(sessions, json_pack(SESSION_FORMAT, "ifindex",
+                                                  (json_int_t)session->peer.ifindex, "address",
+                                                  ip_text(&session->peer.address).s, "detection_us",
+                                                  (json_int_t)session->detection, "point_to_point",
+                                                  session->point_to_point));
+    return sessions;
+}
 
 static bool unpack(json_t *stored, struct state *state)
 {
@@ -20,48 +55,62 @@ static bool unpack(json_t *stored, struct state *state)
                     &boot_count, "restart_deadline_us", &deadline) != 0 ||
         version != STATE_VERSION || boot_count < 0 || boot_count >= UINT32_MAX || deadline < 0)
         return false;
-    *state = (struct state){.boot_count = (uint32_t)boot_count, .restart_deadline = deadline};
-    return parse_quad(id, &state->router_id, &ignored);
+    *state = (struct state){.boot_count = (uint32_t)boot_count, .handover.deadline = deadline};
+    if (!parse_quad(id, &state->router_id, &ignored))
+        return false;
+    unpack_sessions(json_object_get(stored, "bfd_sessions"), &state->handover);
+    return true;
 }
 
-static bool set_aside(const char *path, struct state *state, struct error *error)
+static void set_aside(const char *path, struct state *state)
 {
     AUTO_FREE char *aside = xasprintf("%s.damaged", path);
-    *state = (struct state){0};
-    log_warning("%s is damaged; starting afresh, and keeping it as %s", path, aside);
-    return rename(path, aside) == 0 || fail_errno(error, "cannot rename %s", path);
+    *state = (struct state){.is_unread = rename(path, aside) != 0};
+    if (state->is_unread)
+        log_warning("%s is damaged, and cannot be renamed: %m; starting afresh", path);
+    else
+        log_warning("%s is damaged; starting afresh, and keeping it as %s", path, aside);
 }
 
 bool state_load(const char *folder, struct state *state, struct error *error)
 {
     AUTO_FREE char *path = xasprintf(FILE_NAME, folder);
-    *state = (struct state){0};
-    FILE *file = fopen(path, "re");
-    if (!file)
-        return errno == ENOENT || fail_errno(error, "cannot read %s", path);
-    json_t *stored = json_loadf(file, 0, NULL);
-    fclose(file);
+    size_t size;
+    AUTO_FREE char *text = read_file(path, &size);
+    *state = (struct state){.is_unread = !text && errno != ENOENT && errno != ENOTDIR};
+    if (state->is_unread)
+        log_warning("cannot read %s: %m; starting afresh", path);
+    if (!text)
+        return true;
 
+    json_t *stored = json_loadb(text, size, 0, NULL);
     json_int_t version = json_integer_value(json_object_get(stored, "version"));
-    bool loaded = version > STATE_VERSION ? fail(error,
-                                                 "%s has format %lld, from a later Spry, and this "
-                                                 "one reads %d; upgrade, or remove the file",
-                                                 path, version, STATE_VERSION)
-                                          : unpack(stored, state) || set_aside(path, state, error);
+    if (version <= STATE_VERSION && !unpack(stored, state))
+        set_aside(path, state);
     json_decref(stored);
-    return loaded;
+    return version <= STATE_VERSION ||
+           fail(error,
+                "%s has format %lld, from a later Spry, and this one reads %d; upgrade, or remove "
+                "the file",
+                path, version, STATE_VERSION);
 }
 
-bool state_save(const char *folder, const struct state *state, struct error *error)
+bool state_save(const char *folder, struct state *state, struct error *error)
 {
+    AUTO_FREE char *path = xasprintf(FILE_NAME, folder);
+    if (state->is_unread && access(path, F_OK) == 0)
+        return fail(error, "%s could not be read, and is left as it is; mend or remove it", path);
     json_t *stored =
         json_pack(FORMAT, "version", (json_int_t)STATE_VERSION, "router_id",
                   quad_text(state->router_id).s, "boot_count", (json_int_t)state->boot_count,
-                  "restart_deadline_us", (json_int_t)state->restart_deadline);
+                  "restart_deadline_us", (json_int_t)state->handover.deadline);
+    if (state->handover.sessions.count > 0)
+        json_object_set_new(stored, "bfd_sessions", pack_sessions(&state->handover));
     AUTO_FREE char *json = json_dumps(stored, JSON_INDENT(2));
     AUTO_FREE char *text = xasprintf("%s\n", json);
-    AUTO_FREE char *path = xasprintf(FILE_NAME, folder);
     json_decref(stored);
-    return (make_parent_folders(path, error) && replace_file(path, text, error)) ||
-           fail(error, "%s; choose another folder with --state-dir", error->text);
+    if (!make_parent_folders(path, error) || !replace_file(path, text, error))
+        return fail(error, "%s; mend that, or choose another folder with --state-dir", error->text);
+    state->is_unread = false;
+    return true;
 }

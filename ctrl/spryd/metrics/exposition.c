@@ -120,11 +120,15 @@ static void write_neighbor(void *context, const struct neighbor_info *neighbor)
 static void write_routes(struct page *page)
 {
     begin_family(page, GAUGE, "routes", "Routes in the routing table.");
-    for (int source = 0; source < SOURCE_COUNT; source++) {
-        write_sample(page, LABELS("family", "ipv4", "source", route_source_name(source)),
-                     (double)rib_route_count(page->daemon->rib, AF_INET, source));
-        write_sample(page, LABELS("family", "ipv6", "source", route_source_name(source)),
-                     (double)rib_route_count(page->daemon->rib, AF_INET6, source));
+    const struct rib *rib = page->daemon->rib;
+    for (int ipv6 = 0; ipv6 <= 1; ipv6++) {
+        int family = ipv6 ? AF_INET6 : AF_INET;
+        const char *name = ipv6 ? "ipv6" : "ipv4";
+        for (int source = 0; source < SOURCE_COUNT; source++)
+            write_sample(page, LABELS("family", name, "source", route_sources[source].name),
+                         (double)rib_route_count(rib, family, source));
+        write_sample(page, LABELS("family", name, "source", "stale"),
+                     (double)rib_stale_count(rib, family));
     }
 }
 

@@ -1,7 +1,7 @@
 /* `show counters` */
 #include "linux/sockets/protocol_sockets.h"
+#include "spryd/host/bfd_thread.h"
 #include "spryd/host/interfaces.h"
-#include "spryd/host/liveness.h"
 #include "spryd/views/views.h"
 
 struct part {
@@ -24,7 +24,8 @@ void visit_part_counters(struct daemon *daemon, part_counter_visitor *visit, voi
             engine->ops->visit_counters(engine, visit_in_part,
                                         &(struct part){protocols[protocol].name, visit, context});
     }
-    liveness_visit_counters(daemon->liveness, visit_in_part, &(struct part){"bfd", visit, context});
+    for (enum bfd_counter i = 0; daemon->bfd_thread && i < BFD_COUNTER_COUNT; i++)
+        visit(context, "bfd", bfd_counter_names[i], bfd_thread_counter(daemon->bfd_thread, i));
     const struct kernel_counters *kernel = kernel_counters(daemon->kernel);
     visit(context, "kernel", "routes_written", kernel->routes_written);
     visit(context, "kernel", "routes_refused", kernel->routes_refused);

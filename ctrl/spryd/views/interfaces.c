@@ -1,7 +1,5 @@
 /* `show interfaces` */
 #include "base/utf8.h"
-#include "ospf/inspect.h"
-#include "spryd/host/gauges.h"
 #include "spryd/views/views.h"
 
 static json_t *describe_addresses(const struct link_info *link)
@@ -25,36 +23,6 @@ static json_t *describe_protocols(const struct interface_config *config)
     return names;
 }
 
-static json_t *quad_or_null(uint32_t id)
-{
-    return id ? json_quad(id) : json_null();
-}
-
-/* Each version has a member of its own; the row's own columns are those of the first that is up. */
-static void add_ospf(const struct daemon *daemon, uint32_t ifindex, json_t *row)
-{
-    bool described = false;
-    for (int protocol = PROTOCOL_OSPF2; protocol <= PROTOCOL_OSPF3; protocol++) {
-        const struct engine *engine = router_engine(daemon->router, protocol);
-        struct ospf_link_status status;
-        if (!engine || !ospf_link_status(engine, ifindex, &status))
-            continue;
-        json_object_set_new(
-            row, protocols[protocol].name,
-            json_pack("{so so ss ss so so so so so}", "area", json_quad(status.area), "cost",
-                      json_count(status.cost), "state", status.state, "network", status.network,
-                      "dr", quad_or_null(status.dr), "backup_dr", quad_or_null(status.backup_dr),
-                      "neighbors", json_count(status.neighbors), "full_neighbors",
-                      json_count(status.full_neighbors), "problem", json_text(status.problem)));
-        if (!described)
-            json_object_update_new(
-                row, json_pack("{so so ss}", "area", json_quad(status.area), "cost",
-                               json_count(router_link_cost(daemon->router, ifindex, SOURCE_OSPF)),
-                               "ospf_state", status.state));
-        described |= strcmp(status.state, "down") != 0;
-    }
-}
-
 static void add_xdp(const struct daemon *daemon, const struct link_info *link, json_t *row)
 {
     struct dataplane_status status = {.wanted = XDP_OFF, .mode = XDP_OFF};
@@ -73,13 +41,8 @@ static json_t *describe_interface(const struct daemon *daemon, const struct link
         json_pack("{so so ss so so so sb}", "name", json_text(link->name), "index",
                   json_count(link->ifindex), "state", link->up ? "up" : "down", "mtu",
                   json_count(link->mtu), "addresses", describe_addresses(link), "protocols",
-                  describe_protocols(config), "passive", config->ospf.passive || link->loopback);
-    add_ospf(daemon, link->ifindex, row);
-    if (interface_runs(config, PROTOCOL_RIP) || interface_runs(config, PROTOCOL_RIPNG))
-        json_object_set_new(
-            row, "rip_cost",
-            json_count(router_link_cost(daemon->router, link->ifindex, SOURCE_RIP)));
-    gauges_describe(daemon->gauges, link->ifindex, row);
+                  describe_protocols(config), "passive", config->passive || link->loopback);
+    router_show_link(daemon->router, link->ifindex, row);
     add_xdp(daemon, link, row);
     return row;
 }
@@ -110,28 +73,11 @@ static void add_notes(struct report *report, const json_t *row)
         report_note(report, "%s: %s", name, text_at(row, "reason"));
     if (text_at(row, "cure"))
         report_note(report, "%*s  cure: %s", (int)utf8_width(name), "", text_at(row, "cure"));
-    for (int protocol = PROTOCOL_OSPF2; protocol <= PROTOCOL_OSPF3; protocol++) {
+    for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
         const char *problem = text_at(json_object_get(row, protocols[protocol].name), "problem");
         if (problem && strcmp(text_at(row, "state"), "up") == 0)
             report_note(report, "%s: %s: %s", name, protocols[protocol].name, problem);
     }
-}
-
-static json_t *describe_virtual_links(const struct router *router)
-{
-    json_t *rows = json_array();
-    for (int protocol = PROTOCOL_OSPF2; protocol <= PROTOCOL_OSPF3; protocol++) {
-        const struct engine *engine = router_engine(router, protocol);
-        struct ospf_virtual_link_status link;
-        for (size_t i = 0; engine && ospf_virtual_link_status(engine, i, &link); i++)
-            json_array_append_new(
-                rows, json_pack("{so ss so ss so so}", "virtual_link", json_quad(link.peer_id),
-                                "protocol", protocols[protocol].name, "area",
-                                json_quad(link.transit_area), "state", link.problem ? "down" : "up",
-                                "cost", link.problem ? json_null() : json_count(link.cost),
-                                "problem", json_text(link.problem)));
-    }
-    return rows;
 }
 
 void show_interfaces(struct daemon *daemon, struct reply *reply)
@@ -147,8 +93,11 @@ void show_interfaces(struct daemon *daemon, struct reply *reply)
     report_rows(report, "interfaces",
                 "name state xdp protocols ?area ?ospf_state ?cost ?rip_cost ?measured addresses",
                 json_incref(rows));
+    json_t *tables = json_pack("{s[]}", "virtual_links");
+    router_show(daemon->router, tables);
     report_rows(report, "virtual_links", "virtual_link protocol area state ?cost ?problem",
-                describe_virtual_links(daemon->router));
+                json_incref(json_object_get(tables, "virtual_links")));
+    json_decref(tables);
     for (size_t i = 0; i < json_array_size(rows); i++)
         add_notes(report, json_array_get(rows, i));
     json_decref(rows);

@@ -24,7 +24,7 @@ static void report_route(const struct daemon *daemon, struct report *report,
     struct prefix prefix;
     const struct route *route = rib_choose(rib_match(daemon->rib, address, &prefix)).best;
     report_field(report, "prefix", route ? json_prefix(&prefix) : NULL);
-    report_field(report, "source", route ? json_string(route_source_name(route->source)) : NULL);
+    report_field(report, "source", route ? json_string(route_source_name(route)) : NULL);
     report_field(report, "cost", route ? json_count(route->metric) : NULL);
 }
 

@@ -1,6 +1,5 @@
 /* `show neighbors` */
 #include "spryd/host/interfaces.h"
-#include "spryd/host/liveness.h"
 #include "spryd/views/views.h"
 
 struct listing {
@@ -36,12 +35,13 @@ static void add_row(void *context, const struct neighbor_info *neighbor)
 {
     const struct listing *listing = context;
     json_t *row = describe_neighbor(listing->daemon, neighbor);
-    struct liveness_status bfd = {0};
-    if (liveness_status(listing->daemon->liveness, neighbor->ifindex, &neighbor->address, &bfd))
+    const struct bfd_status *bfd = router_bfd_status(
+        listing->daemon->router, &(struct bfd_peer){neighbor->ifindex, neighbor->address});
+    if (bfd)
         json_object_update_new(row,
-                               json_pack("{so so}", "bfd_interval_us", json_integer(bfd.interval),
-                                         "bfd_detection_us", json_integer(bfd.detection)));
-    json_object_set_new(row, "bfd", json_text(bfd.state));
+                               json_pack("{so so}", "bfd_interval_us", json_integer(bfd->interval),
+                                         "bfd_detection_us", json_integer(bfd->detection)));
+    json_object_set_new(row, "bfd", json_text(bfd ? bfd_state_name(bfd->state) : NULL));
     report_row(listing->report, row);
 }
 

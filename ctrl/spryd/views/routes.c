@@ -28,7 +28,7 @@ json_t *describe_route(const struct daemon *daemon, const struct prefix *prefix,
     const struct nexthop_group *group = route->group;
     const struct nexthop *backups = group->hops + group->primary_count;
     return json_pack("{so ss ss? sI sI ss so so}", "prefix", json_prefix(prefix), "source",
-                     route_source_name(route->source), "type", route_kind_name(route->kind), "cost",
+                     route_source_name(route), "type", route_kind_name(route->kind), "cost",
                      (json_int_t)route->metric, "tag", (json_int_t)route->tag, "action",
                      route_action_name(group->action), "nexthops",
                      describe_hops(daemon, group->hops, backups), "backups",

@@ -1,7 +1,6 @@
 /* `show status` */
 #include <unistd.h>
 
-#include "ospf/inspect.h"
 #include "spryd/host/interfaces.h"
 #include "spryd/views/views.h"
 
@@ -12,9 +11,11 @@ static void count_neighbor(void *context, const struct neighbor_info *neighbor)
 
 static json_t *count_routes(const struct rib *rib, int family)
 {
-    size_t count = 0;
-    for (int source = SOURCE_CONNECTED; source < SOURCE_COUNT; source++)
-        count += rib_route_count(rib, family, source);
+    size_t count = rib_stale_count(rib, family);
+    for (int source = 0; source < SOURCE_COUNT; source++) {
+        if (source != SOURCE_LOCAL)
+            count += rib_route_count(rib, family, source);
+    }
     return json_count(count);
 }
 
@@ -41,29 +42,6 @@ static void add_warning(void *context, const char *warning)
     json_array_append_new(context, json_text(warning));
 }
 
-static void report_ospf(const struct daemon *daemon, struct report *report, json_t *warnings)
-{
-    json_t *versions = json_array();
-    for (int protocol = PROTOCOL_OSPF2; protocol <= PROTOCOL_OSPF3; protocol++) {
-        const struct engine *engine = router_engine(daemon->router, protocol);
-        if (!engine)
-            continue;
-        struct ospf_status status = ospf_status(engine);
-        json_array_append_new(
-            versions,
-            json_pack("{ss so so so sb sb}", "protocol", protocols[protocol].name, "lsas",
-                      json_count(status.lsa_count), "spf_runs", json_count(status.spf_runs),
-                      "last_spf_us", json_integer(status.spf_last), "border_router",
-                      status.border_router, "boundary_router", status.boundary_router));
-        if (status.database_full)
-            add_warning(
-                warnings,
-                "the link-state database is full and refuses LSAs; raise max-lsas in [ospf]");
-    }
-    report_rows(report, "ospf", "protocol lsas spf_runs last_spf_us border_router boundary_router",
-                versions);
-}
-
 void report_warnings(const struct daemon *daemon, struct report *report, json_t *warnings)
 {
     VEC_FOR_EACH (warning, &daemon->config->warnings)
@@ -73,6 +51,10 @@ void report_warnings(const struct daemon *daemon, struct report *report, json_t 
             xasprintf("the last reload was refused: %s", daemon->reload_error);
         add_warning(warnings, warning);
     }
+    if (daemon->state_warning)
+        add_warning(warnings, daemon->state_warning);
+    if (daemon->bfd_warning)
+        add_warning(warnings, daemon->bfd_warning);
     interfaces_visit_warnings(daemon, add_warning, warnings);
     for (size_t i = 0; dataplane_warning(daemon->dataplane, i); i++)
         add_warning(warnings, dataplane_warning(daemon->dataplane, i));
@@ -95,7 +77,7 @@ void show_status(struct daemon *daemon, struct reply *reply)
     report_field(report, "config", json_text(daemon->options->config_path));
     report_field(report, "ready", json_boolean(daemon->ready));
     report_field(report, "settled", json_boolean(daemon_is_settled(daemon)));
-    report_field(report, "restarting", json_boolean(router_has_stale_routes(daemon->router)));
+    report_field(report, "restarting", json_boolean(router_is_restarting(daemon->router)));
     report_field(report, "drained", json_boolean(daemon->config->ospf.drained));
     report_field(report, "interfaces", json_count(daemon->interfaces.count));
     report_field(report, "neighbors", json_count(neighbors));
@@ -105,6 +87,10 @@ void show_status(struct daemon *daemon, struct reply *reply)
     report_maps(daemon, report);
 
     json_t *warnings = json_array();
-    report_ospf(daemon, report, warnings);
+    json_t *tables = json_pack("{s[] sO}", "ospf", "warnings", warnings);
+    router_show(daemon->router, tables);
+    report_rows(report, "ospf", "protocol lsas spf_runs last_spf_us border_router boundary_router",
+                json_incref(json_object_get(tables, "ospf")));
+    json_decref(tables);
     report_warnings(daemon, report, warnings);
 }

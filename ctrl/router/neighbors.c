@@ -1,0 +1,180 @@
+/* The protocols' neighbours: which of them get a BFD session, and what follows from losing one. */
+#include "router/state.h"
+
+/* A lost neighbour's traffic stays on the backups this long, by when no route leads to it. */
+#define HOLD_DOWN (10 * SEC)
+/* Among a neighbour's protocols, this stands for the router before the restart. */
+#define PREDECESSOR (1U << PROTOCOL_COUNT)
+
+struct router_neighbor *router_neighbors_find(const struct router *router,
+                                              const struct bfd_peer *peer)
+{
+    FOR_EACH_NEIGHBOR(neighbor, router)
+    {
+        if (bfd_peer_equal(&neighbor->order.peer, peer))
+            return neighbor;
+    }
+    return NULL;
+}
+
+static void free_neighbor(struct router_neighbor *neighbor)
+{
+    timer_stop(&neighbor->hold_down);
+    list_remove(&neighbor->node);
+    free(neighbor);
+}
+
+/* Opens, changes or closes its session as needed, and forgets it once nothing is left to do. */
+static void review(struct router_neighbor *neighbor)
+{
+    const struct router *router = neighbor->router;
+    struct bfd_order *order = &neighbor->order;
+    const struct router_link *link = router_links_find(&router->links, order->peer.ifindex);
+    usec_t interval =
+        router->has_bfd && neighbor->two_way && link && link->config ? link->config->bfd : 0;
+    bool is_restarting = interval && neighbor->restarting;
+
+    if (interval != order->interval || is_restarting != order->peer_is_restarting) {
+        if (order->interval == 0)
+            neighbor->status = (struct bfd_status){.state = BFD_DOWN};
+        order->interval = interval;
+        order->peer_is_restarting = is_restarting;
+        router->host->order_bfd(router->host->context, order);
+        order->resume_within = 0;
+    }
+    if (!neighbor->two_way && !timer_is_running(&neighbor->hold_down))
+        free_neighbor(neighbor);
+}
+
+static void set_down(const struct router_neighbor *neighbor, bool down)
+{
+    const struct router_host *host = neighbor->router->host;
+    host->set_neighbor_down(host->context, &neighbor->order.peer, down);
+}
+
+static void end_hold_down(void *neighbor)
+{
+    set_down(neighbor, false);
+    review(neighbor);
+}
+
+static struct router_neighbor *find_or_add(struct router *router, const struct bfd_peer *peer)
+{
+    struct router_neighbor *neighbor = router_neighbors_find(router, peer);
+    if (neighbor)
+        return neighbor;
+    neighbor = NEW(struct router_neighbor);
+    neighbor->router = router;
+    neighbor->order.peer = *peer;
+    timer_init(&neighbor->hold_down, router->host->timers, end_hold_down, neighbor);
+    list_append(&router->neighbors, &neighbor->node);
+    return neighbor;
+}
+
+void router_neighbors_follow(struct router *router, const struct neighbor_info *info)
+{
+    struct router_neighbor *neighbor =
+        find_or_add(router, &(struct bfd_peer){info->ifindex, info->address});
+    unsigned bit = 1U << info->protocol;
+
+    if (info->two_way && !(neighbor->two_way & bit)) {
+        if (timer_is_running(&neighbor->hold_down))
+            set_down(neighbor, false);
+        timer_stop(&neighbor->hold_down);
+        neighbor->order.point_to_point = info->point_to_point;
+    }
+    neighbor->two_way = (neighbor->two_way & ~bit) | (info->two_way ? bit : 0);
+    neighbor->restarting = (neighbor->restarting & ~bit) | (info->restarting ? bit : 0);
+    review(neighbor);
+}
+
+void router_neighbors_review_link(struct router *router, uint32_t ifindex)
+{
+    FOR_EACH_NEIGHBOR(neighbor, router)
+    {
+        if (neighbor->order.peer.ifindex == ifindex)
+            review(neighbor);
+    }
+}
+
+void router_enable_bfd(struct router *router)
+{
+    router->has_bfd = true;
+    FOR_EACH_NEIGHBOR(neighbor, router)
+    review(neighbor);
+}
+
+/* RFC 5882 section 4.2 */
+void router_hear_bfd(struct router *router, const struct bfd_report *report)
+{
+    const struct bfd_peer *peer = &report->peer;
+    struct router_neighbor *neighbor = find_or_add(router, peer);
+    neighbor->status = report->status;
+    if (report->status.failed) {
+        log_warning("BFD has lost the neighbour %s", ip_text(&peer->address).s);
+        /* The host may have done so already, but an earlier hold-down may have ended since. */
+        set_down(neighbor, true);
+        timer_start(&neighbor->hold_down, HOLD_DOWN);
+        neighbor->two_way &= ~PREDECESSOR;
+        for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
+            struct engine *engine = router->engines[protocol];
+            if (engine && protocols[protocol].family == peer->address.family)
+                engine->ops->lose_neighbor(engine, peer->ifindex, &peer->address);
+        }
+    }
+    review(neighbor);
+}
+
+const struct bfd_status *router_bfd_status(const struct router *router, const struct bfd_peer *peer)
+{
+    const struct router_neighbor *neighbor = router_neighbors_find(router, peer);
+    return neighbor && neighbor->order.interval ? &neighbor->status : NULL;
+}
+
+/*
+ * These peers wait out the whole grace period, and no protocol will ask for a session over a link
+ * that has gone silent meanwhile. So only we can notice, and only by knowing whom to expect.
+ */
+void router_neighbors_begin_restart(struct router *router, const struct handover *handover)
+{
+    VEC_FOR_EACH (session, &handover->sessions) {
+        struct router_neighbor *neighbor = find_or_add(router, &session->peer);
+        neighbor->two_way = PREDECESSOR;
+        neighbor->order.point_to_point = session->point_to_point;
+        neighbor->order.resume_within = session->detection;
+    }
+}
+
+void router_neighbors_end_restart(struct router *router)
+{
+    FOR_EACH_NEIGHBOR(neighbor, router)
+    {
+        neighbor->two_way &= ~PREDECESSOR;
+        neighbor->order.resume_within = 0;
+        review(neighbor);
+    }
+}
+
+void router_neighbors_close_sessions(struct router *router, usec_t absence,
+                                     struct handover *handover)
+{
+    router->has_bfd = false;
+    FOR_EACH_NEIGHBOR(neighbor, router)
+    {
+        struct bfd_order *order = &neighbor->order;
+        if (order->interval == 0)
+            continue;
+        if (handover->deadline && neighbor->status.state == BFD_UP && !order->peer_is_restarting)
+            VEC_PUSH(&handover->sessions,
+                     (struct handover_session){order->peer, neighbor->status.detection,
+                                               order->point_to_point});
+        *order = (struct bfd_order){.peer = order->peer, .absence = absence};
+        router->host->order_bfd(router->host->context, order);
+    }
+}
+
+void router_neighbors_free(struct router *router)
+{
+    FOR_EACH_NEIGHBOR(neighbor, router)
+    free_neighbor(neighbor);
+}
