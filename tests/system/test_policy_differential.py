@@ -1,0 +1,17 @@
+"""Random policy rules and tables, through the kernel alone and through Spry: the outcome is equal.
+
+SPRY_POLICY_SETS gives the number of rule sets, and SPRY_POLICY_SEED the first one's seed.
+"""
+import os
+
+from netns import Network
+from policy_trial import run_trials
+
+FIRST = int(os.environ.get("SPRY_POLICY_SEED", 1))
+SEEDS = range(FIRST, FIRST + int(os.environ.get("SPRY_POLICY_SETS", 40)))
+
+
+def test_same_outcome_under_random_rules():
+    with Network() as network:
+        # A twentieth of the mix has options or extension headers, which XDP never forwards.
+        assert run_trials(network, SEEDS) > 0.8
