@@ -82,7 +82,7 @@ FIB_INLINE bool source_passes_quickly(const struct packet *packet)
     const struct fib_tables *tables = packet->tables;
     const struct iphdr *ip = ip_header(packet);
     const struct fib_group *back = fib_at(tables, fib_walk_ipv4(tables, &ip->saddr));
-    if (back->reason != REASON_FORWARDED || policy_of(tables, packet->ingress, POLICY_REVERSE))
+    if (back->reason != REASON_FORWARDED || rules_may_divert(packet, POLICY_REVERSE))
         return false;
     if (fib_port_at(tables, packet->ingress)->rp_filter != FIB_RP_STRICT)
         return true;

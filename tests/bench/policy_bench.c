@@ -5,6 +5,8 @@
 
 #define ROUTE_COUNT 1000
 #define TAILNET_PEERS 20
+/* How many times as long as without rules a packet may take, if the filter spares it them. */
+#define FILTERED_LIMIT 1.15
 #define TAILSCALE_MARK .mark = 0x80000, .mark_mask = 0xff0000
 
 #define LOCAL \
@@ -102,10 +104,10 @@ static void use_vrf(struct scene *scene)
 static const struct {
     const char *name;
     void (*use)(struct scene *scene);
-    double limit;
+    double ratio;
 } setups[] = {
-    {"a source rule for the management address", use_management_rule, 1.15},
-    {"Tailscale's policy rules", use_tailscale, 1.15},
+    {"a source rule for the management address", use_management_rule, 1 / FILTERED_LIMIT},
+    {"Tailscale's policy rules", use_tailscale, 1 / FILTERED_LIMIT},
     {"wg-quick's policy rules", use_wg_quick, 0},
     {"all routes in a VRF", use_vrf, 0},
 };
@@ -122,7 +124,7 @@ static void scene_open(struct scene *scene, bool ipv6)
 
 static double time_of(const struct scene *scene)
 {
-    return feeder_time(scene->workload.feeder, fib_program_fd(scene->spry.fib), 2);
+    return feeder_time(scene->workload.feeder, fib_program_fd(scene->spry.fib), 1);
 }
 
 /* One router, whose rules come and go, so that nothing else differs between the two timings. */
@@ -141,7 +143,7 @@ static void compare(struct scene *scene, size_t setup)
         VEC_PUSH(&without, time_of(scene));
     }
     result_print(&(struct result){work, "ns", &with, "Spry, no policy rules", .base = &without,
-                                  .limit = setups[setup].limit});
+                                  .ratio = setups[setup].ratio});
     VEC_FREE(&with);
     VEC_FREE(&without);
 }

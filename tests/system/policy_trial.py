@@ -124,7 +124,8 @@ class Router:
         self.namespace.sysctl("ipv6/conf/all/keep_addr_on_down", 1)
 
     def batch(self, version, commands):
-        self.namespace.run(f"ip -{version} -force -batch -", "\n".join(commands) + "\n", check=False)
+        lines = "\n".join(commands) + "\n"
+        self.namespace.run(f"ip -{version} -force -batch -", lines, check=False)
 
     def configure(self, masters, commands, settings, firewall):
         for port, master in masters.items():

@@ -13,5 +13,4 @@ SEEDS = range(FIRST, FIRST + int(os.environ.get("SPRY_POLICY_SETS", 40)))
 
 def test_same_outcome_under_random_rules():
     with Network() as network:
-        # A twentieth of the mix has options or extension headers, which XDP never forwards.
-        assert run_trials(network, SEEDS) > 0.8
+        assert run_trials(network, SEEDS) > 0.9
