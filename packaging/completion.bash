@@ -22,17 +22,21 @@ _spry() {
     case $previous:$current in
     --xdp:*) words="auto native generic off" ;;
     --on:*) words="netns qemu" ;;
+    --to:*) words="containerlab" ;;
+    --compare:[!-]* | --compare:) [[ ${given[0]:-} != pktgen ]] || words="xdp" ;;
+    --show:*) words="rate latency timeline" ;;
+    -o:* | --output:* | --save:* | --plot:* | --routes:*) return ;;
     -c:* | -s:* | --config:* | --socket:* | --state-dir:* | --kernel:*) return ;;
     *:-*) words=$({ "$program" --help && "$program" "${given[@]:0:1}" --help; } 2> /dev/null |
         grep -o -e '--[a-z][a-z0-9-]*' | sort -u) ;;
     *) if [[ $program == *spryd ]]; then
         words=$(ls /sys/class/net)
     elif [[ ${given[0]:-} == link && ${#given[@]} == 3 ]]; then
-        words="down up cost delay jitter loss reorder"
+        words="down up cost delay jitter loss reorder rate"
     elif [[ ${given[0]:-} == router && ${#given[@]} == 2 ]]; then
         words="stop start restart daemon"
     elif [[ ${given[0]:-} == router && $previous == daemon ]]; then
-        words="spry bird frr"
+        words="spry bird frr none"
     else
         words=$(_spry_next_words "$program" "${given[@]}")
     fi ;;

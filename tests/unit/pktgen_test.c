@@ -108,9 +108,9 @@ TEST(advice_names_each_setting_and_its_command)
     assert_contains(advice_for(router, port, "****"), "a core of their own");
 
     router.runs_irqbalance = port.pauses = port.hash_ignores_ports[1] = true;
-    port.queues = 2;
+    port.queues = 1;
     port.ring = 256;
-    const char *advice = advice_for(router, port, "01");
+    const char *advice = advice_for(router, port, "0");
     assert_contains(advice, "\nethtool -L eth1 combined 4\n");
     assert_contains(advice, "\nethtool -G eth1 rx 1024\n");
     assert_contains(advice, "\nethtool -N eth1 rx-flow-hash udp6 sdfn\n");

@@ -12,11 +12,21 @@ static void advise(json_t *rows, const char *port, const char *problem, json_t *
                         json_is_array(commands) ? commands : json_pack("[o]", commands)));
 }
 
-static void check_settings(json_t *rows, const struct port_state *port, uint32_t cpus)
+/* As many as the threads that send, or the busiest port has; and one for each core if all have one.
+ */
+static uint32_t queues_wanted(const struct machine_state *machine)
 {
-    uint32_t queues = MIN(port->most_queues, cpus), ring = MIN(port->largest_ring, ENOUGH_RING);
+    uint32_t most = machine->sending_cpus;
+    VEC_FOR_EACH (port, &machine->ports)
+        most = MAX(most, port->queues);
+    return most > 1 ? MIN(most, machine->cpus) : machine->cpus;
+}
+
+static void check_settings(json_t *rows, const struct port_state *port, uint32_t wanted)
+{
+    uint32_t queues = MIN(port->most_queues, wanted), ring = MIN(port->largest_ring, ENOUGH_RING);
     if (port->queues < queues)
-        advise(rows, port->name, "it has fewer queues than there are processors",
+        advise(rows, port->name, "it has too few queues, and each is served by one core",
                json_sprintf("ethtool -L %s combined %u", port->name, queues));
     if (port->ring < ring)
         advise(rows, port->name, "its receive ring is too small for bursts",
@@ -118,7 +128,7 @@ json_t *tuning_advise(const struct machine_state *machine)
     json_t *rows = json_array();
     size_t interrupts = 0;
     VEC_FOR_EACH (port, &machine->ports) {
-        check_settings(rows, port, machine->cpus);
+        check_settings(rows, port, queues_wanted(machine));
         interrupts += port->interrupts.count;
     }
     if (machine->runs_irqbalance && interrupts > 0)
