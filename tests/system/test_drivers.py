@@ -1,16 +1,18 @@
 """What Spry does for drivers that cannot be run here, on veths that go by their names."""
 import contextlib
+import json
 import os
 import pathlib
 import secrets
 import signal
 import socket
+import subprocess
 import time
 
 import pytest
 
-from netns import run, wait_until
-from rig import PORT, RIGHT, RIGHT6, TARGET
+from netns import BUILD, run, wait_until
+from rig import ACCELERATOR, PORT, RIGHT, RIGHT6, TARGET
 from rig import bare_fixture, rig_fixture  # noqa: F401
 from stream import Stream, roomy_socket, waiting_packets
 
@@ -166,6 +168,30 @@ class SlowReceiver:
     def missing(self):
         self.received += len(list(waiting_packets(self.receiver)))
         return self.sent - self.received
+
+
+def test_frames_lost_after_the_verdict_are_counted_and_lasting_loss_is_a_warning(bare):
+    bare.wire(0, 1).start(f"[router]\nmetrics = 127.0.0.1:9469\n{ACCELERATOR}")
+    link = SlowReceiver(bare)
+    bare.expect("xdp to right")
+    link.burst()
+    wait_until(lambda: link.missing() == bare.lost("eth1") > 0)
+    assert bare.lost("eth0") == 0 and "losing" not in warnings(bare)
+    assert f" {link.missing()}\n" in bare.spryd.ctl("show", "counters").stdout
+    with bare.router.socket() as scraper:
+        scraper.connect(("127.0.0.1", 9469))
+        scraper.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
+        assert (f'spry_xdp_lost_packets_total{{interface="eth1",reason="queue_full"}} '
+                f"{link.missing()}\n") in scraper.makefile().read()
+
+    with subprocess.Popen([BUILD / "spryctl", "-s", bare.spryd.socket_path, "--json", "top"],
+                          stdout=subprocess.PIPE) as top:
+        try:
+            wait_until(lambda: link.burst() and "eth1 keeps losing" in warnings(bare), interval=0.2)
+            [row] = json.loads(top.stdout.readline())["losses"]
+        finally:
+            top.kill()
+    assert (row["interface"], row["reason"]) == ("eth1", "queue_full") and row["pps"] > 0
 
 
 def test_a_full_ring_that_hellos_share_is_handed_to_the_kernel(bare, posing_as):

@@ -39,8 +39,10 @@ class CabledNetwork(Network):
             return
         cable = self.cables.pop(0)
         ends = [(near, near_name, f"nic{cable}"), (far, far_name, f"peer{cable}")]
+        # Each gets its own MAC address back: QEMU's vmxnet3 forgets any other at a reset.
         for host, (namespace, name, port) in enumerate(ends, 1):
             run(f"ip link set {port} netns {namespace.name} name {name} mtu {mtu} "
+                f"address 02:00:00:ff:0{cable}:0{host} "
                 f"promisc {'on' if subnet is None else 'off'}")
             self.callback(namespace.ip, f"link set {name} down",
                           f"link set {name} netns 1 name {port}")

@@ -79,6 +79,15 @@ static void write_xdp(struct page *page, const char *name, const char *help, siz
     dataplane_visit_counters(page->daemon->dataplane, write_xdp_counter, page);
 }
 
+static void write_loss(void *context, const struct dataplane_loss *loss)
+{
+    const struct page *page = context;
+    write_sample(
+        page,
+        LABELS("interface", interface_name(page->daemon, loss->ifindex), "reason", loss->reason),
+        (double)loss->packets);
+}
+
 static void write_map(void *context, const struct dataplane_map_use *use)
 {
     write_sample(context, LABELS("map", use->name), chosen_member(context, use));
@@ -188,6 +197,9 @@ char *exposition_text(struct daemon *daemon, enum exposition_format format)
               offsetof(struct dataplane_counter, packets));
     write_xdp(&page, "xdp_bytes", "Bytes of those packets.",
               offsetof(struct dataplane_counter, bytes));
+    begin_family(&page, COUNTER, "xdp_lost_packets",
+                 "Packets that XDP forwarded and the outgoing interface did not send.");
+    dataplane_visit_losses(daemon->dataplane, write_loss, &page);
     write_interfaces(&page);
     begin_family(&page, GAUGE, "neighbor_up", "Whether the neighbour is in its working state.");
     router_visit_neighbors(daemon->router, write_neighbor, &page);

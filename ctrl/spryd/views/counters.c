@@ -68,6 +68,16 @@ static json_t *describe_totals(const struct tally *tally)
     return rows;
 }
 
+static void add_loss_row(void *context, const struct dataplane_loss *loss)
+{
+    const struct tally *tally = context;
+    if (loss->packets > 0 || tally->with_zeros)
+        report_row(tally->report,
+                   json_pack("{so ss so}", "interface",
+                             json_text(interface_name(tally->daemon, loss->ifindex)), "reason",
+                             loss->reason, "lost", json_count(loss->packets)));
+}
+
 static void add_part_row(void *context, const char *part, const char *name, uint64_t value)
 {
     const struct tally *tally = context;
@@ -83,6 +93,8 @@ void show_counters(struct daemon *daemon, struct reply *reply)
     report_table(tally.report, "forwarding", "interface reason action packets bytes");
     dataplane_visit_counters(daemon->dataplane, add_xdp_row, &tally);
     report_detail(tally.report, "interfaces", describe_totals(&tally));
+    report_table(tally.report, "losses", "interface reason lost");
+    dataplane_visit_losses(daemon->dataplane, add_loss_row, &tally);
     report_table(tally.report, "daemon", "part counter value");
     visit_part_counters(daemon, add_part_row, &tally);
     VEC_FREE(&tally.totals);
