@@ -32,41 +32,50 @@ struct bpf_dtab_netdev {
     struct net_device *dev;
 } KERNEL_TYPE;
 
-/* Tracepoints fire for the whole machine, and an ifindex holds only within a namespace. */
-const volatile __u64 namespace_cookie;
-
 struct {
     __uint(type, BPF_MAP_TYPE_PERCPU_HASH);
     __uint(map_flags, BPF_F_NO_PREALLOC);
-    __uint(max_entries, 8192);
-    __type(key, __u32);
+    __uint(max_entries, 16384);
+    __type(key, struct loss_key);
     __type(value, struct loss_counts);
 } spry_losses SEC(".maps");
 
+struct notice_ring {
+    __uint(type, BPF_MAP_TYPE_RINGBUF);
+    __uint(max_entries, 65536); /* whole pages of any size; a daemon's own ring has one page */
+};
+
+/* By a namespace's cookie, the ring that its daemon reads. */
 struct {
-    __uint(type, BPF_MAP_TYPE_RINGBUF); /* of one page */
-} spry_notices SEC(".maps");
+    __uint(type, BPF_MAP_TYPE_HASH_OF_MAPS);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(max_entries, 4096);
+    __type(key, __u64);
+    __array(values, struct notice_ring);
+} spry_rings SEC(".maps");
 
 static __always_inline void count_loss(const struct net_device *device, enum loss_cause cause,
                                        __u32 frames)
 {
-    if (BPF_CORE_READ(device, nd_net.net, net_cookie) != namespace_cookie)
-        return;
-    struct loss_notice notice = {BPF_CORE_READ(device, ifindex), cause};
-    struct loss_counts *counts = bpf_map_lookup_elem(&spry_losses, &notice.ifindex);
+    struct loss_key key = {BPF_CORE_READ(device, nd_net.net, net_cookie),
+                           BPF_CORE_READ(device, ifindex)};
+    struct loss_counts *counts = bpf_map_lookup_elem(&spry_losses, &key);
     if (!counts)
         return;
     counts->frames[cause] += frames;
     __u64 now = bpf_ktime_get_ns();
-    if (now >= counts->next_notice[cause]) {
-        counts->next_notice[cause] = now + LOSS_NOTICE_NS;
-        bpf_ringbuf_output(&spry_notices, &notice, sizeof(notice), 0);
-    }
+    if (now < counts->next_notice[cause])
+        return;
+    counts->next_notice[cause] = now + LOSS_NOTICE_NS;
+    void *ring = bpf_map_lookup_elem(&spry_rings, &key.cookie);
+    struct loss_notice notice = {key.ifindex, cause};
+    if (ring)
+        bpf_ringbuf_output(ring, &notice, sizeof(notice), 0);
 }
 
 /* From bq_xmit_all(): from_dev, to_dev, sent, drops, err. */
 SEC("raw_tp/xdp_devmap_xmit")
-int spry_lost_bulk(const struct bpf_raw_tracepoint_args *event)
+int spry_lost1_bulk(const struct bpf_raw_tracepoint_args *event)
 {
     int drops = (int)event->args[3];
     if (drops <= 0)
@@ -81,7 +90,7 @@ int spry_lost_bulk(const struct bpf_raw_tracepoint_args *event)
 
 /* From xdp_do_redirect(): dev, xdp, tgt, err, map_type, map_id, index. */
 SEC("raw_tp/xdp_redirect_err")
-int spry_lost_frame(const struct bpf_raw_tracepoint_args *event)
+int spry_lost1_one(const struct bpf_raw_tracepoint_args *event)
 {
     const struct bpf_dtab_netdev *target = (const void *)event->args[2];
     if ((__u32)event->args[4] == BPF_MAP_TYPE_DEVMAP)
@@ -91,7 +100,7 @@ int spry_lost_frame(const struct bpf_raw_tracepoint_args *event)
 
 /* From generic_xdp_tx(), which reports a redirect to a stopped queue as XDP_TX: dev, xdp, act. */
 SEC("raw_tp/xdp_exception")
-int spry_lost_skb(const struct bpf_raw_tracepoint_args *event)
+int spry_lost1_skb(const struct bpf_raw_tracepoint_args *event)
 {
     if ((__u32)event->args[2] == XDP_TX)
         count_loss((const void *)event->args[0], LOSS_QUEUE_FULL, 1);

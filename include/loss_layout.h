@@ -9,6 +9,15 @@ enum loss_cause {
     LOSS_CAUSE_COUNT,
 };
 
+/* In the programs' names. Daemons share those of their own version, so raise it with any change. */
+#define LOSS_PROGRAM_PREFIX "spry_lost1_"
+
+/* An ifindex holds only within a network namespace, which its cookie names. */
+struct loss_key {
+    __u64 cookie;
+    __u64 ifindex;
+};
+
 /* For one outgoing device and CPU. */
 struct loss_counts {
     __u64 frames[LOSS_CAUSE_COUNT];

@@ -169,5 +169,7 @@ void health_open(struct health *health)
 
 void health_close(struct health *health)
 {
+    VEC_FOR_EACH (port, &health->ports->all)
+        health_forget_port(health, *port);
     xdp_loss_close(health->loss);
 }

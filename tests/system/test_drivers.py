@@ -3,6 +3,7 @@ import contextlib
 import json
 import os
 import pathlib
+import re
 import secrets
 import signal
 import socket
@@ -12,7 +13,7 @@ import time
 import pytest
 
 from netns import BUILD, run, wait_until
-from rig import ACCELERATOR, PORT, RIGHT, RIGHT6, TARGET
+from rig import ACCELERATOR, PORT, RIGHT, RIGHT6, TARGET, Rig
 from rig import bare_fixture, rig_fixture  # noqa: F401
 from stream import Stream, roomy_socket, waiting_packets
 
@@ -192,6 +193,24 @@ def test_frames_lost_after_the_verdict_are_counted_and_lasting_loss_is_a_warning
         finally:
             top.kill()
     assert (row["interface"], row["reason"]) == ("eth1", "queue_full") and row["pps"] > 0
+
+
+def test_daemons_share_their_tracepoint_programs_and_count_apart(rig):
+    def links(daemon):
+        files = pathlib.Path(f"/proc/{daemon.process.pid}/fdinfo").iterdir()
+        texts = run(["cat", *files], check=False).stdout  # a client's socket may have closed
+        return set(re.findall(r"raw_tracepoint\nlink_id:\s*(\d+)", texts))
+
+    other = Rig(rig.network).wire(0, 1).start()
+    assert len(links(rig.spryd)) == 3 and links(other.spryd) == links(rig.spryd)
+    link = SlowReceiver(other)
+    other.expect("xdp to right")
+    link.burst()
+    wait_until(lambda: link.missing() == other.lost("eth1") > 0)
+    assert rig.lost("eth1") == 0  # though it has the same ifindex
+    rig.spryd.stop()
+    link.burst()
+    wait_until(lambda: link.missing() == other.lost("eth1"))
 
 
 def test_a_full_ring_that_hellos_share_is_handed_to_the_kernel(bare, posing_as):

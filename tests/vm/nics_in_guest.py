@@ -39,7 +39,7 @@ class CabledNetwork(Network):
             return
         cable = self.cables.pop(0)
         ends = [(near, near_name, f"nic{cable}"), (far, far_name, f"peer{cable}")]
-        # Each gets its own MAC address back: QEMU's vmxnet3 forgets any other at a reset.
+        # With its own MAC address: the emulated vmxnet3 got no unicast at one that a test had set.
         for host, (namespace, name, port) in enumerate(ends, 1):
             run(f"ip link set {port} netns {namespace.name} name {name} mtu {mtu} "
                 f"address 02:00:00:ff:0{cable}:0{host} "
@@ -173,7 +173,8 @@ def test_a_jumbo_mtu_is_explained_and_its_cure_works(fast):
     set_mtu(fast, 9000)
     fast.spryd.start()
     fast.expect_status("eth0", "off", "cannot attach", "lower the MTU to 3000")
-    fast.expect("kernel to right", RIGHT, size=8900)
+    # QEMU's vmxnet3 counts a jumbo frame as an error, even with no program attached.
+    fast.expect("kernel to right", RIGHT, size=8900 if DRIVER == "igb" else 1400)
     set_mtu(fast, 3000)
     wait_until(lambda: fast.spryd.interface("eth1")["xdp"] == "native")
     fast.expect("xdp to right", RIGHT, size=2900)

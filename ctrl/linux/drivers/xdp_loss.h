@@ -16,7 +16,7 @@ struct xdp_loss *xdp_loss_open(struct loop *loop, xdp_loss_listener *listener, v
 /* NULL is allowed. */
 void xdp_loss_close(struct xdp_loss *loss);
 
-/* Only a device that has been added is counted. Adding it again changes nothing. */
+/* Counts a device, from zero. Remove each before closing, since other daemons share the map. */
 void xdp_loss_add(struct xdp_loss *loss, uint32_t ifindex);
 void xdp_loss_remove(struct xdp_loss *loss, uint32_t ifindex);
 /* Summed over the CPUs. False for a device that has not been added. */
