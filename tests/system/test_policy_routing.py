@@ -142,6 +142,18 @@ def test_small_tables_take_little_room_and_give_it_back(routed):
     wait_until(lambda: used() - before < 1024)
 
 
+def test_lookup_shows_the_other_tables(routed):
+    assert routed.spryd.json("lookup", TARGET)["tables"] == []
+    add_rules(routed, "pref 100 from {left} table 5")
+    expect(routed, "xdp to spare", TARGET)
+    answer = routed.spryd.json("lookup", TARGET)
+    assert answer["nexthops"][0]["gateway"] == RIGHT
+    assert [(row["table"], row["prefix"], row["nexthops"][0]["gateway"])
+            for row in answer["tables"]] == [(5, FAR, SPARE)]
+    assert f"5 {FAR} forward forwarded {SPARE} eth2" in " ".join(
+        routed.spryd.ctl("lookup", TARGET).stdout.split())
+
+
 # In the manner of each program. An unrouted veth stands for its tunnel, and eth2 is for management.
 TUNNEL = ["link add tunnel0 up type veth peer tunnel1", "link set tunnel1 up"]
 SERVERS = {

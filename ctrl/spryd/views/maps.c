@@ -28,6 +28,49 @@ static void report_route(const struct daemon *daemon, struct report *report,
     report_field(report, "cost", route ? json_count(route->metric) : NULL);
 }
 
+static json_t *describe_map_hops(const struct daemon *daemon, const struct dataplane_answer *answer)
+{
+    json_t *hops = json_array();
+    for (size_t i = 0; i < answer->hop_count; i++)
+        json_array_append_new(hops, describe_map_hop(daemon, &answer->hops[i]));
+    return hops;
+}
+
+struct table_rows {
+    const struct daemon *daemon;
+    bool as_json;
+    json_t *rows;
+};
+
+/* A text table has no room for a list, so there each hop has a row. */
+static void add_table(void *context, uint32_t table, const struct prefix *prefix,
+                      const struct dataplane_answer *answer)
+{
+    const struct table_rows *tables = context;
+    for (size_t i = 0; i < (tables->as_json ? 1 : MAX(answer->hop_count, 1)); i++) {
+        json_t *row =
+            json_pack("{sI so ss ss}", "table", (json_int_t)table, "prefix", json_prefix(prefix),
+                      "action", answer->action, "reason", answer->reason);
+        if (tables->as_json)
+            json_object_set_new(row, "nexthops", describe_map_hops(tables->daemon, answer));
+        else if (i < answer->hop_count)
+            json_object_update_new(row, describe_map_hop(tables->daemon, &answer->hops[i]));
+        json_array_append_new(tables->rows, row);
+    }
+}
+
+static void report_tables(const struct daemon *daemon, struct reply *reply,
+                          const struct ip_addr *address)
+{
+    struct table_rows tables = {daemon, reply->request.as_json, json_array()};
+    dataplane_lookup_tables(daemon->dataplane, address, add_table, &tables);
+    if (tables.as_json || json_array_size(tables.rows) > 0)
+        report_rows(reply_report(reply), "tables",
+                    "table prefix action reason gateway interface state", tables.rows);
+    else
+        json_decref(tables.rows);
+}
+
 void show_lookup(struct daemon *daemon, struct reply *reply)
 {
     const struct ip_addr *address = &reply->request.command.argument.addr;
@@ -39,10 +82,9 @@ void show_lookup(struct daemon *daemon, struct reply *reply)
     report_field(report, "action", json_string(answer.action));
     report_field(report, "reason", json_string(answer.reason));
     report_route(daemon, report, address);
-    json_t *hops = json_array();
-    for (size_t i = 0; i < answer.hop_count; i++)
-        json_array_append_new(hops, describe_map_hop(daemon, &answer.hops[i]));
-    report_rows(report, "nexthops", "gateway interface mac state ?weight backup", hops);
+    report_rows(report, "nexthops", "gateway interface mac state ?weight backup",
+                describe_map_hops(daemon, &answer));
+    report_tables(daemon, reply, address);
 }
 
 struct verification {
