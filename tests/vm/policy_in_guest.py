@@ -33,6 +33,7 @@ def test_server_from_the_corpus_stays_in_xdp(bare, script):
     if not os.environ.get("SPRY_CORPUS"):
         pytest.skip("SPRY_CORPUS does not name a folder of outside data")
     *settings, name = script.split()
+    bare.router.run("modprobe tun")
     bare.wire(0, 1).network.link(bare.router, "mgmt0", bare.spare, "eth0", subnet=4)
     bare.router.run(["env", *settings, "bash", "-e",
                      pathlib.Path(os.environ["SPRY_CORPUS"], "servers", name)])
