@@ -25,7 +25,7 @@ void backlog_append(struct backlog *backlog, const char *data, size_t size)
         list_item(backlog->chunks.prev, &backlog->chunks, offsetof(struct chunk, node));
     backlog->size += size;
     while (size > 0) {
-        if (!last || last->end == sizeof(last->data)) {
+        if (list_is_empty(&backlog->chunks) || last->end == sizeof(last->data)) {
             last = xmalloc(sizeof(*last));
             last->start = last->end = 0;
             list_append(&backlog->chunks, &last->node);
