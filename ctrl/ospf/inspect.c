@@ -81,6 +81,11 @@ const struct ospf_lsa_info *ospf_walk_next(struct ospf_walk *walk, const struct 
     return NULL;
 }
 
+size_t ospf_walk_size(const struct ospf_walk *walk)
+{
+    return walk->places.count * sizeof(*walk->places.items);
+}
+
 void ospf_walk_free(struct ospf_walk *walk)
 {
     lsa_content_free(&walk->info.content);

@@ -19,6 +19,8 @@ struct ospf_lsa_info {
 struct ospf_walk *ospf_walk_start(const struct engine *engine);
 /* NULL at the end. The result lasts until the next call. */
 const struct ospf_lsa_info *ospf_walk_next(struct ospf_walk *walk, const struct engine *engine);
+/* The memory that it holds. */
+size_t ospf_walk_size(const struct ospf_walk *walk);
 void ospf_walk_free(struct ospf_walk *walk);
 
 struct ospf_link_status {

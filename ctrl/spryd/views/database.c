@@ -126,6 +126,7 @@ static void write_slice(struct reply *reply)
         }
         report_row(reply_report(reply), describe_lsa(reply, position->protocol, lsa));
     }
+    reply->cursor_size = ospf_walk_size(position->walk);
 }
 
 static void free_position(void *position)
