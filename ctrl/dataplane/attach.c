@@ -124,6 +124,8 @@ void attachment_find_programs(struct attachment *attachment)
             identify_program(attachment, port);
         }
     }
+    if (!attachment->stub.id)
+        xdp_stub_close(&attachment->stub, false); /* a pin that is left would hold the old maps */
 }
 
 /* ---- Changing it */

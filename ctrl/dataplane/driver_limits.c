@@ -32,12 +32,14 @@ size_t driver_refusals(const struct port_facts *device, struct limit limits[MAX_
     struct limit *limit = limits;
     if (facts_have_trait(device, DRIVER_NO_JUMBO) && device->link.info.mtu > ETH_DATA_LEN) {
         SAY(limit->cause, "%s runs XDP only with an MTU of 1500 or less", driver);
-        SAY(limit++->cure, "ip link set %s mtu 1500", name);
+        SAY(limit->cure, "ip link set %s mtu 1500", name);
+        limit++;
     }
     if (facts_have_trait(device, DRIVER_NO_LRO) && (nic->lro || nic->hardware_gro)) {
         SAY(limit->cause, "%s runs no XDP while LRO or hardware GRO is on", driver);
-        SAY(limit++->cure, "ethtool -K %s%s%s", name, nic->lro ? " lro off" : "",
+        SAY(limit->cure, "ethtool -K %s%s%s", name, nic->lro ? " lro off" : "",
             nic->hardware_gro ? " rx-gro-hw off" : "");
+        limit++;
     }
     if (facts_have_trait(device, DRIVER_NEEDS_HALF_QUEUES) &&
         2 * nic->tx_queues > nic->max_queues) {
@@ -50,12 +52,14 @@ size_t driver_refusals(const struct port_facts *device, struct limit limits[MAX_
     }
     if (facts_have_trait(device, DRIVER_NO_SRIOV_OR_DCB) && nic->virtual_functions) {
         SAY(limit->cause, "%s runs no XDP while SR-IOV is on", driver);
-        SAY(limit++->cure, "echo 0 > /sys/class/net/%s/device/sriov_numvfs", name);
+        SAY(limit->cure, "echo 0 > /sys/class/net/%s/device/sriov_numvfs", name);
+        limit++;
     }
     if (max_cpus && device->machine.possible_cpus > max_cpus) {
         SAY(limit->cause, "%s runs XDP with at most %u possible CPUs, and this machine has %u",
             driver, max_cpus, device->machine.possible_cpus);
-        SAY(limit++->cure, "boot with nr_cpus=%u", max_cpus);
+        SAY(limit->cure, "boot with nr_cpus=%u", max_cpus);
+        limit++;
     }
     return limit - limits;
 }

@@ -94,6 +94,16 @@ static void use_vlans(struct scene *scene)
     fib_set_interface(scene->spry.fib, &interface);
 }
 
+/* As on i40e and mlx5 with fewer queues than CPUs, for a CPU that has one. */
+static void use_cpu_limits(struct scene *scene)
+{
+    for (unsigned port = 2; port <= TESTNET_PORTS; port++) {
+        struct fib_interface interface = plain_interface(port);
+        interface.cpu_limit = UINT16_MAX;
+        fib_set_interface(scene->spry.fib, &interface);
+    }
+}
+
 static struct ip_addr host_address(int family, uint32_t number)
 {
     struct ip_addr host;
@@ -140,6 +150,7 @@ static const struct {
     {"a backup for each route", use_backups, false},
     {"strict rp_filter", use_rp_filter, true},
     {"untagged beside a VLAN", use_vlans, false},
+    {"to a port with fewer queues than CPUs", use_cpu_limits, false},
     {"60000 connected hosts", use_connected_hosts, false},
 };
 

@@ -6,6 +6,7 @@ import signal
 
 import pytest
 
+import release
 from lab import Lab
 from sanitizers import pytest_configure, pytest_runtest_makereport  # noqa: F401
 from schedule import pytest_collection_modifyitems  # noqa: F401
@@ -27,3 +28,10 @@ def corpus():
     if not os.environ.get("SPRY_CORPUS"):
         pytest.skip("SPRY_CORPUS does not name a folder of outside data")
     return pathlib.Path(os.environ["SPRY_CORPUS"])
+
+
+@pytest.fixture(scope="session")
+def released():
+    if release.why_missing():
+        pytest.skip(release.why_missing())
+    return release.build("build/spryd")

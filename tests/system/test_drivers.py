@@ -12,7 +12,7 @@ import time
 
 import pytest
 
-from netns import BUILD, run, wait_until
+from netns import BUILD, Spryd, run, wait_until
 from rig import ACCELERATOR, PORT, RIGHT, RIGHT6, TARGET, Rig
 from rig import bare_fixture, rig_fixture  # noqa: F401
 from stream import Stream, roomy_socket, waiting_packets
@@ -104,6 +104,23 @@ def test_bnxt_strips_no_kind_of_tag_and_gets_no_jumbo_frames(bare, posing_as):
     assert "rx-vlan-stag-hw-parse: on" in offloads(bare, "eth0")
 
 
+def test_an_upgrade_on_bnxt_replaces_the_program_for_the_last_time(bare, posing_as, released):
+    router = bare.wire(0, 1).router
+    bare.spryd = Spryd(router, bare.network.directory(), ACCELERATOR, posing_as("bnxt_en"))
+    bare.network.callback(bare.spryd.finish)
+    bare.spryd.start(build=released)
+    programs = [router.xdp_program("eth0")]
+    for _ in range(2):
+        bare.spryd.stop(signal.SIGUSR2)
+        bare.spryd.start()
+        bare.expect("xdp to right")
+        programs.append(router.xdp_program("eth0"))
+    assert programs[0] != programs[1] == programs[2]
+    assert "rx-vlan-stag-hw-parse: off" in offloads(bare, "eth0")
+    bare.spryd.stop()
+    assert "rx-vlan-offload: on" in offloads(bare, "eth0")
+
+
 def test_a_refused_attach_is_tried_again_only_after_a_change_that_matters(bare, posing_as):
     bare.wire(1).router.ip(f"link add eth0 up numrxqueues 2 type veth peer eth0 numtxqueues 2 "
                            f"netns {bare.left.name}")
@@ -193,6 +210,16 @@ def test_frames_lost_after_the_verdict_are_counted_and_lasting_loss_is_a_warning
         finally:
             top.kill()
     assert (row["interface"], row["reason"]) == ("eth1", "queue_full") and row["pps"] > 0
+
+
+def test_frames_that_a_device_refuses_are_counted(rig):
+    rig.spryd.process.send_signal(signal.SIGSTOP)  # or it would hand the port to the kernel
+    rig.right.run("ethtool -K eth0 gro off")
+    assert [rig.path(), rig.path(RIGHT6)] == ["lost"] * 2
+    rig.spryd.process.send_signal(signal.SIGCONT)
+    rows = rig.spryd.json("show", "counters")["losses"]
+    assert [row for row in rows if row["lost"]] == [
+        {"interface": "eth1", "reason": "refused", "lost": 2}]
 
 
 def test_daemons_share_their_tracepoint_programs_and_count_apart(rig):

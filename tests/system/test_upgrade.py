@@ -4,7 +4,6 @@ import signal
 
 import pytest
 
-import release
 from netns import Spryd, run
 from rig import ACCELERATOR, RIGHT, RIGHT6
 from rig import bare_fixture  # noqa: F401
@@ -62,10 +61,3 @@ def test_upgrade_loses_no_packet_and_keeps_counters_salt_and_rxvlan(bare, releas
     assert counts(spryd)["eth0", "blackhole"] == before["eth0", "blackhole"]
     assert spryd.stop() == 0
     assert "rx-vlan-offload: on" in rig.router.run("ethtool -k eth0").stdout
-
-
-@pytest.fixture(scope="module")
-def released():
-    if release.why_missing():
-        pytest.skip(release.why_missing())
-    return release.build("build/spryd")

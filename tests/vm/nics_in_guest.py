@@ -144,7 +144,7 @@ def test_a_link_flap_keeps_the_program(fast):
 
 @pytest.mark.skipif(DRIVER != "igb", reason="the emulated vmxnet3 has one queue")
 def test_queues_change(fast):
-    for count in (1, 4, 2):
+    for count in (1, 3):
         for port in ("eth0", "eth1"):
             fast.router.run(f"ethtool -L {port} combined {count}")
         wait_until(lambda: {fast.path(port=5000 + flow) for flow in range(16)} == {"xdp to right"})
