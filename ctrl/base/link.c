@@ -61,19 +61,6 @@ const struct link_address *link_own_address(const struct link_info *link, int fa
     return best;
 }
 
-bool link_address_is_secondary(const struct link_info *link, const struct link_address *address)
-{
-    const struct ip_addr *local = &address->local;
-    if (address->flags & ~(ADDRESS_PREFERRED | ADDRESS_GENERATED))
-        return true;
-    VEC_FOR_EACH (other, &link->addresses) {
-        if (other->local.family == local->family && ip_is_routable(&other->local) &&
-            link_address_rank(link, other) < link_address_rank(link, address))
-            return true;
-    }
-    return !link->loopback && !address->peer.family && link_address_facing(link, local) != address;
-}
-
 const struct link_address *link_address_facing(const struct link_info *link,
                                                const struct ip_addr *neighbor)
 {

@@ -15,6 +15,7 @@ enum address_flag {
     ADDRESS_DEPRECATED = 1 << 3,
     ADDRESS_NARROW_SCOPE = 1 << 4, /* narrower than such an address has by nature */
     ADDRESS_HOST_SCOPE = 1 << 5,
+    ADDRESS_SECONDARY = 1 << 6, /* its subnet has an older one, or its link a better one */
 };
 
 struct link_address {
@@ -50,8 +51,13 @@ struct prefix link_address_prefix(const struct link_address *address);
 unsigned link_address_rank(const struct link_info *link, const struct link_address *address);
 /* The one that protocols speak from: the best IPv4 address, or link-local IPv6 one. Or NULL. */
 const struct link_address *link_own_address(const struct link_info *link, int family);
+
 /* It may move to another machine or expire, so it should not stand for this router. */
-bool link_address_is_secondary(const struct link_info *link, const struct link_address *address);
+static inline bool link_address_is_secondary(const struct link_address *address)
+{
+    return address->flags & ~(ADDRESS_PREFERRED | ADDRESS_GENERATED);
+}
+
 /* The best address whose prefix holds `neighbor`, or NULL. */
 const struct link_address *link_address_facing(const struct link_info *link,
                                                const struct ip_addr *neighbor);

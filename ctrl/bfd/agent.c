@@ -13,7 +13,7 @@ static void send_packet(void *handle, const uint8_t *data, size_t size)
     const struct ordered_session *ordered = handle;
     const struct bfd_agent *agent = ordered->agent;
     if (agent)
-        agent->host.send(agent->host.context, ordered->socket, &ordered->order.peer, data, size);
+        agent->host.send(agent->host.context, ordered->socket, &ordered->order, data, size);
 }
 
 static void report_status(void *handle, const struct bfd_status *status)

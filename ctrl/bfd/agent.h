@@ -9,9 +9,10 @@
 
 struct bfd_order {
     struct bfd_peer peer;
-    usec_t interval;      /* 0 closes the session */
-    usec_t absence;       /* on closing: as for bfd_hand_over() */
-    usec_t resume_within; /* on opening: as for bfd_resume(), or 0 */
+    struct ip_addr source; /* AF_UNSPEC leaves it to the host */
+    usec_t interval;       /* 0 closes the session */
+    usec_t absence;        /* on closing: as for bfd_hand_over() */
+    usec_t resume_within;  /* on opening: as for bfd_resume(), or 0 */
     bool point_to_point;
     bool peer_is_restarting; /* so its silence is no failure (RFC 5882, 4.3.2) */
 };
@@ -29,7 +30,7 @@ struct bfd_agent_host {
     /* Gives a session its socket, or -1. These two may be NULL. */
     int (*open_socket)(void *context, const struct bfd_peer *peer);
     int (*close_socket)(int socket);
-    void (*send)(void *context, int socket, const struct bfd_peer *peer, const uint8_t *data,
+    void (*send)(void *context, int socket, const struct bfd_order *order, const uint8_t *data,
                  size_t size);
     void (*report)(void *context, const struct bfd_report *report);
 };

@@ -102,6 +102,8 @@ void config_free(struct config *config);
 
 /* The settings of the interface with this name, to be freed; NULL when no section matches it. */
 struct interface_config *config_interface(const struct config *config, const char *name);
+/* The same, with the sections that give one of its alternative names. */
+struct interface_config *config_link(const struct config *config, const struct link_info *link);
 void interface_config_free(struct interface_config *interface);
 /* The name or glob of each [interface] section in turn; NULL past the last. */
 const char *config_interface_pattern(const struct config *config, size_t index);

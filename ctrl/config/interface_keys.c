@@ -134,6 +134,7 @@ const struct key interface_keys[] = {
     {"ospf3-priority", read_number, FIELD(ospf3.priority), .high = UINT8_MAX},
 
     {"rip-cost", read_rip_cost, .offset = 0},
+    {"rip-listen", read_flag, FIELD(rip.listens)},
     {"split-horizon", read_choice, FIELD(rip.split_horizon), .choices = split_horizons},
 
     {"cost", read_cost, .offset = offsetof(struct draft, config)},

@@ -62,7 +62,7 @@ static bool is_glob(const char *pattern)
 
 static bool check_pattern(const struct config *config, const char *pattern, struct error *error)
 {
-    size_t limit = is_glob(pattern) ? MAX_PATTERN_SIZE : LINK_NAME_SIZE - 1;
+    size_t limit = is_glob(pattern) ? MAX_PATTERN_SIZE : LINK_ALTNAME_SIZE - 1;
     if (strchr(pattern, ','))
         return fail(
             error,
@@ -132,14 +132,24 @@ static int in_file_order(const void *first, const void *second)
     return COMPARE((*a)->index, (*b)->index);
 }
 
-static section_list sections_matching(const struct config *config, const char *name)
+static void add_sections_named(const struct config *config, const char *name, section_list *found)
 {
-    section_list found = {0};
     HASH_FOR_EACH_MATCH (section, &config->interfaces_by_name, hash_of(name),
                          struct interface_section, by_name) {
         if (strcmp(section->pattern, name) == 0)
-            VEC_PUSH(&found, section);
+            VEC_PUSH(found, section);
     }
+}
+
+/* Globs ignore `altnames`: udev gives those unasked, and en* must not take in an uplink named wan0.
+ */
+static section_list sections_matching(const struct config *config, const char *name,
+                                      const char *altnames)
+{
+    section_list found = {0};
+    add_sections_named(config, name, &found);
+    for (; *altnames; altnames += strlen(altnames) + 1)
+        add_sections_named(config, altnames, &found);
     VEC_FOR_EACH (glob, &config->interface_globs) {
         if (strcmp((*glob)->pattern, name) != 0 && fnmatch((*glob)->pattern, name, 0) == 0)
             VEC_PUSH(&found, *glob);
@@ -171,9 +181,10 @@ static void apply_keys(struct draft *draft, const section_list *sections, const 
     }
 }
 
-static struct draft *apply_sections(const struct config *config, const char *name)
+static struct draft *apply_sections(const struct config *config, const char *name,
+                                    const char *altnames)
 {
-    section_list sections = sections_matching(config, name);
+    section_list sections = sections_matching(config, name, altnames);
     if (sections.count == 0)
         return NULL;
     struct draft *draft = draft_new();
@@ -195,14 +206,25 @@ static void force_timers(struct ospf_link_params *link, const char *name)
     finish_ospf_timers(link, &error);
 }
 
-struct interface_config *config_interface(const struct config *config, const char *name)
+static struct interface_config *settings_of(const struct config *config, const char *name,
+                                            const char *altnames)
 {
-    struct draft *draft = apply_sections(config, name);
+    struct draft *draft = apply_sections(config, name, altnames);
     if (!draft)
         return NULL;
     force_timers(&draft->config.ospf, name);
     force_timers(&draft->config.ospf3, name);
     return &draft->config;
+}
+
+struct interface_config *config_interface(const struct config *config, const char *name)
+{
+    return settings_of(config, name, "");
+}
+
+struct interface_config *config_link(const struct config *config, const struct link_info *link)
+{
+    return settings_of(config, link->name, link->altnames);
 }
 
 const char *config_interface_pattern(const struct config *config, size_t index)
@@ -272,7 +294,7 @@ static bool check_interfaces(struct parser *parser, struct error *error)
         if ((*section)->is_repeat)
             continue;
         parser->lines->number = (*section)->line;
-        struct draft *draft = apply_sections(parser->config, (*section)->pattern);
+        struct draft *draft = apply_sections(parser->config, (*section)->pattern, "");
         bool sound = check_draft(parser, draft, error);
         interface_config_free(&draft->config);
         if (!sound)

@@ -40,16 +40,17 @@ struct neighbor_info {
     enum protocol protocol;
     uint32_t ifindex;
     struct ip_addr address;
-    uint32_t router_id;  /* 0 where the protocol has none */
-    const char *state;   /* in lower case: "full", "2-way", "up", "down", "refused" */
-    const char *role;    /* "dr", "backup", "other", or NULL */
-    const char *problem; /* why it is not up, with both sides' values; or NULL */
-    bool point_to_point; /* the link can have no other neighbour */
-    bool two_way;        /* each hears the other, so BFD and probes may run */
-    bool settled;        /* in the state that it is meant to stay in */
-    bool restarting;     /* we are helping it through a graceful restart */
-    usec_t since;        /* when it entered this state */
-    usec_t expires;      /* when it is given up, unless heard again */
+    struct ip_addr borrowed; /* our address, where the link has none of its own; else AF_UNSPEC */
+    uint32_t router_id;      /* 0 where the protocol has none */
+    const char *state;       /* in lower case: "full", "2-way", "up", "down", "refused" */
+    const char *role;        /* "dr", "backup", "other", or NULL */
+    const char *problem;     /* why it is not up, with both sides' values; or NULL */
+    bool point_to_point;     /* the link can have no other neighbour */
+    bool two_way;            /* each hears the other, so BFD and probes may run */
+    bool settled;            /* in the state that it is meant to stay in */
+    bool restarting;         /* we are helping it through a graceful restart */
+    usec_t since;            /* when it entered this state */
+    usec_t expires;          /* when it is given up, unless heard again */
 };
 
 /* A route from elsewhere that the engine is to advertise. */

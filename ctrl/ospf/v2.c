@@ -24,7 +24,7 @@ static const struct link_address *borrow_address(const struct ospf *ospf)
                 ip_to_u32(&address->local) == ospf->params.router_id &&
                 !ip_is_loopback(&address->local))
                 return address;
-        unsigned rank = 2 * link_address_is_secondary(link, own) + !link->loopback;
+        unsigned rank = 2 * link_address_is_secondary(own) + !link->loopback;
         if (!best || rank < best_rank) {
             best = own;
             best_rank = rank;

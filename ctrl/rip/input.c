@@ -23,14 +23,19 @@ static bool has_valid_source(const struct rip_link *link, const struct datagram 
     return from_rip_port(datagram) && rip_link_facing(link, &datagram->source);
 }
 
-/* Another of our interfaces may be on the same wire. Link-local addresses are unique per link. */
+/*
+ * Another of our interfaces may be on the same link. But a link-local address that someone picked,
+ * such as fe80::1, may be ours on one link and a neighbour's on another.
+ */
 static bool is_own_echo(const struct rip_link *link, const struct ip_addr *source)
 {
-    if (ip_is_link_local(source))
-        return link_has_address(&link->info, source);
     LIST_FOR_EACH (other, &link->rip->links, struct rip_link, node) {
-        if (link_has_address(&other->info, source))
-            return true;
+        VEC_FOR_EACH (own, &other->info.addresses) {
+            bool is_unique = !ip_is_link_local(source) || own->flags & ADDRESS_GENERATED;
+            if (ip_equal(&own->local, source) &&
+                (other == link || (is_unique && !other->info.unroutable)))
+                return true;
+        }
     }
     return false;
 }
@@ -89,7 +94,7 @@ void rip_receive(struct engine *engine, const struct datagram *datagram)
 {
     struct rip *rip = (struct rip *)engine;
     struct rip_link *link = rip_find_link(rip, datagram->ifindex);
-    if (!link || !rip_link_speaks(link) || is_own_echo(link, &datagram->source))
+    if (!link || !rip_link_listens(link) || is_own_echo(link, &datagram->source))
         return;
     rip->counters[RIP_PACKETS_RECEIVED]++;
     struct rip_packet packet;
@@ -104,9 +109,9 @@ void rip_receive(struct engine *engine, const struct datagram *datagram)
             from_rip_port(datagram) ? rip_accept_neighbor(link, &datagram->source) : NULL;
         if (neighbor && proof.type == RIP_AUTH_DIGEST)
             neighbor->sequence = proof.sequence;
-        if (packet.command == RIP_REQUEST)
+        if (packet.command == RIP_REQUEST && rip_link_speaks(link))
             rip_answer(link, datagram, &packet);
-        else if (neighbor)
+        else if (packet.command == RIP_RESPONSE && neighbor)
             take_response(neighbor, &packet);
     }
 }

@@ -10,24 +10,17 @@ struct rip_link *rip_find_link(const struct rip *rip, uint32_t ifindex)
     return NULL;
 }
 
-static bool can_send_from(const struct rip_link *link, const struct link_address *address)
+bool rip_link_listens(const struct rip_link *link)
 {
-    return address->local.family == link->rip->family &&
-           (link->rip->family == AF_INET || ip_is_link_local(&address->local));
-}
-
-static const struct link_address *first_source(const struct rip_link *link)
-{
-    VEC_FOR_EACH (address, &link->info.addresses) {
-        if (can_send_from(link, address))
-            return address;
-    }
-    return NULL;
+    const struct link_info *info = &link->info;
+    return info->up && !info->loopback && !info->unroutable &&
+           (!link->params.passive || link->params.listens) &&
+           link_own_address(info, link->rip->family);
 }
 
 bool rip_link_speaks(const struct rip_link *link)
 {
-    return link->info.up && !link->info.loopback && !link->params.passive && first_source(link);
+    return !link->params.passive && rip_link_listens(link);
 }
 
 const struct link_address *rip_link_facing(const struct rip_link *link,
@@ -36,24 +29,24 @@ const struct link_address *rip_link_facing(const struct rip_link *link,
     if (neighbor->family != link->rip->family || ip_is_zero(neighbor) || ip_is_multicast(neighbor))
         return NULL;
     if (neighbor->family == AF_INET6)
-        return ip_is_link_local(neighbor) ? first_source(link) : NULL;
+        return ip_is_link_local(neighbor) ? link_own_address(&link->info, AF_INET6) : NULL;
     const struct link_address *facing = link_address_facing(&link->info, neighbor);
     if (facing)
         return facing;
     /* An unnumbered link has no subnet to hold the neighbour's address against. */
-    const struct link_address *first = first_source(link);
-    return first && first->len == 32 && !first->peer.family ? first : NULL;
+    const struct link_address *own = link_own_address(&link->info, AF_INET);
+    return own && own->len == 32 && !own->peer.family ? own : NULL;
 }
 
-bool rip_link_sends_from(const struct rip_link *link, const struct link_address *address)
+bool rip_sends_from(const struct link_info *info, const struct link_address *own,
+                    const struct link_address *address)
 {
-    if (!can_send_from(link, address))
-        return false;
+    if (address == own)
+        return true;
     const struct ip_addr *inside = address->peer.family ? &address->peer : &address->local;
     bool has_subnet = address->peer.family || address->len < 32;
-    if (link->rip->family == AF_INET && has_subnet)
-        return link_address_facing(&link->info, inside) == address;
-    return address == first_source(link);
+    return own && own->local.family == AF_INET && address->local.family == AF_INET && has_subnet &&
+           !(address->flags & ADDRESS_HOST_SCOPE) && link_address_facing(info, inside) == address;
 }
 
 static struct rip_link *add_link(struct rip *rip)
@@ -68,10 +61,12 @@ static struct rip_link *add_link(struct rip *rip)
     return link;
 }
 
+/* One that speaks from a VRRP address is no next hop once that address has moved here. */
 static void drop_unreachable_neighbors(struct rip_link *link)
 {
     LIST_FOR_EACH (neighbor, &link->neighbors, struct rip_neighbor, node) {
-        if (!rip_link_speaks(link) || !rip_link_facing(link, &neighbor->address))
+        if (!rip_link_listens(link) || !rip_link_facing(link, &neighbor->address) ||
+            link_has_address(&link->info, &neighbor->address))
             rip_drop_neighbor(neighbor);
     }
 }
@@ -91,9 +86,12 @@ void rip_set_link(struct engine *engine, const struct link_info *info, const voi
     bool spoke = rip_link_speaks(link);
     bool moved = !link_same_addresses(&link->info, info);
     bool cheaper = params.cost < link->params.cost;
-    bool changed = moved || info->up != link->info.up || params.cost != link->params.cost;
+    bool changed = moved || info->up != link->info.up ||
+                   info->unroutable != link->info.unroutable || params.cost != link->params.cost;
     if (info->up && params.passive)
         rip_poison_all(link);
+    else if (info->up && moved)
+        rip_poison_former_sources(link, info);
 
     link_info_copy(&link->info, info);
     link->params = params;

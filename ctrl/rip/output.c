@@ -121,20 +121,25 @@ static void send_poison(const struct rip_envelope *to)
     rip_message_flush(&message);
 }
 
+static void send_from(struct rip_link *link, const struct link_address *address,
+                      void (*send)(const struct rip_envelope *))
+{
+    const struct protocol_info *protocol = &protocols[link->rip->protocol];
+    bool unicast = !link->info.multicast && address->peer.family;
+    send(&(struct rip_envelope){.link = link,
+                                .source = address->local,
+                                .destination = unicast ? address->peer : protocol->multicast[0],
+                                .port = protocol->port});
+}
+
 static void to_each_subnet(struct rip_link *link, void (*send)(const struct rip_envelope *))
 {
     if (!rip_link_speaks(link))
         return;
-    const struct protocol_info *protocol = &protocols[link->rip->protocol];
-    VEC_FOR_EACH (address, &link->info.addresses) {
-        if (!rip_link_sends_from(link, address))
-            continue;
-        bool unicast = !link->info.multicast && address->peer.family;
-        send(&(struct rip_envelope){.link = link,
-                                    .source = address->local,
-                                    .destination = unicast ? address->peer : protocol->multicast[0],
-                                    .port = protocol->port});
-    }
+    const struct link_address *own = link_own_address(&link->info, link->rip->family);
+    VEC_FOR_EACH (address, &link->info.addresses)
+        if (rip_sends_from(&link->info, own, address))
+            send_from(link, address, send);
 }
 
 static void to_everyone(struct rip *rip, void (*send)(const struct rip_envelope *))
@@ -171,6 +176,22 @@ void rip_poison_all(struct rip_link *link)
 {
     rip_cancel_transfers(link);
     to_each_subnet(link, send_poison);
+}
+
+void rip_poison_former_sources(struct rip_link *link, const struct link_info *next)
+{
+    if (!rip_link_speaks(link))
+        return;
+    const struct link_address *own = link_own_address(&link->info, link->rip->family);
+    const struct link_address *next_own = link_own_address(next, link->rip->family);
+    VEC_FOR_EACH (address, &link->info.addresses) {
+        if (!rip_sends_from(&link->info, own, address))
+            continue;
+        VEC_FOR_EACH (kept, &next->addresses)
+            if (ip_equal(&kept->local, &address->local) && kept->len == address->len &&
+                ip_equal(&kept->peer, &address->peer) && !rip_sends_from(next, next_own, kept))
+                send_from(link, address, send_poison);
+    }
 }
 
 /* RFC 2453 3.8: 30 seconds, give or take 5. */

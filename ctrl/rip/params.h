@@ -15,6 +15,7 @@ enum rip_split_horizon { RIP_SPLIT_OFF, RIP_SPLIT_SIMPLE, RIP_SPLIT_POISONED };
 struct rip_link_params {
     uint32_t cost;
     bool passive;
+    bool listens; /* even while it is passive */
     enum rip_split_horizon split_horizon;
     struct keychain keys; /* RIPng has no authentication */
 };

@@ -112,12 +112,14 @@ void rip_set_link(struct engine *engine, const struct link_info *info, const voi
                   uint32_t measured_cost);
 void rip_remove_link(struct engine *engine, uint32_t ifindex);
 void rip_free_link(struct rip_link *link);
+bool rip_link_listens(const struct rip_link *link);
 bool rip_link_speaks(const struct rip_link *link);
 /* Our address for talking to `neighbor`, or NULL when that is not on the link. */
 const struct link_address *rip_link_facing(const struct rip_link *link,
                                            const struct ip_addr *neighbor);
-/* Updates go out from this address: the first of each IPv4 subnet, or the first link-local one. */
-bool rip_link_sends_from(const struct rip_link *link, const struct link_address *address);
+/* Updates go out from this address: the own one, or the best of another IPv4 subnet. */
+bool rip_sends_from(const struct link_info *info, const struct link_address *own,
+                    const struct link_address *address);
 
 /* neighbor.c */
 struct rip_neighbor *rip_find_neighbor(const struct rip_link *link, const struct ip_addr *address);
@@ -163,4 +165,6 @@ void rip_send_initial(void *context);
 void rip_repeat_request(void *context);
 void rip_answer(struct rip_link *link, const struct datagram *request, struct rip_packet *packet);
 void rip_poison_all(struct rip_link *link);
+/* From each address that the link keeps in `next`, but will no longer speak from. */
+void rip_poison_former_sources(struct rip_link *link, const struct link_info *next);
 void rip_cancel_transfers(struct rip_link *link);

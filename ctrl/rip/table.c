@@ -276,7 +276,8 @@ void rip_review_table(struct rip *rip)
     LIST_FOR_EACH (link, &rip->links, struct rip_link, node) {
         VEC_FOR_EACH (address, &link->info.addresses) {
             const struct ip_addr *local = &address->local;
-            if (!link->info.up || local->family != rip->family || !ip_is_routable(local))
+            if (!link->info.up || link->info.unroutable || local->family != rip->family ||
+                !ip_is_routable(local))
                 continue;
             struct prefix subnet = link_address_prefix(address);
             struct prefix host = prefix_of_host(local);

@@ -24,6 +24,17 @@ static void free_neighbor(struct router_neighbor *neighbor)
     free(neighbor);
 }
 
+/* The peer finds its session by the address that the protocols speak from (RFC 5881 section 3). */
+static struct ip_addr source_for(const struct router_neighbor *neighbor,
+                                 const struct link_info *link)
+{
+    const struct ip_addr *peer = &neighbor->order.peer.address;
+    const struct link_address *own =
+        peer->family == AF_INET ? link_address_facing(link, peer) : NULL;
+    own = own ?: link_own_address(link, peer->family);
+    return own ? own->local : neighbor->borrowed;
+}
+
 /* Opens, changes or closes its session as needed, and forgets it once nothing is left to do. */
 static void review(struct router_neighbor *neighbor)
 {
@@ -33,10 +44,13 @@ static void review(struct router_neighbor *neighbor)
     usec_t interval =
         router->has_bfd && neighbor->two_way && link && link->config ? link->config->bfd : 0;
     bool is_restarting = interval && neighbor->restarting;
+    struct ip_addr source = interval ? source_for(neighbor, &link->info) : order->source;
 
-    if (interval != order->interval || is_restarting != order->peer_is_restarting) {
+    if (interval != order->interval || is_restarting != order->peer_is_restarting ||
+        !ip_equal(&source, &order->source)) {
         if (order->interval == 0)
             neighbor->status = (struct bfd_status){.state = BFD_DOWN};
+        order->source = source;
         order->interval = interval;
         order->peer_is_restarting = is_restarting;
         router->host->order_bfd(router->host->context, order);
@@ -83,6 +97,8 @@ void router_neighbors_follow(struct router *router, const struct neighbor_info *
         timer_stop(&neighbor->hold_down);
         neighbor->order.point_to_point = info->point_to_point;
     }
+    if (info->borrowed.family)
+        neighbor->borrowed = info->borrowed;
     neighbor->two_way = (neighbor->two_way & ~bit) | (info->two_way ? bit : 0);
     neighbor->restarting = (neighbor->restarting & ~bit) | (info->restarting ? bit : 0);
     review(neighbor);
@@ -168,7 +184,8 @@ void router_neighbors_close_sessions(struct router *router, usec_t absence,
             VEC_PUSH(&handover->sessions,
                      (struct handover_session){order->peer, neighbor->status.detection,
                                                order->point_to_point});
-        *order = (struct bfd_order){.peer = order->peer, .absence = absence};
+        *order =
+            (struct bfd_order){.peer = order->peer, .source = order->source, .absence = absence};
         router->host->order_bfd(router->host->context, order);
     }
 }

@@ -36,7 +36,7 @@ void router_apply_link(struct router *router, const struct router_link *link)
 static void configure_link(struct router *router, struct router_link *link)
 {
     interface_config_free(link->config);
-    link->config = config_interface(router->config, link->info.name);
+    link->config = config_link(router->config, &link->info);
     link_costs_configure(router, link);
     router_neighbors_review_link(router, link->info.ifindex);
     router_apply_link(router, link);

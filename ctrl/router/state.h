@@ -38,9 +38,10 @@ struct router {
 struct router_neighbor {
     struct list node;
     struct router *router;
-    unsigned two_way;       /* a bit for each protocol that hears it and is heard */
-    unsigned restarting;    /* and for each that is helping it to restart */
-    struct bfd_order order; /* the last one given; its peer names the neighbour */
+    unsigned two_way;        /* a bit for each protocol that hears it and is heard */
+    unsigned restarting;     /* and for each that is helping it to restart */
+    struct bfd_order order;  /* the last one given; its peer names the neighbour */
+    struct ip_addr borrowed; /* as in struct neighbor_info */
     struct bfd_status status;
     struct timer hold_down;          /* runs while it is marked as down */
     usec_t round_trip[SOURCE_COUNT]; /* of an echo since that protocol's last measurement, or 0 */

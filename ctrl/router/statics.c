@@ -4,7 +4,7 @@
 static int fit(const struct router_link *link, const struct static_hop *via)
 {
     const struct ip_addr *gateway = &via->hop.gateway;
-    if (!link->info.up || (via->device[0] && strcmp(via->device, link->info.name) != 0))
+    if (!link->info.up || (via->device[0] && !link_has_name(&link->info, via->device)))
         return -1;
     if (gateway->family == AF_UNSPEC || ip_is_link_local(gateway) ||
         via->hop.flags & NEXTHOP_ONLINK)

@@ -8,6 +8,7 @@
 #include "control/server.h"
 #include "linux/sockets/protocol_sockets.h"
 #include "spryd/commands.h"
+#include "spryd/host/address_memory.h"
 #include "spryd/host/identity.h"
 #include "spryd/host/interfaces.h"
 #include "spryd/host/router_host.h"
@@ -119,6 +120,7 @@ static void start_router(struct daemon *daemon)
     state->boot_count = MAX(state->boot_count + 1, (uint32_t)(clock_wall() / SEC));
     daemon->host.boot_count = state->boot_count;
 
+    daemon->addresses = address_memory_new(daemon->options->state_dir);
     daemon->router = router_new(&daemon->host, daemon->config, state->router_id);
     daemon->kernel_listener = (struct kernel_listener){
         .link_changed = link_changed,
@@ -214,6 +216,7 @@ void daemon_finish(struct daemon *daemon)
     metrics_free(daemon->metrics);
     server_free(daemon->server);
     leave_kernel(daemon);
+    address_memory_free(daemon->addresses);
     VEC_FREE(&daemon->interfaces);
     protocol_sockets_free(daemon->sockets);
     rib_free(daemon->rib);

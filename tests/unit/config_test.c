@@ -3,6 +3,9 @@
 
 #include "config/config.h"
 
+#define TWICE(text) text text
+#define LONGER_THAN_AN_ALTNAME TWICE(TWICE(TWICE("sixteen-letters-")))
+
 static struct error error;
 
 static struct config *parse(const char *text)
@@ -112,7 +115,7 @@ TEST(errors_name_the_line_and_the_cause)
         {"[intreface eth1]", "f:1: unknown section 'intreface'; did you mean 'interface'?"},
         {"[interface]", "f:1: this heading takes one word"},
         {"[interface eth1", "f:1: a section's heading"},
-        {"[interface a-very-long-interface]", "cannot name an interface"},
+        {"[interface " LONGER_THAN_AN_ALTNAME "]", "cannot name an interface"},
         {"[interface e]\nhelo = 1", "f:2: unknown key 'helo'; did you mean 'hello'?"},
         {"[interface e]\nhello", "f:2: expected 'key = value'"},
         {"[interface e]\nhello = # none", "f:2: hello: the value is missing"},

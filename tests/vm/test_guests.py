@@ -54,3 +54,7 @@ def test_a_lab_on_a_real_driver(monkeypatch, nic, linux):
         assert a.packets("forwarded") - before >= 18
         lab.link("a", "b", "down", wait=True)
         assert a.route("b") == set()
+
+
+def test_silence_on_vrfs_bonds_and_tunnels():
+    pytest_in_guest(HERE / "adjacencies_in_guest.py")

@@ -13,9 +13,10 @@ static void note_neighbor(void *context, const struct neighbor_info *neighbor)
     sim->last_activity = sim->timers.now;
 }
 
-static void send_bfd(void *context, int socket, const struct bfd_peer *peer, const uint8_t *data,
+static void send_bfd(void *context, int socket, const struct bfd_order *order, const uint8_t *data,
                      size_t size)
 {
+    const struct bfd_peer *peer = &order->peer;
     const struct topo_port *port = sim_port(context, peer->ifindex);
     bool ipv4 = peer->address.family == AF_INET;
     sim_send(context,

@@ -23,6 +23,8 @@ static uint8_t flags_of(const struct kernel_link *link, const struct ip_addr *ad
         attr_u8(attrs[IFA_PROTO]) == RTPROT_KEEPALIVED ||
         memcmp(link->device.mac, vrrp_mac, sizeof(vrrp_mac)) == 0)
         flags |= ADDRESS_SERVICE;
+    if (header->ifa_flags & IFA_F_SECONDARY && !link->info.loopback) /* in IPv6, temporary */
+        flags |= ADDRESS_SECONDARY;
     if (header->ifa_flags & IFA_F_DEPRECATED)
         flags |= ADDRESS_DEPRECATED;
     if (header->ifa_scope >= RT_SCOPE_HOST)
@@ -53,8 +55,23 @@ static void collect(void *context, struct nlmsghdr *message)
     VEC_PUSH(&entry->fresh.addresses, address);
 }
 
+static void mark_outranked(struct link_info *link, int family)
+{
+    bool has_ordinary = false;
+    VEC_FOR_EACH (address, &link->addresses)
+        has_ordinary |= address->local.family == family && ip_is_routable(&address->local) &&
+                        link_address_rank(link, address) == 0;
+    VEC_FOR_EACH (address, &link->addresses)
+        if (has_ordinary && address->local.family == family && ip_is_routable(&address->local) &&
+            link_address_rank(link, address) > 0)
+            address->flags |= ADDRESS_SECONDARY;
+}
+
 static void adopt_fresh(struct link_entry *entry)
 {
+    entry->fresh.loopback = entry->link.info.loopback;
+    mark_outranked(&entry->fresh, AF_INET);
+    mark_outranked(&entry->fresh, AF_INET6);
     if (link_same_addresses(&entry->link.info, &entry->fresh))
         return;
     VEC_FREE(&entry->link.info.addresses);

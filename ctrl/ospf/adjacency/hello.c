@@ -29,12 +29,19 @@ void ospf_on_hello_timer(void *context)
 {
     struct iface *iface = context;
     usec_t interval = iface->params.hello * SEC;
+    bool is_first = !iface->hello_timer_has_fired;
+    iface->hello_timer_has_fired = true;
     if (iface->neighbors.count == 0 && iface->ospf->restart.phase == RESTART_LEARNING) {
         ospf_send_grace_lsa(iface);
         if (ospf_now(iface->ospf) < iface->started + ospf_listening_time(iface)) {
             timer_start(&iface->hello_timer, SEC);
             return;
         }
+    }
+    /* Our grace-LSA from another interface may be about to show that this one must stand by. */
+    if (is_first && iface->ospf->restart.phase == RESTART_LEARNING) {
+        timer_start(&iface->hello_timer, PROMPT_DELAY);
+        return;
     }
     ospf_send_hello(iface, true);
     timer_start(&iface->hello_timer,

@@ -58,6 +58,7 @@ struct neighbor_info ospf_neighbor_info(const struct neighbor *neighbor)
         .protocol = iface->ospf->version->protocol,
         .ifindex = iface->link.ifindex,
         .address = neighbor->address,
+        .borrowed = iface->binding.unnumbered ? iface->binding.address : (struct ip_addr){0},
         .router_id = neighbor->router_id,
         .state = state_names[neighbor->state],
         .role = iface_has_dr(iface) ? role : NULL,

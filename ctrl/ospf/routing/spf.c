@@ -9,18 +9,6 @@ static const struct backoff_policy spf_policy = {5 * MSEC, 200 * MSEC};
 
 /* ---- First hops (section 16.1.1). Our own edges are labelled with their interface's index. */
 
-static struct ip_addr gateway_of(const struct iface *iface, const struct first_hop *hop)
-{
-    const struct topology *topology = &iface->area->topology;
-    uint32_t router_id = topology->vertices.items[hop->node]->id.router;
-    if (hop->lan == NO_NODE) {
-        const struct neighbor *neighbor = ospf_find_neighbor(iface, router_id);
-        return neighbor ? neighbor->address : (struct ip_addr){0};
-    }
-    const struct graph_edge *back = graph_find_edge(&topology->graph, hop->node, hop->lan);
-    return iface->ospf->version->lan_address(iface, router_id, back->label);
-}
-
 const struct vertex *ospf_virtual_peer(const struct iface *iface)
 {
     const struct area *transit = ospf_find_area(iface->ospf, iface->params.area);
@@ -43,25 +31,44 @@ static const struct nexthop_group *virtual_group(const struct area *area, uint32
     return nearest ? group_hold(nearest->group) : NULL;
 }
 
+static void add_gateway(struct hop_list *list, const struct iface *iface, struct ip_addr gateway)
+{
+    bool is_on_subnet = ip_is_link_local(&gateway) || link_address_facing(&iface->link, &gateway);
+    if (gateway.family && list->count < GROUP_MAX_HOPS)
+        list->hops[list->count++] = (struct nexthop){.ifindex = iface->link.ifindex,
+                                                     .gateway = gateway,
+                                                     .flags = is_on_subnet ? 0 : NEXTHOP_ONLINK};
+}
+
 static const struct nexthop_group *group_of_hop(const struct area *area,
                                                 const struct first_hop *hop)
 {
+    const struct graph *graph = &area->topology.graph;
+    uint32_t router_id = area->topology.vertices.items[hop->node]->id.router;
     if (hop->label == 0)
-        return virtual_group(area, area->topology.vertices.items[hop->node]->id.router);
+        return virtual_group(area, router_id);
     const struct iface *iface = ospf_find_iface(area->ospf, hop->label);
-    if (!iface || iface->area != area || !iface_speaks(iface))
+    const struct iface *active = iface && iface->active ? iface->active : iface;
+    if (!iface || iface->area != area || !iface_speaks(active))
         return NULL;
-    struct nexthop nexthop = {.ifindex = hop->label};
-    if (hop->node != hop->lan) {
-        nexthop.gateway = gateway_of(iface, hop);
-        if (!nexthop.gateway.family)
-            return NULL;
-        if (!ip_is_link_local(&nexthop.gateway) &&
-            !link_address_facing(&iface->link, &nexthop.gateway))
-            nexthop.flags = NEXTHOP_ONLINK;
+
+    struct hop_list list;
+    list.count = 0;
+    if (hop->node == hop->lan) {
+        list.hops[list.count++] = (struct nexthop){.ifindex = hop->label};
+    } else if (hop->lan == NO_NODE) {
+        const struct neighbor *neighbor = ospf_find_neighbor(iface, router_id);
+        if (neighbor)
+            add_gateway(&list, iface, neighbor->address);
+    } else {
+        /* Each of the router's links back to the LAN gives a next hop. */
+        const struct graph_node *node = &graph->nodes.items[hop->node];
+        for (const struct graph_edge *back = graph_find_edge(graph, hop->node, hop->lan);
+             back < node->edges.items + node->edges.count && back->to == hop->lan; back++)
+            add_gateway(&list, iface,
+                        area->ospf->version->lan_address(active, router_id, back->label));
     }
-    return group_intern(rib_groups(area->ospf->host->rib),
-                        &(struct group_spec){.hops = &nexthop, .hop_count = 1});
+    return list.count > 0 ? ospf_intern_hops(area->ospf, &list) : NULL;
 }
 
 static bool accept_hop(void *context, const struct first_hop *hop)

@@ -39,6 +39,7 @@ struct iface {
     VEC(struct neighbor *) neighbors;
     VEC(struct refusal *) refusals;
     struct timer hello_timer;
+    bool hello_timer_has_fired;
     struct timer election_timer; /* also the wait timer */
 
     /* Several interfaces on one link (RFC 5340 section 4.9). */

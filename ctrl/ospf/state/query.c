@@ -62,14 +62,12 @@ struct ip_addr ospf_own_address(const struct area *area)
     VEC_FOR_EACH (entry, &area->ifaces) {
         const struct iface *iface = *entry;
         VEC_FOR_EACH (address, &iface->link.addresses) {
-            int rank = ospf_is_host_address(iface, address) ? 4 : iface_speaks(iface) ? 2 : 3;
-            int by_address = ip_compare(&address->local, &best);
-            if (!ospf_is_advertisable(iface, address) ||
-                (COMPARE(best_rank, rank) ?: by_address) >= 0)
-                continue;
-            /* Asked last, since it looks at all of the link's addresses, which may be thousands. */
-            rank = link_address_is_secondary(&iface->link, address) ? 1 : rank;
-            if ((COMPARE(best_rank, rank) ?: by_address) < 0) {
+            int rank = link_address_is_secondary(address)     ? 1
+                       : ospf_is_host_address(iface, address) ? 4
+                       : iface_speaks(iface)                  ? 2
+                                                              : 3;
+            bool is_better = (COMPARE(best_rank, rank) ?: ip_compare(&address->local, &best)) < 0;
+            if (is_better && ospf_is_advertisable(iface, address)) {
                 best = address->local;
                 best_rank = rank;
             }

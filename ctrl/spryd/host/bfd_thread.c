@@ -34,11 +34,12 @@ struct bfd_thread {
 
 /* ---- On the BFD thread */
 
-static void send_packet(void *context, int socket, const struct bfd_peer *peer, const uint8_t *data,
-                        size_t size)
+static void send_packet(void *context, int socket, const struct bfd_order *order,
+                        const uint8_t *data, size_t size)
 {
-    ip_socket_send(socket, &(struct departure){.ifindex = peer->ifindex,
-                                               .destination = peer->address,
+    ip_socket_send(socket, &(struct departure){.ifindex = order->peer.ifindex,
+                                               .source = order->source,
+                                               .destination = order->peer.address,
                                                .port = BFD_PORT,
                                                .data = data,
                                                .size = size});

@@ -39,6 +39,7 @@ struct daemon {
     struct bfd_thread *bfd_thread; /* NULL until an interface wants BFD, and its port is free */
     struct list link_probes;
     struct cost_memory costs;
+    struct address_memory *addresses;
     struct server *server;
     struct metrics *metrics;
 

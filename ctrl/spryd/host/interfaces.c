@@ -4,8 +4,10 @@
 
 #include "base/parse.h"
 #include "linux/sockets/protocol_sockets.h"
+#include "spryd/host/address_memory.h"
 #include "spryd/host/link_probes.h"
 #include "spryd/host/router_host.h"
+#include "spryd/host/silence.h"
 
 static struct interface *find_interface(const struct daemon *daemon, uint32_t ifindex)
 {
@@ -30,7 +32,9 @@ static bool has_address(const struct link_info *link, int family, bool link_loca
 static bool needs_socket(const struct link_info *link, const struct interface_config *config,
                          enum protocol protocol)
 {
-    return interface_runs(config, protocol) && !config->passive && !link->loopback &&
+    bool listens =
+        !config->passive || (config->rip.listens && protocols[protocol].source == SOURCE_RIP);
+    return interface_runs(config, protocol) && listens && !link->loopback &&
            (protocols[protocol].family == AF_INET || has_address(link, AF_INET6, true));
 }
 
@@ -64,6 +68,7 @@ static void let_go(struct daemon *daemon, uint32_t ifindex)
     for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++)
         protocol_sockets_close(daemon->sockets, ifindex, protocol);
     link_probes_end(daemon, ifindex);
+    address_memory_forget(daemon->addresses, ifindex);
     dataplane_clear_mode(daemon->dataplane, ifindex);
 }
 
@@ -80,12 +85,30 @@ static bool equip(struct daemon *daemon, const struct link_info *link,
     return done || fail_within(error, "%s", link->name);
 }
 
+static void warn_of_silence(struct daemon *daemon, const struct link_info *link)
+{
+    struct interface *interface = find_interface(daemon, link->ifindex);
+    struct error reason;
+    if (!interface)
+        return;
+    bool is_suspect = explain_silence(daemon, link->ifindex, &reason) == SILENCE_SUSPECT;
+    if (is_suspect && !interface->has_warned)
+        log_warning("%s: %s", link->name, reason.text);
+    interface->has_warned = is_suspect;
+}
+
 bool interfaces_update(struct daemon *daemon, const struct link_info *link, struct error *error)
 {
     /* The sockets come first, since an engine may greet its neighbours at once. */
-    struct interface_config *config = config_interface(daemon->config, link->name);
+    struct interface_config *config = config_link(daemon->config, link);
     bool done = !config || equip(daemon, link, config, error);
-    router_set_link(daemon->router, link);
+    struct link_info marked = {0};
+    link_info_copy(&marked, link);
+    if (config)
+        address_memory_mark(daemon->addresses, &marked, daemon_now(daemon));
+    router_set_link(daemon->router, &marked);
+    link_info_free(&marked);
+    warn_of_silence(daemon, link);
     if (!config)
         let_go(daemon, link->ifindex);
     interface_config_free(config);
@@ -108,7 +131,7 @@ static bool try_link(struct daemon *daemon, const struct link_info *link,
 bool interfaces_try(struct daemon *daemon, const struct config *config, struct error *error)
 {
     KERNEL_FOR_EACH_LINK (link, daemon->kernel) {
-        struct interface_config *settings = config_interface(config, link->info.name);
+        struct interface_config *settings = config_link(config, &link->info);
         bool works =
             !settings || link->info.loopback || try_link(daemon, &link->info, settings, error);
         interface_config_free(settings);
@@ -141,7 +164,7 @@ void interfaces_remove(struct daemon *daemon, uint32_t ifindex)
 static bool matches_a_link(const struct kernel *kernel, const char *pattern)
 {
     KERNEL_FOR_EACH_LINK (link, kernel) {
-        if (strcmp(pattern, link->info.name) == 0 || fnmatch(pattern, link->info.name, 0) == 0)
+        if (link_has_name(&link->info, pattern) || fnmatch(pattern, link->info.name, 0) == 0)
             return true;
     }
     return false;

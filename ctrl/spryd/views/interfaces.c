@@ -1,5 +1,6 @@
 /* `show interfaces` */
 #include "base/utf8.h"
+#include "spryd/host/silence.h"
 #include "spryd/views/views.h"
 
 static json_t *describe_addresses(const struct link_info *link)
@@ -43,6 +44,9 @@ static json_t *describe_interface(const struct daemon *daemon, const struct link
                   json_count(link->mtu), "addresses", describe_addresses(link), "protocols",
                   describe_protocols(config), "passive", config->passive || link->loopback);
     router_show_link(daemon->router, link->ifindex, row);
+    struct error reason;
+    bool is_silent = explain_silence(daemon, link->ifindex, &reason) != SILENCE_NONE;
+    json_object_set_new(row, "problem", json_text(is_silent ? reason.text : NULL));
     add_xdp(daemon, link, row);
     return row;
 }
@@ -69,13 +73,17 @@ static void add_notes(struct report *report, const json_t *row)
 {
     const char *name = text_at(row, "name");
     note_ospf3(report, row);
+    const char *shared = text_at(row, "problem");
+    if (shared)
+        report_note(report, "%s: %s", name, shared);
     if (text_at(row, "reason"))
         report_note(report, "%s: %s", name, text_at(row, "reason"));
     if (text_at(row, "cure"))
         report_note(report, "%*s  cure: %s", (int)utf8_width(name), "", text_at(row, "cure"));
     for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
         const char *problem = text_at(json_object_get(row, protocols[protocol].name), "problem");
-        if (problem && strcmp(text_at(row, "state"), "up") == 0)
+        if (problem && strcmp(problem, shared ?: "") != 0 &&
+            strcmp(text_at(row, "state"), "up") == 0)
             report_note(report, "%s: %s: %s", name, protocols[protocol].name, problem);
     }
 }

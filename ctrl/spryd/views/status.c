@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include "spryd/host/interfaces.h"
+#include "spryd/host/silence.h"
 #include "spryd/views/views.h"
 
 static void count_neighbor(void *context, const struct neighbor_info *neighbor)
@@ -56,6 +57,13 @@ void report_warnings(const struct daemon *daemon, struct report *report, json_t 
     if (daemon->bfd_warning)
         add_warning(warnings, daemon->bfd_warning);
     interfaces_visit_warnings(daemon, add_warning, warnings);
+    KERNEL_FOR_EACH_LINK (link, daemon->kernel) {
+        struct error reason;
+        if (explain_silence(daemon, link->info.ifindex, &reason) == SILENCE_SUSPECT) {
+            fail_within(&reason, "%s", link->info.name);
+            add_warning(warnings, reason.text);
+        }
+    }
     for (size_t i = 0; dataplane_warning(daemon->dataplane, i); i++)
         add_warning(warnings, dataplane_warning(daemon->dataplane, i));
     for (size_t i = 0; i < json_array_size(warnings); i++)
