@@ -236,7 +236,9 @@ static bool load(struct importer *in, const char *text)
     bool ok = yaml_parser_load(&parser, &in->document);
     if (!ok) {
         fail(in->error, "not YAML: %s%s", parser.problem ? parser.problem : "it cannot be read",
-             strstr(text, "{{") ? "; a template must be rendered first" : "");
+             strstr(text, "{{")     ? "; a template must be rendered first"
+             : strstr(text, "\n\t") ? "; indent with spaces, not tabs"
+                                    : "");
         topology_blame(in->topology, parser.problem_mark.line + 1, in->error);
     }
     yaml_parser_delete(&parser);

@@ -122,10 +122,12 @@ void real_ports_return(const struct lab *lab)
         AUTO_FREE char *home = find_home(inode);
         struct ip_batch batch;
         struct error error;
-        fprintf(ip_batch_open(&batch),
-                "link set dev %s xdp off\nlink set dev %s xdpgeneric off\n"
-                "link set dev %s netns %s mtu %d %s\n",
-                device, device, device, home, mtu, up ? "up" : "down");
+        /* spryd's program outlives it. Failing to remove that must not keep the interface here. */
+        fprintf(ip_batch_open(&batch), "link set dev %s xdpgeneric off\nlink set dev %s xdp off\n",
+                device, device);
+        ip_batch_run(&batch, namespace, &error);
+        fprintf(ip_batch_open(&batch), "link set dev %s netns %s mtu %d %s\n", device, home, mtu,
+                up ? "up" : "down");
         if (!ip_batch_run(&batch, namespace, &error))
             fprintf(stderr, "sprylab: cannot give %s back: %s\n", device, error.text);
     }
