@@ -107,6 +107,15 @@ class TestPktgen:
         assert "ipv6, 10 flows" in (tmp_path / "plot.svg").read_text()
         self.assert_clean(lab)
 
+    def test_xdp_and_the_kernel_take_turns_over_many_prefixes(self, lab):
+        r = lab["r"]
+        xdp, kernel = r.packets("forwarded"), r.kernel_forwarded()
+        rows = self.pktgen(lab, "--compare xdp --destinations 100 --timeline --rate 200")["results"]
+        assert [(row["forwarding"], row["lost"]) for row in rows] == [("xdp", 0), ("kernel", 0)]
+        assert r.packets("forwarded") - xdp >= rows[0]["sent"]
+        assert r.kernel_forwarded() - kernel >= rows[1]["sent"]
+        assert r.ip_json("route show proto 242") == [] and r.xdp_program("to-h1")
+
     def test_the_search_stays_below_a_shaper(self, lab):
         lab["r"].run("tc qdisc add dev to-h2 root tbf rate 6mbit burst 16k limit 16k")
         try:

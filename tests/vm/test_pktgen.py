@@ -4,6 +4,7 @@ import json
 import pathlib
 
 import pytest
+from scapy.layers.inet6 import UDP
 from scapy.utils import rdpcap
 
 from guest import pytest_in_guest
@@ -38,7 +39,7 @@ def test_xdp_against_the_kernel_over_many_prefixes(lab, tmp_path):
     assert sent["xdp"] <= r.packets("forwarded") - xdp < 1.5 * sent["xdp"]
     assert sent["kernel"] <= r.kernel_forwarded() - kernel < 1.5 * sent["kernel"]
 
-    targets = {frame.payload.dst for frame in rdpcap(str(tmp_path / "out.pcap")) if "UDP" in frame}
+    targets = {frame.payload.dst for frame in rdpcap(str(tmp_path / "out.pcap")) if UDP in frame}
     parts = {ipaddress.ip_network((target, 53 if ":" in target else 20), strict=False)
              for target in targets}
     assert parts == {part for block in ("198.19.0.0/16", "2001:2:0:8000::/49")

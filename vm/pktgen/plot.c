@@ -289,8 +289,10 @@ static char *provenance(const json_t *document)
         return xstrdup("");
     for (size_t i = 0; i < ARRAY_SIZE(keys); i++)
         texts[i] = cell_text(json_object_get(port, keys[i]));
-    char *line = xasprintf("Spry %s, %.10s, %s, Linux %s, %s", text_in(document, "version"),
-                           text_in(document, "date"), texts[0], texts[1], texts[2]);
+    bool is_cabled = json_is_null(json_object_get(port, "node")); /* its router is not described */
+    char *line = xasprintf("Spry %s, %.10s, %s%s, Linux %s, %s", text_in(document, "version"),
+                           text_in(document, "date"), is_cabled ? "tester: " : "", texts[0],
+                           texts[1], texts[2]);
     for (size_t i = 0; i < ARRAY_SIZE(keys); i++)
         free(texts[i]);
     return line;
@@ -306,10 +308,14 @@ static void put_frame(const struct plot *plot, const char *path, const json_t *d
     else
         fprintf(plot->out, "set terminal %s size 900,%zu",
                 strcasecmp(ending, ".png") == 0 ? "pngcairo" : "svg", height);
-    fputs(" noenhanced font 'sans,11' background 'white'\nset encoding utf8\nset grid ytics\nset "
-          "border 3\n"
-          "set tics nomirror\nset key below left Left reverse maxcols 2\nset style fill solid "
-          "noborder\n"
+    fputs(" noenhanced font 'sans,11' background 'white'\n"
+          "set encoding utf8\n"
+          "set grid ytics\n"
+          "set border 3\n"
+          "set tics nomirror\n"
+          "set key below left Left reverse maxcols 2 title ' '\n"
+          "set style fill solid noborder\n"
+          "set pointintervalbox 0\n"
           "set title ",
           plot->out);
     bool emulated = false;
