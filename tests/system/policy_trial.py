@@ -38,6 +38,9 @@ class Traffic(Mix):
             body = struct.pack("!HH", *self.random.choices(SERVICES, k=2)) + body[4:]
         return protocol, body
 
+    def hop_limit(self):
+        return self.sometimes([0, 1, 2], self.random.randrange(3, 64), 0.05)
+
     def frame_for(self, port):
         frame = self.frame()[:1414 if port == 2 else None]  # eth2 has a smaller MTU
         return frame[:4] + bytes([port]) + frame[5:]
@@ -102,10 +105,9 @@ class Policy:
 
 
 def is_forwarded(frame):
-    """Not the router's own ARP or ICMP. The only ICMP in the traffic is echo requests."""
-    if frame[12:14] == b"\x08\x00":
-        return frame[23] != ICMP or frame[14 + frame[14] % 16 * 4:][:1] in (b"", b"\x08")
-    return frame[12:14] == b"\x86\xdd" and (frame[20] != ICMP6 or frame[54:55] in (b"", b"\x80"))
+    """The router sends its own packets with a TTL of 64 or 255, which no forwarded one has here."""
+    at = {b"\x08\x00": 22, b"\x86\xdd": 21}.get(frame[12:14])
+    return at and frame[at] not in (64, 255) and not frame[0] & 1
 
 
 def marker(ingress, egress):
@@ -148,7 +150,7 @@ class Router:
                          f"dev eth{port} onlink table 9" for port in PORTS)])
 
     def play(self, frames):
-        """What is forwarded. ICMP errors are left out, as the kernel rations them by the clock."""
+        """What is forwarded. The router's own answers depend on the clock and on chance."""
         output = collections.Counter()
         markers = 0
 
@@ -158,7 +160,7 @@ class Router:
                 for frame in waiting_packets(tap):
                     if frame.endswith(b"a marker"):
                         markers += 1
-                    elif not frame[0] & 1 and is_forwarded(frame):
+                    elif is_forwarded(frame):
                         output[port, canonical(frame)] += 1
             return markers == len(PORTS)
 
