@@ -31,10 +31,14 @@ struct scene {
     bool ipv6;
 };
 
+/* Takes over their tables. */
 static void set_rules(struct scene *scene, const struct rule_spec *rules, size_t count)
 {
     fib_set_policy(scene->spry.fib, port_ifindex(1), scene->ipv6 ? POLICY_IPV6 : POLICY_IPV4, rules,
                    count);
+    for (size_t i = 0; i < count; i++)
+        if (rules[i].table)
+            fib_table_release(scene->spry.fib, rules[i].table);
 }
 
 static struct prefix family_prefix(const struct scene *scene, const char *ipv4, const char *ipv6)
@@ -78,15 +82,15 @@ static void use_management_rule(struct scene *scene)
 static void use_tailscale(struct scene *scene)
 {
     struct fib_table *peers = fib_table_new(scene->spry.fib);
-    struct fib_table *empty = fib_table_new(scene->spry.fib);
     struct prefix peer = family_prefix(scene, "100.64.0.1", "fd7a:115c:a1e0::1");
     for (int i = 0; i < TAILNET_PEERS; i++) {
         peer.addr.bytes[peer.len / 8 - 2] = i;
         add_route(scene, peers, peer, 2);
     }
     SET_RULES(scene, LOCAL, {.action = RULE_LOOKUP_MAIN, TAILSCALE_MARK},
-              LOOKUP(empty, TAILSCALE_MARK), {.action = RULE_KERNEL, TAILSCALE_MARK}, LOOKUP(peers),
-              MAIN, LOOKUP(empty));
+              LOOKUP(fib_table_new(scene->spry.fib), TAILSCALE_MARK),
+              {.action = RULE_KERNEL, TAILSCALE_MARK}, LOOKUP(peers), MAIN,
+              LOOKUP(fib_table_new(scene->spry.fib)));
 }
 
 static void use_wg_quick(struct scene *scene)
