@@ -1,9 +1,12 @@
 """Policy rules and the tables that they lead to: packets take the kernel's way, in XDP."""
+import signal
+
 import pytest
 
 from netns import wait_until
 from rig import FAR, FAR6, LEFT, LEFT6, RIGHT, RIGHT6, SPARE, SPARE6, TARGET, TARGET6
 from rig import bare_fixture, rig_fixture  # noqa: F401
+from stream import Stream
 
 TARGETS = TARGET, TARGET6
 
@@ -83,6 +86,22 @@ def test_routes_that_go_without_a_message(routed):
     expect(routed, "xdp to spare")
     routed.router.ip("link set eth2 down")
     expect(routed, "xdp to right")
+
+
+def test_no_packet_strays_while_rules_change_or_spryd_restarts(routed):
+    add_rules(routed, "pref 100 from {left} table 5")
+    expect(routed, "xdp to spare")
+    with Stream(routed.left.name, routed.spare.name, TARGET, rate=2000) as stream:
+        for _ in range(5):
+            add_rules(routed, "pref 50 dport 1 table 6")
+            routed.spryd.verify()
+            delete_rule(routed, 50)
+        routed.spryd.verify()
+        by_kernel = routed.router.kernel_forwarded()
+        routed.spryd.stop(signal.SIGKILL)
+        routed.spryd.start()
+    assert stream.lost == 0
+    assert routed.router.kernel_forwarded() == by_kernel
 
 
 def test_rule_follows_its_interface_name(routed):
