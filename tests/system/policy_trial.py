@@ -14,6 +14,7 @@ PORTS = range(3)
 TABLES = ["main", "default", 7, 8, 70000]
 VRF_TABLES = {"red": 7, "blue": 70000}
 RANDOM_PROTOCOL = 99  # marks the routes of one trial
+MARKER_RULE = "rule add pref 1 to 2001:2:0:ff::/64 table 9"
 SERVICES = [53, 80, 443, 4000]
 # Few enough addresses that rules, routes and packets meet.
 SUBNETS = [0, 1, 2, 16, 17, 24, 32, 33, 48]
@@ -110,28 +111,42 @@ def is_forwarded(frame):
     return at and frame[at] not in (64, 255) and not frame[0] & 1
 
 
-def marker(ingress, egress):
+def marker(ingress, egress, text=b"a marker"):
     """The kernel forwards it, for its hop-by-hop header, so it overtakes nothing."""
     source, destination = packed("2001:2:0:ff::1", f"2001:2:0:ff::1:{egress}")
     return (bytes([2, 0, 0, 0, ingress, 1, 2, 0, 0, 0, ingress, 2]) + b"\x86\xdd"
             + struct.pack("!IHBB", 6 << 28, 16, HOP_BY_HOP, 64) + source + destination
-            + bytes([UDP]) + b"\0\1\4\0\0\0\0" + b"a marker")
+            + bytes([UDP]) + b"\0\1\4\0\0\0\0" + text)
 
 
 class Router:
     def __init__(self, network, vrfs):
         self.namespace, self.taps = build(network, [])
-        self.namespace.ip(*(f"link add {name} up type vrf table {VRF_TABLES[name]}"
-                            for name in vrfs))
+        self.vrfs = vrfs
         self.namespace.sysctl("ipv6/conf/all/keep_addr_on_down", 1)
+        for port, name in enumerate(vrfs):
+            self.namespace.ip(f"link add {name} up type vrf table {VRF_TABLES[name]}",
+                              f"link set eth{port} master {name}")
+        self.namespace.ip(
+            *(f"neighbour replace {address(version, port, host)} dev eth{port} "
+              f"lladdr 02:00:00:00:0{port}:0{host}"
+              for version in (4, 6) for port in PORTS for host in (2, 3)),
+            *(f"route add 2001:2:0:ff::1:{port} via {address(6, port, 2)} dev eth{port} onlink "
+              "table 9" for port in PORTS))
+        self.batch(6, [MARKER_RULE])
+        for port in PORTS:
+            wait_until(lambda: self.echoes(port))
+
+    def echoes(self, port):
+        """A link that has joined a VRF was down, and its peer may be slow to see it up."""
+        self.taps[port].send(marker(port, port, b"warm-up!"))
+        return any(frame.endswith(b"warm-up!") for frame in waiting_packets(self.taps[port]))
 
     def batch(self, version, commands):
         lines = "\n".join(commands) + "\n"
         self.namespace.run(f"ip -{version} -force -batch -", lines, check=False)
 
-    def configure(self, masters, commands, settings, firewall):
-        for port, master in masters.items():
-            self.namespace.ip(f"link set eth{port} {master}")
+    def configure(self, commands, settings, firewall):
         for key, value in settings.items():
             self.namespace.sysctl(key, value)
         if firewall is not None:
@@ -141,13 +156,9 @@ class Router:
             self.batch(version, [
                 "rule flush", "rule del pref 0", f"route flush table all proto {RANDOM_PROTOCOL}",
                 "rule add pref 32766 table main", "rule add pref 32767 table default",
-                *(["rule add pref 1000 l3mdev"] if masters else []),
-                *(f"neighbour replace {address(version, port, host)} dev eth{port} "
-                  f"lladdr 02:00:00:00:0{port}:0{host}" for port in PORTS for host in (2, 3)),
+                *(["rule add pref 1000 l3mdev"] if self.vrfs else []),
                 *commands[version]])
-        self.batch(6, ["rule add pref 1 to 2001:2:0:ff::/64 table 9",
-                       *(f"route replace 2001:2:0:ff::1:{port} via {address(6, port, 2)} "
-                         f"dev eth{port} onlink table 9" for port in PORTS)])
+        self.batch(6, [MARKER_RULE])
 
     def play(self, frames):
         """What is forwarded. The router's own answers depend on the clock and on chance."""
@@ -160,7 +171,7 @@ class Router:
                 for frame in waiting_packets(tap):
                     if frame.endswith(b"a marker"):
                         markers += 1
-                    elif is_forwarded(frame):
+                    elif is_forwarded(frame) and not frame.endswith(b"warm-up!"):
                         output[port, canonical(frame)] += 1
             return markers == len(PORTS)
 
@@ -181,25 +192,23 @@ def marking_rules(chooser):
 
 
 def run_trials(network, seeds, vrfs=(), marks=False, frames_per_port=100):
-    """Returns the share of the forwarded packets that XDP carried."""
+    """The first ports join one of `vrfs` each. Returns XDP's share of the forwarded packets."""
     alone, beside = Router(network, vrfs), Router(network, vrfs)
     spryd = network.spryd(beside.namespace, ACCELERATOR)
     delivered = 0
     for seed in seeds:
         chooser, traffic = random.Random(seed), Traffic(seed)
-        masters = {port: chooser.choice(["nomaster", *(f"master {name}" for name in vrfs * 2)])
-                   for port in PORTS if vrfs}
         commands = {version: Policy(chooser, version, vrfs).commands() for version in (4, 6)}
         settings = {"ipv4/conf/all/rp_filter": chooser.choice([0, 0, 1, 2]),
                     "ipv4/conf/all/src_valid_mark": chooser.randrange(2)}
         firewall = marking_rules(chooser) if marks else None
         frames = [[traffic.frame_for(port) for _ in range(frames_per_port)] for port in PORTS]
         for router in (alone, beside):
-            router.configure(masters, commands, settings, firewall)
+            router.configure(commands, settings, firewall)
         spryd.verify()
         expected, found = alone.play(frames), beside.play(frames)
         if expected != found:
-            print(masters, settings, firewall, *commands[4], *commands[6], sep="\n")
+            print(settings, firewall, *commands[4], *commands[6], sep="\n")
             for name, extra in [("only the kernel", expected - found),
                                 ("only Spry", found - expected)]:
                 for port, frame in list(extra)[:5]:

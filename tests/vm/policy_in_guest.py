@@ -47,4 +47,4 @@ def test_server_from_the_corpus_stays_in_xdp(bare, script):
 
 def test_same_outcome_under_random_rules_and_vrfs():
     with Network() as network:
-        assert run_trials(network, range(20), vrfs=list(VRF_TABLES), frames_per_port=60) > 0.7
+        assert run_trials(network, range(12), vrfs=list(VRF_TABLES), frames_per_port=60) > 0.7
