@@ -105,11 +105,15 @@ FIB_INLINE enum fib_reason deliver_ip(struct packet *packet, __u32 leaf, bool ip
     union fib_link neighbor;
     if (reason == PROCEED)
         reason = resolve(packet, leaf, &neighbor);
+    if (reason == REASON_BLACKHOLE && firewall_may_act(packet))
+        return REASON_FIREWALL;
     if (reason != PROCEED)
         return reason;
 
     const struct fib_port *egress = fib_port_at(packet->tables, neighbor.state);
     reason = check_limits(packet, fib_at(packet->tables, leaf), egress);
+    if (reason == PROCEED && !firewall_admits(packet, neighbor.state))
+        return REASON_FIREWALL;
     return reason == PROCEED ? send(packet, neighbor, egress) : reason;
 }
 
@@ -211,7 +215,8 @@ FIB_INLINE int forward_quickly(struct packet *packet, bool ipv6)
         !rules_may_divert(packet, ipv6 ? POLICY_IPV6 : POLICY_IPV4) &&
         resolve_quickly(packet, group, &neighbor)) {
         const struct fib_port *egress = fib_port_at(packet->tables, neighbor.state);
-        if (!egress->peculiarities && check_limits(packet, group, egress) == PROCEED)
+        if (!egress->peculiarities && check_limits(packet, group, egress) == PROCEED &&
+            firewall_admits_quickly(packet, neighbor.state))
             return send_quickly(packet, neighbor, egress);
     }
     return deliver(packet->context, packet->ingress, packet->frame_size, leaf);

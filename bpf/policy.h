@@ -1,7 +1,7 @@
 /* Policy rules: which table's route a packet takes. */
 #pragma once
 
-#include "bpf/packet.h"
+#include "bpf/firewall.h"
 #include "policy_lookup.h"
 
 /* The offset of the port's struct fib_policy, or 0 if the main table alone decides. */
@@ -18,12 +18,6 @@ FIB_INLINE const union fib_address *flow_source(const struct packet *packet, boo
                                              : offsetof(struct iphdr, saddr) + 4 * reverse);
 }
 
-/* The mark when the kernel would route the packet, or -1 if only the kernel can tell. */
-FIB_INLINE __s64 mark_of(__attribute__((unused)) const struct packet *packet)
-{
-    return 0; /* no port forwards while a firewall or tc could set one */
-}
-
 /* If not, any route that the main table has is the one to take. */
 FIB_INLINE bool rules_may_divert(const struct packet *packet, enum fib_policy_use use)
 {
@@ -34,7 +28,7 @@ FIB_INLINE bool rules_may_divert(const struct packet *packet, enum fib_policy_us
     bool reverse = use == POLICY_REVERSE;
     return fib_policy_may_divert(policy, flow_source(packet, reverse),
                                  flow_source(packet, !reverse), packet->ipv6) ||
-           (policy->mark_mask && mark_of(packet) & policy->mark_mask);
+           (policy->mark_mask && routing_mark(packet) & policy->mark_mask);
 }
 
 __noinline __u64 apply_rule(__u32 rule, const struct fib_flow *flow)
@@ -104,7 +98,7 @@ FIB_INLINE __u32 follow_policy(struct packet *packet, enum fib_policy_use use, _
     if (!offset || !holds_ip_header(packet))
         return main_leaf;
     const struct fib_policy *policy = fib_at(packet->tables, offset);
-    __s64 mark = policy->mark_mask ? mark_of(packet) : 0;
+    __s64 mark = policy->mark_mask ? routing_mark(packet) : 0;
     struct fib_flow flow = {
         .source = copy_address(flow_source(packet, reverse), packet->ipv6),
         .destination = copy_address(flow_source(packet, !reverse), packet->ipv6),

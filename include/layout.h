@@ -231,6 +231,15 @@ struct fib_policy {
 /* The last is for the reverse-path check, which Linux makes only for IPv4. */
 enum fib_policy_use { POLICY_IPV4, POLICY_IPV6, POLICY_REVERSE, POLICY_USES };
 
+/* ---- The firewall: see classifier.h */
+
+/* For the packets that arrive on one port; by family. */
+struct fib_firewall {
+    /* An entry that is no step, for any egress; or the offset of pages of entries, by egress. */
+    __u32 rows[2];
+    __u32 marks[2]; /* an entry */
+};
+
 /* ---- The fixed part of the table */
 
 #define FIB_PORT_BUCKETS 4096
@@ -254,6 +263,8 @@ struct fib_tables {
     struct fib_port ports[FIB_PORTS] __attribute__((aligned(64)));
     /* By port and fib_policy_use: a struct fib_policy, or 0 if the main table alone decides. */
     __u32 policies[FIB_PORTS][POLICY_USES + 1];
+    struct fib_firewall firewalls[FIB_PORTS];
+    __u8 bypasses_firewall[FIB_PORTS];
     struct fib_policy kernel_policy; /* has no rules, so it leaves every packet to the kernel */
     __u32 neighbor_buckets[1 << FIB_NEIGHBOR_BUCKET_BITS] __attribute__((aligned(64)));
     __u32 roots[2][FIB_FANOUT * FIB_FANOUT]; /* IPv4, IPv6 */

@@ -29,6 +29,7 @@
     X(NO_EGRESS, "no_egress", "the outgoing interface does not take this XDP frame") \
     X(NO_QUEUE, "no_queue", "the outgoing interface has no queue for this CPU") \
     X(TOO_BIG, "too_big", "larger than the link's or the route's MTU") \
+    X(FIREWALL, "firewall", "a firewall or NAT rule, or connection tracking, must see it") \
     X(POLICY_RULE, "policy_rule", "a policy rule that only the kernel can follow")
 
 /* All but the first two leave the packet, unchanged, to the kernel. */

@@ -17,6 +17,8 @@ const struct command_info commands[COMMAND_COUNT] = {
                              "all routes, or those within or around PREFIX"},
     [COMMAND_SHOW_COUNTERS] = {true, "counters", TAKES_NOTHING,
                                "what XDP did with packets, and the protocols' counts"},
+    [COMMAND_SHOW_RULES] = {true, "rules", TAKES_NOTHING,
+                            "what XDP forwards between ports, and which rule keeps the rest"},
     [COMMAND_SHOW_TOPOLOGY] = {true, "topology", TAKES_NOTHING,
                                "the link-state database as a file for sprylab"},
     [COMMAND_LOOKUP] = {false, "lookup", TAKES_ADDRESS,

@@ -2,7 +2,6 @@
 
 #include <netinet/in.h>
 
-#include <linux/netfilter/nfnetlink.h>
 #include <linux/xfrm.h>
 
 static void find_unannounced(finding_list *findings)
@@ -48,20 +47,11 @@ static void rules_changed(void *context, __attribute__((unused)) struct nlmsghdr
 
 bool admission_subscribe(struct admission *admission, struct loop *loop)
 {
-    admission->nftables_events = (struct subscription){.protocol = NETLINK_NETFILTER,
-                                                       .groups = {NFNLGRP_NFTABLES},
-                                                       .notify = rules_changed,
-                                                       .context = admission};
     admission->ipsec_events = (struct subscription){.protocol = NETLINK_XFRM,
                                                     .groups = {XFRMNLGRP_POLICY, XFRMNLGRP_EXPIRE},
                                                     .notify = rules_changed,
                                                     .context = admission};
-    bool subscribed = true;
-    if (admission->netfilter_socket.socket)
-        subscribed &= subscription_start(&admission->nftables_events, loop);
-    if (admission->xfrm_socket.socket)
-        subscribed &= subscription_start(&admission->ipsec_events, loop);
-    return subscribed;
+    return !admission->xfrm_socket.socket || subscription_start(&admission->ipsec_events, loop);
 }
 
 bool admission_open(struct admission *admission, struct error *error)
@@ -75,7 +65,6 @@ bool admission_open(struct admission *admission, struct error *error)
 
 void admission_close(struct admission *admission)
 {
-    subscription_stop(&admission->nftables_events);
     subscription_stop(&admission->ipsec_events);
     netlink_close(&admission->route_socket);
     netlink_close(&admission->netfilter_socket);

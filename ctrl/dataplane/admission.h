@@ -14,14 +14,13 @@ struct admission {
     struct netlink route_socket;
     struct netlink netfilter_socket;
     struct netlink xfrm_socket;
-    struct subscription nftables_events;
     struct subscription ipsec_events;
 };
 
 /* The members up to `context` are filled in. Close it even if this fails. */
 bool admission_open(struct admission *admission, struct error *error);
 void admission_close(struct admission *admission);
-/* If it fails, the caller has to invalidate at each tick. */
+/* To all but nftables. If it fails, the caller has to invalidate at each tick. */
 bool admission_subscribe(struct admission *admission, struct loop *loop);
 
 void admission_invalidate(struct admission *admission);

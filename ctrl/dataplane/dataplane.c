@@ -31,6 +31,12 @@ static void policy_changed(void *context)
     admission_invalidate(&dataplane->admission);
 }
 
+static void nftables_changed(void *context)
+{
+    struct dataplane *dataplane = context;
+    admission_invalidate(&dataplane->admission);
+}
+
 static void poll_ports(struct dataplane *dataplane)
 {
     for (size_t i = 0; i < MIN(dataplane->ports.all.count, PORTS_PER_TICK); i++) {
@@ -70,6 +76,7 @@ static void catch_up(struct dataplane *dataplane)
     if (!dataplane->lapsed) {
         dataplane->lapsed = true;
         policy_changed(dataplane);
+        dataplane->firewall.stale |= !dataplane->subscribed;
         return;
     }
     route_sync_commit(&dataplane->routes);
@@ -121,6 +128,10 @@ struct dataplane *dataplane_new(struct loop *loop, struct rib *rib, struct kerne
                    .changed = reconcile_soon,
                    .context = dataplane},
         .admission = {.changed = reconcile_soon, .context = dataplane},
+        .firewall = {.ports = &dataplane->ports,
+                     .changed = reconcile_soon,
+                     .rules_changed = nftables_changed,
+                     .context = dataplane},
         .attachment = {.ports = &dataplane->ports, .loop = loop, .program_fd = -1},
         .health = {.ports = &dataplane->ports, .loop = loop},
         .traffic = {.ports = &dataplane->ports, .loop = loop},
@@ -145,6 +156,8 @@ struct dataplane *dataplane_new(struct loop *loop, struct rib *rib, struct kerne
         health_open(&dataplane->health);
     }
     route_sync_open(&dataplane->routes, loop);
+    dataplane->firewall.fib = dataplane->fib;
+    firewall_open(&dataplane->firewall, loop);
     policy_routing_open(&dataplane->policy, loop);
     return dataplane;
 }
@@ -161,6 +174,7 @@ void dataplane_free(struct dataplane *dataplane, bool detach)
     traffic_close(&dataplane->traffic);
     health_close(&dataplane->health);
     admission_close(&dataplane->admission);
+    firewall_close(&dataplane->firewall);
     policy_routing_close(&dataplane->policy);
     ports_close(&dataplane->ports);
     route_sync_close(&dataplane->routes);
@@ -222,6 +236,7 @@ bool dataplane_start(struct dataplane *dataplane, struct error *error)
     dataplane->subscribed = true;
     if (dataplane->fib) {
         dataplane->subscribed &= admission_subscribe(&dataplane->admission, dataplane->loop);
+        dataplane->subscribed &= firewall_subscribe(&dataplane->firewall, dataplane->loop);
         dataplane->subscribed &= ports_subscribe(&dataplane->ports, dataplane->loop);
         timer_start(&dataplane->tick, DATAPLANE_TICK);
     }
@@ -244,7 +259,8 @@ bool dataplane_in_sync(const struct dataplane *dataplane)
 {
     return dataplane->started && !timer_is_running(&dataplane->routes.commit) &&
            !timer_is_running(&dataplane->policy.tables.load) &&
-           (!timer_is_running(&dataplane->reconcile) || !dataplane->subscribed);
+           ((!timer_is_running(&dataplane->reconcile) && firewall_in_sync(&dataplane->firewall)) ||
+            !dataplane->subscribed);
 }
 
 void dataplane_set_neighbor_down(struct dataplane *dataplane, uint32_t ifindex,

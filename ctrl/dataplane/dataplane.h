@@ -43,11 +43,33 @@ struct dataplane_status {
     enum xdp_mode mode; /* XDP_OFF: the kernel forwards what arrives here. Never XDP_AUTO. */
     const char *reason; /* why not all its traffic, in and out, takes native XDP; or NULL */
     const char *cure;   /* or NULL */
+    bool partial;       /* XDP is used, but rules or settings leave some packets to the kernel */
 };
 
 struct dataplane_status dataplane_status(const struct dataplane *dataplane, uint32_t ifindex);
 /* What the operator should know of the whole router, such as Docker's rules. NULL past the last. */
 const char *dataplane_warning(const struct dataplane *dataplane, size_t index);
+
+/* What XDP forwards from one port to another. The texts last for the visit. */
+struct dataplane_pair {
+    const char *from, *to;
+    int family;
+    const char *share;  /* "all", "some" or "none" */
+    const char *reason; /* this and the rest may be NULL or 0 */
+    const char *cure;
+    const char *chain; /* of the nftables rule responsible: "inet filter forward" */
+    uint64_t handle;
+};
+
+/* A zeroed one is at the start. */
+struct dataplane_pair_cursor {
+    uint32_t from, to;
+};
+
+typedef void dataplane_pair_visitor(void *context, const struct dataplane_pair *pair);
+/* Visits the families of at most one pair of ports, and moves on. False at the end. */
+bool dataplane_visit_next_pair(const struct dataplane *dataplane, struct dataplane_pair_cursor *at,
+                               dataplane_pair_visitor *visit, void *context);
 
 /* What became of the packets that arrived on one interface, for one reason. */
 struct dataplane_counter {

@@ -9,14 +9,16 @@ struct dataplane_status dataplane_status(const struct dataplane *dataplane, uint
     const char *reason = port->verdict.reason;
     if (!reason && port->mode != XDP_OFF && port->policy.reason[0])
         return (struct dataplane_status){port->wanted, port->mode, port->policy.reason,
-                                         "change the rule (see ip rule)"};
+                                         "change the rule (see ip rule)", true};
     if (!reason && (port->trunk ? port->trunk : port)->attach_at)
         reason = "attaching resets the link, so it waits until no obstacle has been seen for 5 s";
     else if (!reason && port->mode == XDP_OFF)
         reason = dataplane->started ? "XDP is being attached" : "the table is still loading";
     else if (!reason && port->mode == XDP_GENERIC)
         reason = "xdp is generic in the configuration";
-    return (struct dataplane_status){port->wanted, port->mode, reason, port->verdict.cure};
+    return (struct dataplane_status){port->wanted, port->mode, reason, port->verdict.cure,
+                                     port->mode != XDP_OFF &&
+                                         (port->verdict.partial || port->policy.reason[0])};
 }
 
 static const char *action_of(enum fib_reason reason)

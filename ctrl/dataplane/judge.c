@@ -82,6 +82,11 @@ bool facts_have_trait(const struct port_facts *device, enum driver_trait trait)
     return driver_named(device->driver)->traits & trait;
 }
 
+bool facts_may_arrive_marked(const struct port_facts *device)
+{
+    return facts_is_kind(device, "veth") && device->link.device.lower_nsid < 0;
+}
+
 /* Xen's, like tun and the other software devices, hands over unfinished checksums. */
 static bool is_software(const struct port_facts *device)
 {
@@ -268,7 +273,9 @@ static unsigned ways_of(const struct trial *trial, const struct finding *finding
 {
     if (finding->scope == SCOPE_EVERYWHERE)
         return finding->family == AF_INET ? WAY_IN4 : finding->family ? WAY_IN6 : WAY_IN;
-    if (!finding_names_link(finding, &trial->of->port->link.info) &&
+    if (finding->only_beneath && trial->of->device == trial->of->port)
+        return 0;
+    if ((finding->only_beneath || !finding_names_link(finding, &trial->of->port->link.info)) &&
         !finding_names_link(finding, &trial->of->device->link.info))
         return 0;
     return finding->scope == SCOPE_INGRESS ? WAY_IN : WAY_OUT;
@@ -314,6 +321,31 @@ static void weigh_vrf(struct trial *trial)
                                  "it belongs to a vrf, and a firewall is in use");
 }
 
+/* The classifier decides for each packet. This only tells of it, and spares a useless program. */
+static void weigh_rules(struct trial *trial, const struct port_rules *rules)
+{
+    const char *cure = "see spryctl show rules, or " CURE_ORDER " between two interfaces";
+    unsigned open = trial->verdict.ways & WAY_IN;
+    bool alike = strcmp(rules->reasons[0], rules->reasons[1]) == 0 &&
+                 rules->forwards_none[0] == rules->forwards_none[1];
+    if (rules->pending)
+        block(trial, WAY_ALL, NULL, "the nftables rules are being compiled for it");
+    if (rules->error)
+        block_unless_ordered(trial, WAY_IN, CURE_ORDER " between two interfaces", rules->error);
+    for (int ipv6 = 0; ipv6 < (alike ? 1 : 2); ipv6++) {
+        unsigned ways = alike ? WAY_IN : ipv6 ? WAY_IN6 : WAY_IN4;
+        if (!rules->reasons[ipv6][0] || !(ways & trial->used))
+            continue;
+        if (rules->forwards_none[ipv6] || is_ordered(trial))
+            block_unless_ordered(trial, ways, cure, rules->reasons[ipv6]);
+        else
+            remark(trial, ways, cure, rules->reasons[ipv6]);
+        trial->verdict.partial |= !is_ordered(trial);
+    }
+    trial->verdict.only_sends =
+        open && rules->is_egress && !facts_is_kind(trial->of->device, "veth");
+}
+
 static void weigh_settings(struct trial *trial)
 {
     const struct port_facts *port = trial->of->port;
@@ -346,10 +378,13 @@ struct verdict judge(const struct port_case *port_case)
         weigh_findings(&trial);
         weigh_vrf(&trial);
         weigh_receiving(&trial);
+        if (port_case->rules)
+            weigh_rules(&trial, port_case->rules);
         weigh_sending(&trial);
         if (port_case->wanted != XDP_GENERIC)
             weigh_driver(&trial);
     }
+    trial.verdict.partial |= (trial.used & ~trial.verdict.ways & WAY_IN) != 0;
     return trial.verdict;
 }
 

@@ -38,6 +38,17 @@ struct port_facts {
     enum xdp_mode attached;      /* how Spry's program runs here, or XDP_OFF */
 };
 
+/* What the nftables rules mean for the packets that arrive on a port; by family. */
+struct port_rules {
+    const char *error;  /* why the rules cannot be followed at all, or NULL */
+    bool pending;       /* they have yet to be compiled for this port */
+    bool is_classified; /* as the port with this number */
+    size_t number;
+    bool is_egress; /* for some packets */
+    bool forwards_none[2];
+    char reasons[2][208]; /* empty if XDP forwards all */
+};
+
 struct port_case {
     enum xdp_mode wanted;
     const struct port_facts *port;
@@ -46,6 +57,7 @@ struct port_case {
     bool native_elsewhere;           /* some interface runs native XDP, or is about to */
     const char *failure; /* why the program is not there, though it was tried; or NULL */
     const finding_list *findings;
+    const struct port_rules *rules; /* NULL if there are none */
 };
 
 /* The texts are on the heap, or NULL. */
@@ -53,6 +65,8 @@ struct verdict {
     unsigned ways;        /* those that XDP may take, given that the program runs on the device */
     unsigned reassembled; /* of those, the ones whose fragments must all go to the kernel */
     unsigned firewalled;  /* the families, as WAY_IN*, that XDP must not send out of here */
+    bool partial;         /* the kernel forwards some of what arrives here */
+    bool only_sends;      /* rules keep all of it there, but the port needs the program to send */
     bool refused;         /* the program cannot be attached here at all */
     char *reason;         /* why some are missing */
     char *cure;
@@ -63,4 +77,6 @@ struct verdict judge(const struct port_case *port_case);
 void verdict_free(struct verdict *verdict);
 
 bool facts_is_kind(const struct port_facts *facts, const char *kind);
+/* A packet keeps its mark on a veth within the namespace. */
+bool facts_may_arrive_marked(const struct port_facts *device);
 bool facts_have_trait(const struct port_facts *device, enum driver_trait trait);

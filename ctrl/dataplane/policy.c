@@ -43,14 +43,12 @@ static struct port_policy_facts facts_of(struct port *port)
 {
     const struct link_device *link = &port->facts.link.device;
     const struct port_facts *device = &port_device(port)->facts;
-    /* A packet keeps its mark on a veth within the namespace, and what is bypassed may set one. */
-    bool local_peer = facts_is_kind(device, "veth") && device->link.device.lower_nsid < 0;
     return (struct port_policy_facts){
         .vrf = link->vrf_table ? link->master : 0,
         .vrf_table = link->vrf_table,
         .in_maps = true,
         .ways = port->verdict.ways & WAY_IN,
-        .mark_known = !local_peer && !port->verdict.bypassed,
+        .mark_known = !facts_may_arrive_marked(device) && !port->verdict.bypassed, /* may set one */
     };
 }
 

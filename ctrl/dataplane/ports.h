@@ -31,6 +31,8 @@ struct port {
 
     struct port_facts facts;
     bool facts_stale;
+    bool may_use_xdp; /* rules aside */
+    struct port_rules rules;
     struct verdict verdict;
     struct port_policy policy;
     bool reason_changed;  /* and is yet to be logged */

@@ -3,6 +3,7 @@
 
 #include "base/log.h"
 #include "dataplane/state.h"
+#include "fib/firewall.h"
 
 /* Lets a failover go first, and a burst of messages share one look. */
 #define RECONCILE_DELAY (10 * MSEC)
@@ -48,6 +49,7 @@ static struct verdict judge_port(const struct dataplane *dataplane, struct port 
         .native_elsewhere = native_elsewhere,
         .failure = device->failure,
         .findings = &dataplane->admission.findings,
+        .rules = &port->rules,
     });
 }
 
@@ -59,7 +61,8 @@ static void request_program(struct port *port)
         return;
     enum xdp_mode mode = port->wanted == XDP_GENERIC ? XDP_GENERIC : XDP_NATIVE;
     bool useful =
-        !port->verdict.refused && (port->wanted != XDP_AUTO || (port->verdict.ways & WAY_IN));
+        !port->verdict.refused &&
+        (port->wanted != XDP_AUTO || (port->verdict.ways & WAY_IN) || port->verdict.only_sends);
     if ((useful || device->facts.attached == mode) && device->needed != XDP_GENERIC)
         device->needed = mode;
     if (port->wanted != XDP_AUTO)
@@ -93,6 +96,9 @@ static void publish(struct dataplane *dataplane)
         const struct kernel_link *link = kernel_link(dataplane->kernel, port->ifindex);
         struct fib_interface interface = port_for_maps(port);
         health_watch_port(&dataplane->health, port);
+        fib_set_firewall_bypass(dataplane->fib, port->ifindex,
+                                port->routed &&
+                                    (port->wanted == XDP_NATIVE || port->wanted == XDP_GENERIC));
         if (fib_set_interface(dataplane->fib, &interface)) {
             fib_set_link_up(dataplane->fib, port->ifindex, link && link->info.up);
             continue;
@@ -159,6 +165,22 @@ static void settle(struct dataplane *dataplane)
     }
 }
 
+/* The classifier is for the ports that can use XDP, which takes a verdict to tell. */
+static void update_firewall(struct dataplane *dataplane)
+{
+    VEC_FOR_EACH (place, &dataplane->ports.all) {
+        struct port *port = *place;
+        struct verdict verdict = judge_port(dataplane, port, true);
+        port->may_use_xdp = port->routed && port->wanted != XDP_OFF &&
+                            port->facts.link.info.ifindex &&
+                            (!verdict.refused || verdict.ways & WAY_OUT);
+        verdict_free(&verdict);
+    }
+    const struct policy_routing *policy = &dataplane->policy;
+    firewall_update(&dataplane->firewall, (bool[]){!policy_routing_is_plain(policy, AF_INET),
+                                                   !policy_routing_is_plain(policy, AF_INET6)});
+}
+
 static void reconcile(struct dataplane *dataplane, size_t limit)
 {
     timer_stop(&dataplane->reconcile);
@@ -168,6 +190,7 @@ static void reconcile(struct dataplane *dataplane, size_t limit)
     if (!read_stale_facts(dataplane, limit))
         timer_start(&dataplane->reconcile, 0);
     dataplane->started = dataplane->routes.committing = true;
+    update_firewall(dataplane);
     settle(dataplane);
     VEC_FOR_EACH (port, &dataplane->ports.all)
         record_mode(*port);

@@ -7,6 +7,7 @@
 #include "dataplane/admission.h"
 #include "dataplane/attach.h"
 #include "dataplane/dataplane.h"
+#include "dataplane/firewall.h"
 #include "dataplane/health.h"
 #include "dataplane/policy.h"
 #include "dataplane/routes.h"
@@ -31,6 +32,7 @@ struct dataplane {
     struct port_table ports;
     struct policy_routing policy;
     struct admission admission;
+    struct firewall firewall;
     struct attachment attachment;
     struct traffic traffic;
     struct health health;

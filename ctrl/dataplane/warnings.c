@@ -20,6 +20,12 @@ static bool was_found_before(const finding_list *findings, const struct finding 
     return false;
 }
 
+/* XDP follows Docker's rules itself, unless they are of iptables-legacy. */
+static bool stands_in_the_way(const finding_list *findings, const struct finding *docker)
+{
+    return drops_by_default(findings, docker->family) || strstr(docker->text, "legacy");
+}
+
 static char *explain_docker(const finding_list *findings, const struct finding *docker)
 {
     const char *family = docker->family == AF_INET6 ? "IPv6" : "IPv4", *command = docker->text;
@@ -32,9 +38,12 @@ static char *explain_docker(const finding_list *findings, const struct finding *
                      "unless a rule accepts it. Choose one: `%s -P FORWARD ACCEPT` lets all of it "
                      "through, and \"ip-forward-no-drop\": true in /etc/docker/daemon.json keeps "
                      "it so; `%s -I DOCKER-USER -i IN -o OUT -j ACCEPT` lets it through from "
-                     "interface IN to OUT. The kernel then forwards it; for XDP's speed also set "
-                     "xdp = native, which bypasses Docker's rules",
-                     family, command, command);
+                     "interface IN to OUT%s",
+                     family, command, command,
+                     strstr(command, "legacy")
+                         ? ". The kernel then forwards it; for XDP's speed also set xdp = native, "
+                           "which bypasses Docker's rules"
+                         : "");
 }
 
 static void add_driver_warnings(text_list *warnings, const struct port *device)
@@ -61,8 +70,12 @@ void warnings_update(struct dataplane *dataplane)
     if (dataplane->routes.error.text[0])
         VEC_PUSH(&warnings,
                  xasprintf("the kernel forwards everything: %s", dataplane->routes.error.text));
+    if (firewall_error(&dataplane->firewall))
+        VEC_PUSH(&warnings, xasprintf("the kernel forwards everything: %s",
+                                      firewall_error(&dataplane->firewall)));
     VEC_FOR_EACH (finding, &dataplane->admission.findings)
         if (finding->kind == FINDING_DOCKER &&
+            stands_in_the_way(&dataplane->admission.findings, finding) &&
             !was_found_before(&dataplane->admission.findings, finding))
             VEC_PUSH(&warnings, explain_docker(&dataplane->admission.findings, finding));
     VEC_FOR_EACH (place, &dataplane->ports.all) {

@@ -67,6 +67,7 @@ void fib_free(struct fib *fib)
     fib_groups_free(fib);
     fib_ports_free(fib);
     arena_free(&fib->arena);
+    VEC_FREE(&fib->firewall_blocks);
     VEC_FREE(&fib->missed);
     pthread_mutex_destroy(&fib->lock);
     free(fib);

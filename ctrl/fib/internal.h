@@ -48,6 +48,12 @@ struct failover {
     bool up;
 };
 
+/* Of the heap, for the classifier. */
+struct firewall_block {
+    uint32_t offset;
+    uint32_t size;
+};
+
 struct fib {
     struct fib_options options;
 
@@ -85,6 +91,8 @@ struct fib {
     size_t group_count;
     size_t neighbor_count;
     uint32_t local_counts[1 << FIB_SOURCE_FILTER_BITS]; /* behind `maybe_local` */
+
+    VEC(struct firewall_block) firewall_blocks;
 
     struct hash_table ports;
     free_list port_indexes;

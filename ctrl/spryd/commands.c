@@ -86,6 +86,7 @@ static const struct {
     [COMMAND_SHOW_DATABASE] = {show_database, true},
     [COMMAND_SHOW_ROUTES] = {show_routes, true},
     [COMMAND_SHOW_COUNTERS] = {show_counters},
+    [COMMAND_SHOW_RULES] = {show_rules, true},
     [COMMAND_SHOW_TOPOLOGY] = {show_topology},
     [COMMAND_LOOKUP] = {show_lookup},
     [COMMAND_VERIFY] = {show_differences, true},

@@ -87,7 +87,7 @@ def test_plain_queues_are_fast_and_shapers_honoured(rig):
 
 def test_firewall_is_followed(rig):
     rig.router.run("nft 'add table inet t; add chain inet t c "
-                   "{ type filter hook forward priority 0; counter; }'")
+                   "{ type filter hook forward priority 0; udp dport 4000 ip dscp set af11; }'")
     rig.expect("kernel to right", RIGHT)
     rig.router.run("nft flush ruleset")
     rig.expect("xdp to right", RIGHT)

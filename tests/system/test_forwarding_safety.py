@@ -20,17 +20,17 @@ DROP_ALL = "bpf da bytecode '1,6 0 0 2'"
 # What is set up, what undoes it, the paths of IPv4 and IPv6, the interface that says why, and why.
 OBSTACLES = {
     "nft forward rule": ([chain("inet", "forward", "udp dport 4000 drop;")], FLUSH,
-                         "lost", "lost", "eth0", "nftables chain inet t c has rules"),
+                         "lost", "lost", "eth0", "nftables chain inet t c has a rule (handle"),
     "nft forward policy": ([chain("ip6", "forward", policy="drop")], FLUSH,
                            "xdp", "lost", "eth0", "IPv6: nftables chain ip6 t c drops by default"),
-    "nft prerouting": ([chain("ip", "prerouting", "counter;")], FLUSH,
+    "nft prerouting": ([chain("ip", "prerouting", "ip dscp set af11;")], FLUSH,
                        "kernel", "xdp", "eth0", "IPv4: nftables"),
     "nft ingress": ([chain("netdev", "ingress device eth0", "udp dport 4000 drop;")], FLUSH,
                     "lost", "lost", "eth0", "nftables chain netdev t c"),
     "nft inet ingress": ([chain("inet", "ingress device eth0", "udp dport 4000 drop;")], FLUSH,
                          "lost", "lost", "eth0", "nftables chain inet t c"),
     "nft egress": ([chain("netdev", "egress device eth1", "udp dport 4000 drop;")], FLUSH,
-                   "lost", "lost", "eth1", "outgoing: nftables"),
+                   "lost", "lost", "eth0", "nftables chain netdev t c"),
     "iptables nat": (["iptables-nft -t nat -A POSTROUTING -j MASQUERADE"], FLUSH,
                      "kernel", "xdp", "eth0", "nat POSTROUTING"),
     "path MTUs": (["sysctl net.ipv4.ip_forward_use_pmtu=1"],
@@ -74,7 +74,8 @@ def test_obstacle_is_followed_by_a_flag(rig, name):
     program = rig.router.xdp_program("eth0")
     for command in commands:
         rig.router.run(command)
-    mode = "native" if "xdp" in (ipv4, ipv6) or interface == "eth1" else "off"
+    partial = "xdp" in (ipv4, ipv6) or interface == "eth1" or "4000" in commands[0]
+    mode = "native" if partial else "off"
     rig.expect_status(interface, mode, reason)
     for path, address in [(ipv4, RIGHT), (ipv6, RIGHT6)]:
         rig.expect(path if path == "lost" else f"{path} to right", address)
@@ -219,6 +220,6 @@ def test_docker_is_explained_and_each_cure_works(rig, iptables, choice):
 
     commands = warning.split("`")[1::2]
     rig.router.run(commands[choice].replace("-i IN -o OUT", "-i eth0 -o eth1") + " -w")
-    rig.expect("kernel to right", RIGHT)
+    rig.expect("kernel to right" if "legacy" in iptables else "xdp to right", RIGHT)
     rig.spryd.reload(ACCELERATOR + "xdp = native")
     rig.expect("xdp to right", RIGHT)

@@ -90,6 +90,7 @@ static void parse_device(const struct ifinfomsg *header, struct nlattr **attrs,
     device->takes_parents_frames =
         takes_parents_frames(device->kind, attr_child(details, IFLA_INFO_DATA));
     device->inherits_ttl = inherits_ttl(device->kind, attr_child(details, IFLA_INFO_DATA));
+    device->group = attr_u32(attrs[IFLA_GROUP]);
     device->master = attr_u32(attrs[IFLA_MASTER]);
     if (strcmp(device->master_kind, "vrf") == 0)
         device->vrf_table =

@@ -11,6 +11,7 @@ struct link_device {
     char kind[LINK_KIND_SIZE];        /* "veth", "vlan", "bond"; empty for hardware */
     char master_kind[LINK_KIND_SIZE]; /* of the bridge, bond or VRF that it belongs to */
     uint32_t master;
+    uint32_t group;
     uint32_t vrf_table; /* of the VRF that it belongs to, or 0 */
     uint32_t lower;     /* a sub-interface's parent, or a veth's peer */
     int32_t lower_nsid; /* the namespace of `lower`, or -1 for this one */

@@ -1,4 +1,7 @@
-/* Base chains that see forwarded packets and do anything but accept. Covers iptables-nft too. */
+/*
+ * What the classifier does not cover of nftables: that it is in use at all, Docker's chains, and
+ * the chains of a trunk, which see its sub-interfaces' frames with their tags.
+ */
 #include <errno.h>
 #include <netinet/in.h>
 #include <stdio.h>
@@ -47,7 +50,7 @@ static const char *family_name(uint8_t family)
 static void add_device(struct chain *chain, enum finding_scope scope, const struct nlattr *name,
                        bool is_prefix)
 {
-    struct finding place = {.kind = FINDING_FIREWALL, .scope = scope};
+    struct finding place = {.kind = FINDING_FIREWALL, .scope = scope, .only_beneath = true};
     snprintf(place.device, sizeof(place.device), "%.15s%s", attr_text(name), is_prefix ? "*" : "");
     VEC_PUSH(&chain->places, place);
 }
@@ -69,9 +72,6 @@ static void add_places(struct chain *chain, const struct nlattr *hook, uint32_t 
         add_devices(chain, number == NF_NETDEV_INGRESS ? SCOPE_INGRESS : SCOPE_EGRESS, hook);
     else if (number == NF_INET_INGRESS)
         add_devices(chain, SCOPE_INGRESS, hook);
-    else if (number != NF_INET_LOCAL_IN && number != NF_INET_LOCAL_OUT)
-        VEC_PUSH(&chain->places, (struct finding){.kind = FINDING_FIREWALL,
-                                                  .family = address_family(chain->family)});
 }
 
 static void read_chain(void *context, struct nlmsghdr *message)

@@ -21,6 +21,7 @@ struct finding {
     enum finding_scope scope;
     uint32_t ifindex;                /* unless everywhere: the interface by its index, */
     char device[LINK_NAME_SIZE + 1]; /* or else by its name, or a start of it and `*` */
+    bool only_beneath;               /* it counts only for interfaces on top of that one */
     char text[160];                  /* "nftables chain inet filter forward has rules" */
 };
 

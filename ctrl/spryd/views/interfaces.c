@@ -24,7 +24,8 @@ static json_t *describe_protocols(const struct interface_config *config)
     return names;
 }
 
-static void add_xdp(const struct daemon *daemon, const struct link_info *link, json_t *row)
+static void add_xdp(const struct daemon *daemon, const struct link_info *link, bool as_json,
+                    json_t *row)
 {
     struct dataplane_status status = {.wanted = XDP_OFF, .mode = XDP_OFF};
     if (!link->loopback)
@@ -33,10 +34,13 @@ static void add_xdp(const struct daemon *daemon, const struct link_info *link, j
                            json_pack("{ss ss so so}", "xdp", xdp_mode_names[status.mode],
                                      "xdp_wanted", xdp_mode_names[status.wanted], "reason",
                                      json_text(status.reason), "cure", json_text(status.cure)));
+    json_object_set_new(row, "xdp_partial", json_boolean(status.partial));
+    if (status.partial && !as_json)
+        json_object_set_new(row, "xdp", json_sprintf("%s (partial)", xdp_mode_names[status.mode]));
 }
 
 static json_t *describe_interface(const struct daemon *daemon, const struct link_info *link,
-                                  const struct interface_config *config)
+                                  const struct interface_config *config, bool as_json)
 {
     json_t *row =
         json_pack("{so so ss so so so sb}", "name", json_text(link->name), "index",
@@ -47,7 +51,7 @@ static json_t *describe_interface(const struct daemon *daemon, const struct link
     struct error reason;
     bool is_silent = explain_silence(daemon, link->ifindex, &reason) != SILENCE_NONE;
     json_object_set_new(row, "problem", json_text(is_silent ? reason.text : NULL));
-    add_xdp(daemon, link, row);
+    add_xdp(daemon, link, as_json, row);
     return row;
 }
 
@@ -96,7 +100,8 @@ void show_interfaces(struct daemon *daemon, struct reply *reply)
         const struct interface_config *config =
             router_link_config(daemon->router, link->info.ifindex);
         if (config)
-            json_array_append_new(rows, describe_interface(daemon, &link->info, config));
+            json_array_append_new(
+                rows, describe_interface(daemon, &link->info, config, reply->request.as_json));
     }
     report_rows(report, "interfaces",
                 "name state xdp protocols ?area ?ospf_state ?cost ?rip_cost ?measured addresses",

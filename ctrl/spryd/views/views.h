@@ -8,7 +8,7 @@
 typedef void view(struct daemon *daemon, struct reply *reply);
 
 view show_status, show_interfaces, show_neighbors, show_database, show_routes, show_counters,
-    show_lookup, show_differences;
+    show_rules, show_lookup, show_differences;
 
 /* One long answer writes this many rows before the daemon turns to other work. */
 #define ROWS_PER_SLICE 200

@@ -1,0 +1,122 @@
+#include "admission/ruleset.h"
+
+struct chain *ruleset_add_chain(struct ruleset *ruleset, char *name, int family)
+{
+    struct chain *chain = NEW(struct chain);
+    chain->name = name;
+    chain->family = family;
+    chain->hook = HOOK_NONE;
+    VEC_PUSH(&ruleset->chains, chain);
+    return chain;
+}
+
+const struct key_set *ruleset_add_set(struct ruleset *ruleset, const struct key_set *shape,
+                                      const uint8_t *bounds)
+{
+    size_t size = shape->count * 2 * shape->key_size;
+    uint32_t hash = size ? hash_bytes(bounds, size) : 0;
+    HASH_FOR_EACH_MATCH (set, &ruleset->sets, hash, struct key_set, node)
+        if (set->count == shape->count && set->key_size == shape->key_size &&
+            set->field_starts == shape->field_starts && set->expires == shape->expires &&
+            (size == 0 || memcmp(set->bounds, bounds, size) == 0))
+            return set;
+    struct key_set *set = xmalloc(sizeof(*set) + size);
+    *set = *shape;
+    if (size)
+        memcpy(set->bounds, bounds, size);
+    hash_insert(&ruleset->sets, &set->node, hash);
+    return set;
+}
+
+const struct match *ruleset_add_match(struct ruleset *ruleset, const struct key *key,
+                                      const struct key_set *set, bool inverted)
+{
+    size_t size = key->size * sizeof(struct key_byte);
+    uint32_t hash = hash_bytes(key->bytes, size) ^ set->node.hash;
+    HASH_FOR_EACH_MATCH (match, &ruleset->matches, hash, struct match, node)
+        if (match->set == set && match->inverted == inverted && match->size == key->size &&
+            memcmp(match->key, key->bytes, size) == 0)
+            return match;
+    struct match *match = xmalloc(sizeof(*match) + size);
+    *match = (struct match){.set = set, .inverted = inverted, .size = key->size};
+    memcpy(match->key, key->bytes, size);
+    hash_insert(&ruleset->matches, &match->node, hash);
+    return match;
+}
+
+const struct match *ruleset_add_range(struct ruleset *ruleset, const struct key *key,
+                                      const void *low, const void *high, bool inverted)
+{
+    uint8_t bounds[2 * KEY_MAX_SIZE];
+    memcpy(bounds, low, key->size);
+    memcpy(bounds + key->size, high, key->size);
+    struct key_set shape = {.key_size = key->size, .count = 1};
+    return ruleset_add_match(ruleset, key, ruleset_add_set(ruleset, &shape, bounds), inverted);
+}
+
+static void free_chain(struct chain *chain)
+{
+    VEC_FOR_EACH (rule, &chain->rules) {
+        VEC_FOR_EACH (statement, &rule->statements)
+            if (statement->kind == STATEMENT_MAP)
+                free(statement->branches.items);
+        VEC_FREE(&rule->statements);
+    }
+    VEC_FREE(&chain->rules);
+    VEC_FREE(&chain->devices);
+    free(chain->name);
+    free(chain);
+}
+
+void set_name_list_free(set_name_list *names)
+{
+    VEC_FOR_EACH (name, names)
+        free(*name);
+    VEC_FREE(names);
+}
+
+void ruleset_free(struct ruleset *ruleset)
+{
+    VEC_FOR_EACH (chain, &ruleset->chains)
+        free_chain(*chain);
+    HASH_FOR_EACH (match, &ruleset->matches, struct match, node)
+        free(match);
+    HASH_FOR_EACH (set, &ruleset->sets, struct key_set, node)
+        free(set);
+    set_name_list_free(&ruleset->set_names);
+    VEC_FREE(&ruleset->chains);
+    hash_free(&ruleset->matches);
+    hash_free(&ruleset->sets);
+    *ruleset = (struct ruleset){0};
+}
+
+struct key key_of(enum key_source source, unsigned offset, unsigned size)
+{
+    struct key key = {.size = MIN(size, KEY_MAX_SIZE)};
+    for (unsigned i = 0; i < key.size; i++)
+        key.bytes[i] = (struct key_byte){
+            .source = source, .offset = MIN(offset + (uint64_t)i, UINT8_MAX), .mask = 0xff};
+    return key;
+}
+
+struct key key_of_link(enum key_source source, enum link_property property)
+{
+    struct key key = key_of(source, 0, property == LINK_NAME ? LINK_NAME_SIZE : sizeof(uint32_t));
+    for (unsigned i = 0; i < key.size; i++)
+        key.bytes[i].property = property;
+    return key;
+}
+
+struct key key_of_address(int family, bool destination)
+{
+    unsigned source_offset = family == AF_INET ? 12 : 8;
+    return key_of(KEY_NETWORK, source_offset + destination * ip_size(family), ip_size(family));
+}
+
+bool device_pattern_matches(const device_pattern *pattern, const char *name)
+{
+    size_t length = strlen(pattern->s);
+    if (length > 0 && pattern->s[length - 1] == '*')
+        return strncmp(pattern->s, name, length - 1) == 0;
+    return strcmp(pattern->s, name) == 0;
+}

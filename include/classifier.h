@@ -1,0 +1,55 @@
+/*
+ * The firewall as XDP sees it: a graph of steps, each of which looks at one 32-bit word and names
+ * the next. The daemon compiles it from the rules (ctrl/admission), and keeps it in the table's
+ * heap.
+ */
+#pragma once
+
+#include "layout.h"
+
+/* An entry is one of these, or an offset with CLASSIFIER_STEP, or the offset of a mark's step. */
+#define CLASSIFIER_FORWARD 0 /* also the mark 0 */
+#define CLASSIFIER_STEP 1
+#define CLASSIFIER_KERNEL 2
+
+/* A walk that is longer leaves the packet to the kernel. */
+#define CLASSIFIER_MAX_STEPS 1024
+
+/* Words below WORD_INGRESS are those of the packet, from its IP header on, in host order. */
+enum classifier_word {
+    WORD_INGRESS = 16, /* an ifindex */
+    WORD_EGRESS,
+    WORD_SOURCE_ROUTE,      /* enum route_relation, of the source and the ingress */
+    WORD_DESTINATION_ROUTE, /* of the destination and the egress */
+    WORD_COUNT,
+};
+
+/* How the route to an address relates to a port. This answers nftables' `fib` expression. */
+enum route_relation {
+    ROUTE_ONLY_HERE,
+    ROUTE_ALSO_HERE, /* among several paths */
+    ROUTE_ELSEWHERE,
+    ROUTE_NOT_UNICAST,
+    ROUTE_RELATION_COUNT,
+};
+
+/* A packet with less of its transport header than this is never classified. */
+#define CLASSIFIER_TCP_BYTES 20
+#define CLASSIFIER_TRANSPORT_BYTES 8
+
+/* Never changed in place. */
+struct classifier_step {
+    __u8 word;
+    __u8 shift;  /* with a table: of the byte that is its index */
+    __u32 table; /* the offset of 256 entries; or 0, to test whether the word is in a range */
+    __u32 mask;
+    __u32 low; /* or the mark */
+    __u32 span;
+    __u32 inside;
+    __u32 outside;
+};
+
+FIB_INLINE __u32 classifier_test(const struct classifier_step *step, __u32 word)
+{
+    return (word & step->mask) - step->low <= step->span ? step->inside : step->outside;
+}
