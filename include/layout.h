@@ -17,7 +17,11 @@
 
 #define FIB_INLINE static inline __attribute__((always_inline))
 /* One load of something that the daemon may be changing. */
+#ifdef __bpf__
 #define FIB_READ(field) (*(const volatile __typeof__(field) *)&(field))
+#else /* the same instruction, but C counts only this as free of races with BFD's thread */
+#define FIB_READ(field) __atomic_load_n(&(field), __ATOMIC_RELAXED)
+#endif
 
 /* ---- The trie. The root takes two bytes of the address, and every table below it one more. */
 
