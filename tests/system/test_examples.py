@@ -142,3 +142,12 @@ def test_rfc_2328_table_13():
     kinds = {row["destination"]: row["kind"] for row in result["routes"] if row["router"] == "RT4"}
     assert [kinds[name] for name in ("N1", "Ia", "N6", "area 3", "198.19.12.0/24")] == [
         "intra-area", "intra-area", "inter-area", "inter-area", "external-1"]
+
+
+@BOTH_FAMILIES
+def test_between_clusters_no_table_depends_on_the_seed(family):
+    """Each border router uses its own link to the other cluster, whichever of them spoke first."""
+    results = [sim("hierarchy-clusters", "--seed", seed, *family) for seed in range(1, 9)]
+    assert all(result["routes"] == results[0]["routes"] for result in results)
+    assert results[0]["tables"]["1A"]["3B"]["via"] == ["1C"]
+    assert results[0]["tables"]["1C"]["3B"]["via"] == ["3B"]

@@ -177,3 +177,17 @@ def test_spry_helps_bird_to_restart(start_lab):
     with lab.background(middle.command(["bird", "-f", "-R", "-c", middle.folder / "bird.conf"])):
         for name in ("left", "right"):
             wait_until(lambda: lab[name].log().count("it is back") == 2)
+
+
+def test_the_successor_notices_a_link_that_went_silent_meanwhile(start_lab):
+    """The dead interval is longer than the wait, so only BFD can have noticed."""
+    lab = start_lab("a b\nb c\nc a", "default bfd=300ms dead=60s network=point-to-point")
+    await_neighbors(lab["a"], 4, bfd="up")
+    with open(os.pidfd_open(lab["a"].pid())) as process:
+        signal.pidfd_send_signal(process.fileno(), signal.SIGUSR2)
+        select.select([process], [], [])
+    lab.run("link", "a", "b", "loss", "100%")
+    lab.router("a", "start")
+    for near, far in ((lab["a"], lab["b"]), (lab["b"], lab["a"])):
+        for target in (far.ipv4, far.ipv6):
+            wait_until(lambda: "to-c" in near.run(f"ip route get {target}", check=False).stdout)

@@ -348,3 +348,34 @@ def test_a_live_database_becomes_a_topology(start_lab, tmp_path):
 def test_errors_name_their_cause(words, status, message):
     done = run([BUILD / "sprylab", *shlex.split(words)], check=False)
     assert (done.returncode, message in done.stderr) == (status, True), done.stderr
+
+
+@pytest.mark.parametrize("network", ["point-to-point", "broadcast"])
+@pytest.mark.parametrize("loss", ["100%", "100%/0%", "0%/100%"])
+@pytest.mark.parametrize("moment", ["101.15", "101.21", "101.25", "101.4"])
+def test_a_link_that_goes_silent_during_a_restart_is_noticed_within_2_s(network, loss, moment):
+    """r1's daemon is away from 101.1 s to 101.2 s, and its BFD peers have agreed to wait."""
+    result = sim("ring:3", "--until=103.2s",
+                 lines=[f"default hello=10s dead=40s bfd=100ms network={network}",
+                        "at 100s router r1 restart", f"at {moment}s link r1 r2 loss {loss}"])
+    assert (result["tables"]["r1"]["r2"]["via"], result["tables"]["r2"]["r1"]["via"]) == (
+        ["r3"], ["r3"])
+
+
+def test_rip_drops_a_stale_route_whose_gateway_went_silent_during_the_restart():
+    """It then asks for other offers with its next triggered update, within 5 s."""
+    result = sim("ring:3", "--until=107s",
+                 lines=["default protocols=rip bfd=100ms", "at 100s router r1 restart",
+                        "at 100.05s link r1 r2 loss 100%"])
+    assert result["tables"]["r1"]["r2"]["via"] == ["r3"]
+
+
+@pytest.mark.parametrize("rip", ["", "redistribute=ospf filter=deny 198.18.0.1/32"])
+def test_both_borders_keep_their_own_rip_route_whoever_hears_it_first(tmp_path, rip):
+    (tmp_path / "borders.topo").write_text(
+        "default protocols=ospf2\nfar b1 protocols=rip\nfar b2 protocols=rip\nb1 b2\n"
+        "router far protocols=rip\nconfig b1 [ospf] redistribute=rip\n"
+        "config b2 [ospf] redistribute=rip\nat 1s link far b2 down\nat 100s link far b2 up\n"
+        + (f"config b1 [rip] {rip}\nconfig b2 [rip] {rip}\n" if rip else ""))
+    tables = sim(tmp_path / "borders.topo")["tables"]
+    assert [tables[border]["far"]["via"] for border in ("b1", "b2")] == [["far"], ["far"]]

@@ -1,16 +1,20 @@
 /*
- * Random networks go through loss, partitions and restarts, and must end with the right tables.
- * SPRY_SEEDS=FIRST:COUNT runs other seeds. A failure prints its seed and its topology, which
- * `sprylab sim FILE --seed SEED` repeats.
+ * Random networks go through loss, partitions, restarts, crashes and stops, and must end with the
+ * right tables. SPRY_SEEDS=FIRST:COUNT runs other seeds, and SPRY_LOG=1 shows the routers' logs. A
+ * failure prints its seed and its topology, whose `at` lines `sprylab sim FILE --seed SEED`
+ * repeats.
  */
 #include "tests/support/random_network.h"
 #include "tests/support/unit.h"
 #include "vm/import/load.h"
 #include "vm/sim/forward.h"
+#include "vm/sim/node.h"
 #include "vm/sim/run.h"
 #include "vm/sim/tables.h"
 
 #define DEFAULT_SEED_COUNT 100
+#define BFD_SEED_COUNT 20 /* its packets take most of the time */
+#define RESTART_ROUNDS 2
 #define MAX_NODES 16
 #define AREA_COUNT 3
 #define FAR 1000000
@@ -220,7 +224,113 @@ static bool check_alternates(struct sim *sim, struct error *error)
     return true;
 }
 
-static bool check_network(const char *text, uint64_t seed, struct error *error)
+static bool check_end(struct sim *sim, const struct outcome *outcome, struct error *error)
+{
+    return (outcome->converged || fail(error, "it does not converge")) &&
+           check_no_loop(sim, error) && check_tables(sim, error);
+}
+
+static struct sim_node *pick_running_router(struct sim *sim, struct rng *rng)
+{
+    size_t count = sim->topology->nodes.count, first = rng_below(rng, count);
+    for (size_t i = 0; i < count; i++) {
+        struct sim_node *node = &sim->nodes[(first + i) % count];
+        if (!node->topo->stopped)
+            return node;
+    }
+    return sim->nodes;
+}
+
+static bool has_lasting_fault(const fault_list *faults, const struct topo_node *destination)
+{
+    VEC_FOR_EACH (fault, faults) {
+        if (fault->lasting && fault->destination == destination)
+            return true;
+    }
+    return false;
+}
+
+/* No packet may be lost at any instant, unless its destination was cut off before. */
+static bool check_lone_restart(struct sim *sim, struct rng *rng, bool crashes, struct error *error)
+{
+    fault_list before = watch_take_faults(sim->watch);
+    struct sim_node *node = pick_running_router(sim, rng);
+    struct outcome outcome = outcome_begin(sim);
+    if (crashes)
+        sim_node_crash(node, rng_between(rng, MSEC, 200 * MSEC));
+    else if (!node->topo->stopped)
+        sim_node_restart(node);
+    outcome_await(sim, &outcome, UNTIL_CONVERGED);
+    bool ok = check_end(sim, &outcome, error);
+    VEC_FOR_EACH (fault, &outcome.faults) {
+        if (ok && !has_lasting_fault(&before, fault->destination))
+            ok = fail(error, "packets for %s are lost at %s, from %lld ms for %lld ms",
+                      fault->destination->name, fault->routers.items[0]->name,
+                      (long long)(fault->start - outcome.at) / MSEC,
+                      (long long)fault->duration / MSEC);
+    }
+    fault_list_free(&before);
+    fault_list_free(&outcome.faults);
+    return ok || fail_within(error, "when %s %s at %lld ms", node->topo->name,
+                             crashes ? "crashes" : "restarts", (long long)outcome.at / MSEC);
+}
+
+static void set_silent(struct sim *sim, struct topo_link *link, bool silent)
+{
+    TOPO_FOR_EACH_PORT (port, link)
+        port->wire.loss = silent;
+    watch_network_changed(sim->watch);
+}
+
+static void disturb(struct sim *sim, struct rng *rng)
+{
+    struct sim_node *node = pick_running_router(sim, rng);
+    struct topo_port *port = node->topo->ports.items[rng_below(rng, node->topo->ports.count)];
+    switch (node->topo->stopped ? 0 : rng_below(rng, 6)) {
+    case 0:
+        set_silent(sim, port->link, true);
+        break;
+    case 1:
+        sim_set_carrier(sim, port, port->down);
+        break;
+    case 2:
+        sim_node_crash(node, rng_between(rng, MSEC, 6 * SEC));
+        break;
+    case 3:
+        sim_node_stop(node);
+        sim_node_start(node);
+        break;
+    default:
+        sim_node_restart(node);
+    }
+}
+
+/* They follow each other within the seconds that a restart takes, so they meet each of its steps.
+ */
+static bool check_overlapping_events(struct sim *sim, struct rng *rng, bool has_areas,
+                                     struct error *error)
+{
+    for (int count = (int)rng_between(rng, 3, 12); count > 0; count--) {
+        disturb(sim, rng);
+        usec_t pause = rng_between(rng, 0, rng_below(rng, 2) ? 200 * MSEC : 2 * SEC);
+        timer_queue_advance(&sim->timers, sim->timers.now + pause);
+    }
+    VEC_FOR_EACH (link, &sim->topology->links) {
+        set_silent(sim, *link, false);
+        TOPO_FOR_EACH_PORT (port, *link) {
+            if (has_areas && (*link)->area == 0)
+                sim_set_carrier(sim, port, true);
+        }
+    }
+    sim->last_activity = sim->timers.now;
+    struct outcome outcome = outcome_begin(sim);
+    outcome_await(sim, &outcome, UNTIL_CONVERGED);
+    fault_list_free(&outcome.faults);
+    return check_end(sim, &outcome, error) || fail_within(error, "after overlapping events");
+}
+
+static bool check_network(enum network_kind kind, const char *text, uint64_t seed,
+                          struct error *error)
 {
     struct topology *topology =
         topology_load_text("random.topo", text, strlen(text), NULL, 0, error);
@@ -230,25 +340,33 @@ static bool check_network(const char *text, uint64_t seed, struct error *error)
     assert_non_null(sim);
     outcome_list outcomes = run_events(sim, UNTIL_CONVERGED);
     bool ok =
-        (outcomes.items[outcomes.count - 1].converged || fail(error, "it does not converge")) &&
-        check_no_loop(sim, error) && check_tables(sim, error) && check_alternates(sim, error);
+        check_end(sim, &outcomes.items[outcomes.count - 1], error) && check_alternates(sim, error);
+    struct rng rng = {~seed};
+    for (int round = 0; round < RESTART_ROUNDS; round++)
+        ok = ok && check_lone_restart(sim, &rng, round % 2, error);
+    ok = ok && check_overlapping_events(sim, &rng, kind == NETWORK_AREAS, error);
     outcome_list_free(&outcomes);
     sim_free(sim);
     topology_free(topology);
     return ok;
 }
 
-static void check_seeds(enum network_kind kind)
+static void check_seeds(enum network_kind kind, bool with_bfd)
 {
     char *seeds = getenv("SPRY_SEEDS");
     uint64_t first = seeds ? strtoull(seeds, &seeds, 10) : 1;
-    uint64_t count = !seeds ? DEFAULT_SEED_COUNT : *seeds ? strtoull(seeds + 1, NULL, 10) : 1;
+    uint64_t count = with_bfd ? BFD_SEED_COUNT : DEFAULT_SEED_COUNT;
+    if (seeds)
+        count = *seeds ? strtoull(seeds + 1, NULL, 10) : 1;
+    print_message("seeds %llu to %llu\n", (unsigned long long)first,
+                  (unsigned long long)(first + count - 1));
     size_t failures = 0;
     backups_tried = external_backups_tried = 0;
     for (uint64_t seed = first; seed < first + count; seed++) {
-        AUTO_FREE char *text = random_network(kind, seed);
+        AUTO_FREE char *network = random_network(kind, seed);
+        AUTO_FREE char *text = xasprintf("%s%s", with_bfd ? "default bfd=300ms\n" : "", network);
         struct error error;
-        if (!check_network(text, seed, &error))
+        if (!check_network(kind, text, seed, &error))
             fprintf(stderr, "seed %llu: %s\n%s", (unsigned long long)seed, error.text,
                     failures++ ? "" : text);
     }
@@ -258,27 +376,45 @@ static void check_seeds(enum network_kind kind)
 
 TEST(ospf_in_one_area)
 {
-    check_seeds(NETWORK_ONE_AREA);
+    check_seeds(NETWORK_ONE_AREA, false);
+}
+
+TEST(ospf_in_one_area_with_bfd)
+{
+    check_seeds(NETWORK_ONE_AREA, true);
 }
 
 TEST(ospf_in_several_areas)
 {
-    check_seeds(NETWORK_AREAS);
+    check_seeds(NETWORK_AREAS, false);
+}
+
+TEST(ospf_in_several_areas_with_bfd)
+{
+    check_seeds(NETWORK_AREAS, true);
 }
 
 TEST(rip)
 {
-    check_seeds(NETWORK_RIP);
+    check_seeds(NETWORK_RIP, false);
+}
+
+TEST(rip_with_bfd)
+{
+    check_seeds(NETWORK_RIP, true);
 }
 
 int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(ospf_in_one_area),
+        cmocka_unit_test(ospf_in_one_area_with_bfd),
         cmocka_unit_test(ospf_in_several_areas),
+        cmocka_unit_test(ospf_in_several_areas_with_bfd),
         cmocka_unit_test(rip),
+        cmocka_unit_test(rip_with_bfd),
     };
-    log_set_level(LEVEL_OFF);
+    log_set_level(getenv("SPRY_LOG") ? LEVEL_INFO : LEVEL_OFF);
     if (argc > 1)
         cmocka_set_test_filter(argv[1]);
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,6 +1,10 @@
 /* Helping a neighbour through its graceful restart (RFC 3623 section 3). */
 #include "ospf/adjacency/adjacency.h"
 
+/* For the last packets of an exchange, when the news that the restart is over has overtaken them.
+ */
+#define EXCHANGE_PATIENCE SEC
+
 static void say(const struct neighbor *neighbor, const char *what, const char *reason)
 {
     log_info("%s: %s: %s router %s through its restart: %s", ospf_name(neighbor->iface->ospf),
@@ -36,7 +40,20 @@ void ospf_stop_all_helping(struct ospf *ospf, const char *reason)
 
 void ospf_on_helper_timer(void *context)
 {
-    end_help(context, "its grace period is over");
+    struct neighbor *neighbor = context;
+    end_help(neighbor, neighbor->is_back ? "it is back" : "its grace period is over");
+}
+
+/* It can be Full before we are, and to end the help then would withdraw our link to it. */
+static void note_return(struct neighbor *neighbor)
+{
+    if (!neighbor_is_helped(neighbor))
+        return;
+    neighbor->is_back = true;
+    if (neighbor->state == NEIGHBOR_EXCHANGE || neighbor->state == NEIGHBOR_LOADING)
+        timer_start_within(&neighbor->helper_timer, EXCHANGE_PATIENCE);
+    else
+        end_help(neighbor, "it is back");
 }
 
 /* Section 3.1: why we cannot help, or NULL. */
@@ -61,12 +78,13 @@ static void answer_grace_lsa(struct neighbor *neighbor, const struct lsa *lsa)
     usec_t left = ((usec_t)MIN(content.grace_period, LSA_REFRESH_AGE) - lsa->header.age) * SEC;
     const char *obstacle = obstacle_to_help(neighbor);
     if (left <= 0) {
-        ospf_stop_helping(neighbor, "it is back");
+        note_return(neighbor);
     } else if (obstacle) {
         say(neighbor, "not helping", obstacle);
     } else {
         say(neighbor, "helping", "it has asked");
         neighbor->iface->ospf->helping_count += !neighbor_is_helped(neighbor);
+        neighbor->is_back = false;
         timer_start(&neighbor->helper_timer, left);
         ospf_report_change(neighbor);
     }
@@ -80,9 +98,12 @@ static void end_help_for_change(const struct lsa *lsa)
 {
     VEC_FOR_EACH (iface, &lsa->scope->ospf->ifaces) {
         VEC_FOR_EACH (neighbor, &(*iface)->neighbors) {
-            bool is_its_own = (*neighbor)->router_id == lsa->header.key.router;
-            if (ospf_floods_to(lsa, *neighbor))
-                ospf_stop_helping(*neighbor, is_its_own ? "it is back" : "the network has changed");
+            if (!ospf_floods_to(lsa, *neighbor))
+                continue;
+            if ((*neighbor)->router_id == lsa->header.key.router)
+                note_return(*neighbor);
+            else
+                ospf_stop_helping(*neighbor, "the network has changed");
         }
     }
 }

@@ -61,6 +61,7 @@ struct neighbor {
     bool missed_lsas; /* the database had no room for some */
 
     struct timer helper_timer; /* runs while we help it restart */
+    bool is_back;              /* from that restart */
 };
 
 static inline uint32_t neighbor_lan_id(const struct neighbor *neighbor)
