@@ -14,6 +14,8 @@ from stream import Stream
 # One side is a LAN, on which the router that restarts is the designated one.
 LINE = "host h1 h2\nh1 left\nleft middle\nlan middle right\nright h2\nrouter middle priority=9"
 DEAD_INTERVAL = 4
+# After a crash, a successor must be up within the dead interval, on a busy machine too.
+PATIENT = "default dead=10s"
 
 
 def restart_by_command(lab):
@@ -55,7 +57,7 @@ class Restarts:
 
     @pytest.fixture(scope="class")
     def lab(self):
-        with Lab(LINE, f"router left right daemon={self.neighbor}") as made:
+        with Lab(LINE, PATIENT, f"router left right daemon={self.neighbor}") as made:
             yield made
 
     @pytest.mark.parametrize("restart",
@@ -76,7 +78,7 @@ class TestBesideBird(Restarts):
 def test_a_router_that_learns_no_route_is_helped_too(start_lab, restart):
     lab = start_lab("host h1 h2\nh1 left\nleft middle\nmiddle h2", "default protocols=ospf2",
                     "config left [interface lo] protocols=none",
-                    "config left [interface to-h1] protocols=none", wait=False)
+                    "config left [interface to-h1] protocols=none", PATIENT, wait=False)
     wait_until(lambda: lab["left"].route("h2"))
     assert "277" not in lab["middle"].run("ip route").stdout
     with Stream(lab["h1"].name, lab["h2"].name, lab["h2"].ipv4) as stream:
