@@ -56,12 +56,7 @@ def test_a_state_that_cannot_be_saved_is_a_warning(network, obstruct):
     network.spryd(network.b, OSPF)
     spryd = network.spryd(network.a, OSPF,
                           launcher=["sh", "-c", f'exec "$@" --state-dir {state}', "sh"])
-    if obstruct is damage_and_make_read_only:
-        spryd.stop()
-        cure = obstruct(state)
-        spryd.start()
-    else:
-        cure = obstruct(state)
+    cure = obstruct(state)
     spryd.ctl("restart")
     wait_until(lambda: neighbors(spryd, "state") == ["full", "full"])
     assert "the state is not saved" in warnings(spryd)
