@@ -80,6 +80,12 @@ $(call objects,$(filter tests/%,$(SOURCES))): | $(call skeletons,$(BPF_SOURCES))
 # These are embedded by the assembler, which the dependency files do not see.
 $(call objects,vm/qemu/image.c): vm/qemu/prepare.sh vm/qemu/init.sh
 
+# One benchmark has DPDK as a peer. Without that, it says that it is skipped.
+DPDK = $(shell pkg-config --silence-errors --cflags-only-I libdpdk)
+$(call objects,tests/bench/dpdk_bench.c): private CPPFLAGS += $(DPDK:-I%=-isystem %)
+$(call objects,tests/bench/dpdk_bench.c): $(wildcard /usr/include/dpdk/rte_fib.h)
+$(BUILD)/tests/bench/dpdk_bench: private LDLIBS += $(if $(DPDK),-lrte_fib -lrte_eal)
+
 $(BUILD)/obj/%.o: %.c
 	mkdir -p $(@D)
 	echo "  CC    $<"

@@ -18,7 +18,7 @@ declare -A sets=(
         python3-pytest-timeout python3-scapy bird2 frr nftables iptables tcpdump tshark graphviz
         gnuplot-nox procps lintian man-db prometheus python3-prometheus-client
         python3-yaml python3-jsonschema gdb libcap2-bin systemd"
-    [bench]="gnuplot-nox"
+    [bench]="gnuplot-nox git libdpdk-dev"
     [lint]="clang-format clang-tidy flake8 shellcheck libcmocka-dev"
 )
 # The tests start their own copies of these, so the machine's own should not run.
