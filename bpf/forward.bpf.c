@@ -191,14 +191,14 @@ __noinline int admit(struct xdp_md *context)
 
 /* ---- The common packet */
 
-FIB_INLINE int send_quickly(const struct packet *packet, union fib_link neighbor,
+FIB_INLINE int send_quickly(const struct packet *packet, union fib_link neighbor, __u32 port,
                             const struct fib_port *egress)
 {
-    if (!redirect(neighbor.state))
+    if (!redirect(port))
         return conclude(packet, REASON_NO_EGRESS);
     write_macs(packet, neighbor, fib_read_link(&egress->link));
     decrement_ttl(packet);
-    count_sent(neighbor.state, packet->frame_size);
+    count_sent(port, packet->frame_size);
     return conclude(packet, REASON_FORWARDED);
 }
 
@@ -208,16 +208,20 @@ FIB_INLINE int forward_quickly(struct packet *packet, bool ipv6)
     if (check_headers(packet) != PROCEED)
         return admit(packet->context);
 
+    FIB_FORGET_LOADS();
     __u32 leaf = leaf_of_destination(packet);
     const struct fib_group *group = fib_at(packet->tables, leaf);
     union fib_link neighbor;
+    __u32 port;
+    FIB_FORGET_LOADS();
     if (source_passes_quickly(packet) &&
         !rules_may_divert(packet, ipv6 ? POLICY_IPV6 : POLICY_IPV4) &&
-        resolve_quickly(packet, group, &neighbor)) {
-        const struct fib_port *egress = fib_port_at(packet->tables, neighbor.state);
+        resolve_quickly(packet, group, &neighbor, &port)) {
+        FIB_FORGET_LOADS();
+        const struct fib_port *egress = fib_port_at(packet->tables, port);
         if (!egress->peculiarities && check_limits(packet, group, egress) == PROCEED &&
-            firewall_admits_quickly(packet, neighbor.state))
-            return send_quickly(packet, neighbor, egress);
+            firewall_admits_quickly(packet, port))
+            return send_quickly(packet, neighbor, port, egress);
     }
     return deliver(packet->context, packet->ingress, packet->frame_size, leaf);
 }

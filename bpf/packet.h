@@ -99,6 +99,7 @@ FIB_INLINE enum fib_reason check_ipv4(const struct packet *packet, __u16 port_st
         return ip->version == 4 && ip->ihl > 5 ? REASON_OPTIONS : REASON_MALFORMED;
     if (!ipv4_checksum_is_right(ip))
         return REASON_MALFORMED;
+    FIB_FORGET_LOADS();
     if (port_state & PORT_REASSEMBLES_IPV4 && is_ipv4_fragment(ip))
         return REASON_FRAGMENT;
 

@@ -22,7 +22,7 @@ FIB_INLINE const union fib_address *flow_source(const struct packet *packet, boo
 FIB_INLINE bool rules_may_divert(const struct packet *packet, enum fib_policy_use use)
 {
     __u32 offset = policy_of(packet->tables, packet->ingress, use);
-    if (!offset)
+    if (FIB_LIKELY(!offset))
         return false;
     const struct fib_policy *policy = fib_at(packet->tables, offset);
     bool reverse = use == POLICY_REVERSE;

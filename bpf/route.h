@@ -18,8 +18,7 @@ FIB_INLINE __u32 leaf_of_destination(const struct packet *packet)
 {
     if (!packet->ipv6)
         return fib_walk_ipv4(packet->tables, &((const struct iphdr *)ip_header(packet))->daddr);
-    union fib_address address = destination_key(packet);
-    return fib_walk(packet->tables, true, &address);
+    return fib_walk_ipv6(packet->tables, ip_header(packet) + offsetof(struct ipv6hdr, daddr));
 }
 
 FIB_INLINE bool leaves_by(const struct fib_tables *tables, const struct fib_group *group,
@@ -77,7 +76,7 @@ FIB_INLINE bool source_needs_check(const struct packet *packet)
  */
 FIB_INLINE bool source_passes_quickly(const struct packet *packet)
 {
-    if (!source_needs_check(packet))
+    if (FIB_LIKELY(!source_needs_check(packet)))
         return true;
     const struct fib_tables *tables = packet->tables;
     const struct iphdr *ip = ip_header(packet);
@@ -138,16 +137,20 @@ FIB_INLINE bool is_ready(const struct fib_tables *tables, union fib_link link)
 
 /* The common case: the flow's primary hop is found without a loop, and is a gateway and ready. */
 FIB_INLINE bool resolve_quickly(const struct packet *packet, const struct fib_group *group,
-                                union fib_link *link)
+                                union fib_link *link, __u32 *port)
 {
+    const struct fib_tables *tables = packet->tables;
     union fib_paths paths = fib_read_paths(group);
-    __u32 neighbor = paths.choice;
-    if (neighbor & CHOICE_KIND_MASK)
-        neighbor = fib_choose_quickly(packet->tables, paths, flow_bucket(packet));
-    else if (!neighbor)
-        return false;
-    *link = fib_neighbor_link(packet->tables, neighbor);
-    return is_ready(packet->tables, *link);
+    if (FIB_UNLIKELY(paths.choice & CHOICE_KIND_MASK)) {
+        *link = fib_neighbor_link(tables, fib_choose_quickly(tables, paths, flow_bucket(packet)));
+        *port = link->state;
+        return is_ready(tables, *link);
+    }
+    *link = fib_neighbor_link(tables, paths.choice);
+    *port = FIB_READ(group->port);
+    __u32 difference = link->state ^ *port;
+    FIB_OPAQUE(difference); /* or the compiler would take the port from the link after all */
+    return paths.choice && !difference && !FIB_READ(fib_port_at(tables, *port)->blocked);
 }
 
 FIB_INLINE enum fib_reason resolve(const struct packet *packet, __u32 leaf, union fib_link *link)

@@ -25,20 +25,20 @@
 
 /* ---- The trie. The root takes two bytes of the address, and every table below it one more. */
 
-/*
- * An entry is a kind and an offset. That of a table also has the position of the address byte that
- * it takes, and how many of the byte's last bits make no difference: so it has 256, 64, 16 or 4
- * slots.
- */
+/* An entry is a kind, an offset, and for a table the position of the address byte that it takes. */
 enum fib_entry_kind {
-    ENTRY_LEAF,   /* a group */
-    ENTRY_NARROW, /* a table of 16-bit indexes into `small_groups` */
-    ENTRY_WIDE,   /* a table of entries */
-    ENTRY_GUARD,  /* a struct fib_guard */
+    ENTRY_LEAF = 0,    /* a group */
+    ENTRY_NARROW = 1,  /* 256 slots of 8 bits, each a leaf divided by the size of a group */
+    ENTRY_MEDIUM = 5,  /* the same of 16 bits */
+    ENTRY_COARSE = 13, /* 16 of those, for the first half of the byte */
+    ENTRY_WIDE = 2,    /* 256 entries */
+    ENTRY_GUARD = 6,   /* a struct fib_guard */
 };
 
-#define ENTRY_KIND_MASK 3U
-#define ENTRY_SPARED_MASK 12U /* twice the number of those bits */
+#define ENTRY_KIND_MASK 15U
+/* Bits that several kinds share. */
+#define ENTRY_HOLDS_LEAVES 1
+#define ENTRY_HOLDS_ENTRIES 2
 #define ENTRY_POSITION_SHIFT 28
 #define ENTRY_OFFSET_MASK ((1U << ENTRY_POSITION_SHIFT) - 16)
 
@@ -60,10 +60,10 @@ struct fib_guard {
     __u32 outside;
 };
 
-/* ---- Groups. Only their `paths` and their `reason` change in place. */
+/* ---- Groups. Their hops change in place, by one store to `paths`. */
 
 #define FIB_NO_MTU 0xffff
-#define FIB_SMALL_GROUPS 16384
+#define FIB_MEDIUM_GROUPS 16384
 
 /*
  * `choice` is the quick way to a flow's primary hop. With no kind, it is the neighbour of the only
@@ -85,10 +85,11 @@ union fib_paths {
 struct fib_group {
     union fib_paths paths;
     __u16 mtu;
+    __u16 port;  /* likely that of the only primary hop: it is read sooner than the neighbour's */
     __u8 reason; /* enum fib_reason */
 };
 
-/* The first of `small_groups` stand for the ways of not forwarding. */
+/* The first of `narrow_groups` stand for the ways of not forwarding. */
 enum fixed_leaf {
     LEAF_NO_ROUTE = 0 * sizeof(struct fib_group),
     LEAF_BLACKHOLE = 1 * sizeof(struct fib_group),
@@ -99,7 +100,8 @@ enum fixed_leaf {
     LEAF_THROW = 6 * sizeof(struct fib_group),
     LEAF_POLICY_RULE = 7 * sizeof(struct fib_group),
     FIXED_LEAVES_END = 8 * sizeof(struct fib_group),
-    SMALL_LEAVES_END = FIB_SMALL_GROUPS * sizeof(struct fib_group),
+    NARROW_LEAVES_END = FIB_FANOUT * sizeof(struct fib_group),
+    MEDIUM_LEAVES_END = 65536 * sizeof(struct fib_group),
 };
 
 struct fib_member {
@@ -253,7 +255,8 @@ struct fib_firewall {
 
 struct fib_tables {
     /* First, so that an index is an offset. Index 0 is "no route", as is a zeroed entry. */
-    struct fib_group small_groups[FIB_SMALL_GROUPS];
+    struct fib_group narrow_groups[FIB_FANOUT];
+    /* What every packet reads comes next, since an instruction can hold an offset below 32 KiB. */
     __u64 deadline; /* in jiffies */
     __u64 salt;
     __u32 offset_mask;
@@ -265,6 +268,7 @@ struct fib_tables {
     __u16 port_buckets[FIB_PORT_BUCKETS];
     __u32 exponential[FIB_EXPONENTIAL_STEPS + 1]; /* see multipath.h */
     struct fib_port ports[FIB_PORTS] __attribute__((aligned(64)));
+    struct fib_group medium_groups[FIB_MEDIUM_GROUPS];
     /* By port and fib_policy_use: a struct fib_policy, or 0 if the main table alone decides. */
     __u32 policies[FIB_PORTS][POLICY_USES + 1];
     struct fib_firewall firewalls[FIB_PORTS];

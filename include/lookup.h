@@ -18,6 +18,11 @@
 /* Makes the compiler forget what it knows of a value. */
 #define FIB_OPAQUE(value) __asm__("" : "+r"(value))
 
+/* Makes it read memory again, which is cheaper than keeping what it has read on the stack. */
+#define FIB_FORGET_LOADS() __asm__ volatile("" ::: "memory")
+#define FIB_LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define FIB_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+
 /* What an offset or an entry refers to. */
 FIB_INLINE void *fib_at(const struct fib_tables *tables, __u32 offset)
 {
@@ -26,25 +31,24 @@ FIB_INLINE void *fib_at(const struct fib_tables *tables, __u32 offset)
 
 FIB_INLINE __u32 fib_root_entry(const struct fib_tables *tables, bool ipv6, const __u8 *address)
 {
-    return FIB_READ(tables->roots[ipv6][address[0] << 8 | address[1]]);
+    __u16 first_bytes = *(const __attribute__((may_alias)) __u16 *)address;
+    return FIB_READ(tables->roots[ipv6][__builtin_bswap16(first_bytes)]);
 }
 
-FIB_INLINE __u32 fib_spared_bits(__u32 entry)
+/* For an entry that holds leaves. Nearly all of them are narrow, or else hardly any is. */
+FIB_INLINE __u32 fib_leaf_in(const struct fib_tables *tables, __u32 entry, __u32 byte)
 {
-    return (entry & ENTRY_SPARED_MASK) / 2;
+    if ((entry & ENTRY_KIND_MASK) == ENTRY_NARROW)
+        return FIB_READ(((const __u8 *)fib_at(tables, entry))[byte]) * sizeof(struct fib_group);
+    __u64 slot = byte >> (entry & (ENTRY_COARSE ^ ENTRY_MEDIUM)) / 2;
+    FIB_OPAQUE(slot); /* the verifier loses the bounds in such a shift */
+    return FIB_READ(((const __u16 *)fib_at(tables, entry))[slot % FIB_FANOUT]) *
+           sizeof(struct fib_group);
 }
 
-FIB_INLINE __u32 fib_slot(__u32 entry, __u32 byte)
+FIB_INLINE __u32 fib_entry_in(const struct fib_tables *tables, __u32 wide, __u8 byte)
 {
-    __u64 slot = byte >> fib_spared_bits(entry);
-    FIB_OPAQUE(slot); /* the verifier of Linux 6.1 loses the bounds in such a shift */
-    return slot % FIB_FANOUT;
-}
-
-FIB_INLINE __u32 fib_narrow_leaf(const struct fib_tables *tables, __u32 entry, __u8 byte)
-{
-    const __u16 *table = fib_at(tables, entry);
-    return FIB_READ(table[fib_slot(entry, byte)]) * sizeof(struct fib_group);
+    return FIB_READ(((const __u32 *)fib_at(tables, wide))[byte]);
 }
 
 FIB_INLINE __u32 fib_past_guard(const struct fib_guard *guard, const union fib_address *address)
@@ -61,30 +65,53 @@ FIB_INLINE __u32 fib_descend(const struct fib_tables *tables, __u32 entry, bool 
         __u32 kind = entry & ENTRY_KIND_MASK;
         __u8 byte = address->bytes[entry >> ENTRY_POSITION_SHIFT];
         if (kind == ENTRY_WIDE)
-            entry = FIB_READ(((const __u32 *)fib_at(tables, entry))[fib_slot(entry, byte)]);
+            entry = fib_entry_in(tables, entry, byte);
         else if (kind == ENTRY_GUARD)
             entry = fib_past_guard(fib_at(tables, entry), address);
         else
-            return kind == ENTRY_NARROW ? fib_narrow_leaf(tables, entry, byte) : entry;
+            return kind == ENTRY_LEAF ? entry : fib_leaf_in(tables, entry, byte);
     }
     return entry;
+}
+
+/* In an Internet table nearly every walk ends in the table below the root, or in the root. */
+FIB_INLINE __u32 fib_walk_ipv4(const struct fib_tables *tables, const __be32 *address)
+{
+    const __u8 *bytes = (const __u8 *)address;
+    __u32 entry = fib_root_entry(tables, false, bytes);
+    if (FIB_UNLIKELY(entry & ENTRY_HOLDS_ENTRIES))
+        return fib_descend(tables, entry, false, &(union fib_address){.quads = {*address}});
+    return entry & ENTRY_HOLDS_LEAVES ? fib_leaf_in(tables, entry, bytes[FIB_ROOT_BYTES]) : entry;
+}
+
+/* A walk goes through wide tables as far as a /48, and then through at most one guard, as a rule.
+ */
+FIB_INLINE __u32 fib_walk_ipv6(const struct fib_tables *tables, const union fib_address *address)
+{
+    __u32 entry = fib_root_entry(tables, true, address->bytes);
+    __u8 byte = address->bytes[FIB_ROOT_BYTES];
+#pragma GCC unroll 3
+    for (int next = FIB_ROOT_BYTES + 1; next < 48 / 8; next++) {
+        if ((entry & ENTRY_KIND_MASK) != ENTRY_WIDE)
+            break;
+        entry = fib_entry_in(tables, entry, byte);
+        byte = address->bytes[next];
+    }
+    if (entry & ENTRY_HOLDS_LEAVES)
+        return fib_leaf_in(tables, entry, byte);
+    if ((entry & ENTRY_KIND_MASK) == ENTRY_GUARD)
+        entry = fib_past_guard(fib_at(tables, entry), address);
+    if (!(entry & ENTRY_KIND_MASK))
+        return entry;
+    union fib_address copy = {.words = {address->words[0], address->words[1]}};
+    return fib_descend(tables, entry, true, &copy);
 }
 
 /* The leaf of the longest prefix that holds the address. */
 FIB_INLINE __u32 fib_walk(const struct fib_tables *tables, bool ipv6,
                           const union fib_address *address)
 {
-    return fib_descend(tables, fib_root_entry(tables, ipv6, address->bytes), ipv6, address);
-}
-
-/* In an Internet table nearly every walk ends in a narrow table below the root, or in the root. */
-FIB_INLINE __u32 fib_walk_ipv4(const struct fib_tables *tables, const __be32 *address)
-{
-    const __u8 *bytes = (const __u8 *)address;
-    __u32 entry = fib_root_entry(tables, false, bytes);
-    if (__builtin_expect(entry & (ENTRY_WIDE & ENTRY_GUARD), 0))
-        return fib_descend(tables, entry, false, &(union fib_address){.quads = {*address}});
-    return entry & ENTRY_NARROW ? fib_narrow_leaf(tables, entry, bytes[FIB_ROOT_BYTES]) : entry;
+    return ipv6 ? fib_walk_ipv6(tables, address) : fib_walk_ipv4(tables, address->quads);
 }
 
 /* The same in a small trie, which has no root to take the first two bytes. */

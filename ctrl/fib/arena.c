@@ -34,6 +34,7 @@ void arena_init(struct arena *arena)
     struct fib_tables *tables = arena->tables;
     arena->top = arena->used = sizeof(*tables);
     tables->offset_mask = offset_mask(arena->size);
+    arena->limit = SIZE_MAX;
     tables->port_limit = 1;
     tables->ports[0].blocked = BLOCKED_NO_EGRESS;
     fill_exponential(tables->exponential);
@@ -47,6 +48,7 @@ void arena_free(struct arena *arena)
 {
     for (int i = 0; i < ARENA_SIZE_CLASSES; i++)
         VEC_FREE(&arena->free[i]);
+    VEC_FREE(&arena->withheld);
     VEC_FREE(&arena->retired);
 }
 
@@ -88,26 +90,33 @@ static uint32_t take_fresh(struct arena *arena, int size_class, int carved_class
     return split(arena, offset, carved_class, size_class);
 }
 
+void arena_resized(struct arena *arena, size_t size)
+{
+    arena->size = size;
+    PUBLISH(arena->tables->offset_mask, offset_mask(size));
+}
+
 static bool grow(struct arena *arena)
 {
     arena->exhausted = arena->exhausted || !arena->grow(arena->context, 2 * arena->size);
     if (arena->exhausted)
         return false;
-    arena->size *= 2;
-    PUBLISH(arena->tables->offset_mask, offset_mask(arena->size));
+    arena_resized(arena, 2 * arena->size);
     return true;
 }
 
-/* Blocks are never joined again, so a large one is split only to avoid growing. */
+/* Only arena_tidy() joins blocks again, so a large one is split only to avoid growing. */
 uint32_t arena_allocate(struct arena *arena, size_t size)
 {
     int size_class = class_of(size);
     int carved_class = MAX(size_class, class_of(CACHE_LINE));
     uint32_t offset = take_free(arena, size_class, carved_class);
-    if (!offset)
+    if (!offset && arena->top < arena->limit)
         offset = take_fresh(arena, size_class, carved_class);
     if (!offset)
         offset = take_free(arena, size_class, ARENA_SIZE_CLASSES - 1);
+    if (!offset)
+        offset = take_fresh(arena, size_class, carved_class);
     if (!offset && grow(arena))
         offset = take_fresh(arena, size_class, carved_class);
     if (offset)
@@ -128,6 +137,50 @@ void arena_retire_to(struct arena *arena, free_list *home, uint32_t value)
     VEC_PUSH(&arena->retired, (struct retiree){.home = home, .value = value});
 }
 
+static int compare_extents(const void *left, const void *right)
+{
+    const struct extent *a = left, *b = right;
+    return COMPARE(a->start, b->start);
+}
+
+/* As the largest blocks that fit, none of the small ones across a cache line. */
+static void free_extent(struct arena *arena, uint32_t start, uint32_t end)
+{
+    while (start < end) {
+        int size_class = ARENA_SIZE_CLASSES - 1;
+        while (block_size(size_class) > end - start ||
+               start % MIN(block_size(size_class), CACHE_LINE) != 0)
+            size_class--;
+        VEC_PUSH(&arena->free[size_class], start);
+        start += block_size(size_class);
+    }
+}
+
+void arena_tidy(struct arena *arena, size_t limit)
+{
+    extent_list extents = arena->withheld;
+    arena->withheld = (extent_list){0};
+    arena->limit = limit;
+    for (int i = 0; i < ARENA_SIZE_CLASSES; i++) {
+        VEC_FOR_EACH (offset, &arena->free[i])
+            VEC_PUSH(&extents, (struct extent){*offset, *offset + block_size(i)});
+        VEC_FREE(&arena->free[i]);
+    }
+    VEC_SORT(&extents, compare_extents);
+    for (size_t i = 0; i < extents.count;) {
+        struct extent run = extents.items[i++];
+        while (i < extents.count && extents.items[i].start == run.end)
+            run.end = extents.items[i++].end;
+        if (run.end == arena->top)
+            run.end = arena->top = roundup(run.start, CACHE_LINE);
+        uint32_t cut = CLAMP(limit, run.start, run.end);
+        free_extent(arena, run.start, cut);
+        if (cut < run.end)
+            VEC_PUSH(&arena->withheld, (struct extent){cut, run.end});
+    }
+    VEC_FREE(&extents);
+}
+
 void arena_mark_published(struct arena *arena)
 {
     arena->published = arena->retired.count;
@@ -144,7 +197,11 @@ void arena_rcu_wait_ended(struct arena *arena)
     if (arena->waiting == 0)
         return;
     for (size_t i = 0; i < arena->waiting; i++) {
-        VEC_PUSH(retired[i].home, retired[i].value);
+        struct extent block = {retired[i].value, retired[i].value + retired[i].size};
+        if (retired[i].size > 0 && block.start >= arena->limit)
+            VEC_PUSH(&arena->withheld, block);
+        else
+            VEC_PUSH(retired[i].home, retired[i].value);
         arena->used -= retired[i].size;
     }
     arena->retired.count -= arena->waiting;

@@ -23,6 +23,13 @@ struct retiree {
     uint32_t size;
 };
 
+struct extent {
+    uint32_t start;
+    uint32_t end;
+};
+
+typedef VEC(struct extent) extent_list;
+
 struct arena {
     /* Moves when the arena grows, so keep no pointer into it across an allocation. */
     struct fib_tables *tables;
@@ -36,6 +43,8 @@ struct arena {
     void *context;
 
     free_list free[ARENA_SIZE_CLASSES];
+    size_t limit;                /* see arena_tidy() */
+    extent_list withheld;        /* free, but beyond it */
     VEC(struct retiree) retired; /* oldest first */
     size_t published;            /* this many of them are out of the reach of new packets */
     size_t waiting;              /* and this many wait for the RCU wait that is under way */
@@ -51,6 +60,14 @@ uint32_t arena_allocate(struct arena *arena, size_t size);
 void arena_retire(struct arena *arena, uint32_t offset, size_t size);
 /* The same for something that is not from the heap, and that returns to a list of the caller's. */
 void arena_retire_to(struct arena *arena, free_list *home, uint32_t value);
+
+/*
+ * Joins neighbouring free blocks, and lowers `top` if it can. Until the next call, what is free
+ * beyond `limit` is withheld, and `top` rises only if nothing else is left.
+ */
+void arena_tidy(struct arena *arena, size_t limit);
+/* `tables` has been pointed at a copy of this size, which is not below `top`. */
+void arena_resized(struct arena *arena, size_t size);
 
 /* Nothing in the maps refers any longer to what has been retired. */
 void arena_mark_published(struct arena *arena);

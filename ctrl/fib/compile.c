@@ -1,7 +1,7 @@
 /*
  * From the daemon's trie to the one in the maps.
  *
- * A table that keeps its shape is changed in place, since each of its slots answers for its own
+ * A table that keeps its kind is changed in place, since each of its slots answers for its own
  * addresses alone. Anything else is built aside, and published by one store into its parent.
  */
 #include "fib/trie.h"
@@ -12,23 +12,21 @@ struct compiler {
     const uint32_t *leaves;
 };
 
-/* What the entry of a table says about its form. */
-#define ENTRY_SHAPE_MASK (ENTRY_KIND_MASK | ENTRY_SPARED_MASK)
+#define COARSE_SLOTS 16
 
-static unsigned slot_count(uint32_t entry)
+static size_t table_size(enum fib_entry_kind kind)
 {
-    return FIB_FANOUT >> fib_spared_bits(entry);
-}
-
-static size_t table_size(uint32_t entry)
-{
-    bool wide = (entry & ENTRY_KIND_MASK) == ENTRY_WIDE;
-    return slot_count(entry) * (wide ? sizeof(uint32_t) : sizeof(uint16_t));
+    if (kind == ENTRY_COARSE)
+        return COARSE_SLOTS * sizeof(uint16_t);
+    return FIB_FANOUT * (kind == ENTRY_WIDE     ? sizeof(uint32_t)
+                         : kind == ENTRY_MEDIUM ? sizeof(uint16_t)
+                                                : sizeof(uint8_t));
 }
 
 void trie_retire_table(struct trie *trie, struct trie_node *node)
 {
-    arena_retire(trie->arena, node->table & ENTRY_OFFSET_MASK, table_size(node->table));
+    arena_retire(trie->arena, node->table & ENTRY_OFFSET_MASK,
+                 table_size(node->table & ENTRY_KIND_MASK));
     node->table = 0;
 }
 
@@ -41,64 +39,81 @@ void trie_retire_guard(struct trie *trie, struct trie_node *node)
 /* ---- Tables */
 
 /* Slots that stay the same are not written, so the cores that forward keep them cached. */
-static void write_wide(uint32_t *table, uint32_t shape, const uint32_t *slots)
+static void write_wide(uint32_t *table, const uint32_t *slots)
 {
-    for (unsigned i = 0; i < slot_count(shape); i++, slots += 1 << fib_spared_bits(shape))
-        if (table[i] != *slots)
-            PUBLISH(table[i], *slots);
+    for (int i = 0; i < FIB_FANOUT; i++)
+        if (table[i] != slots[i])
+            PUBLISH(table[i], slots[i]);
 }
 
-static void write_narrow(uint16_t *table, uint32_t shape, const uint32_t *slots)
+static void write_leaves(uint64_t *table, enum fib_entry_kind kind, const uint32_t *slots)
 {
-    for (unsigned i = 0; i < slot_count(shape); i++, slots += 1 << fib_spared_bits(shape))
-        if (table[i] != *slots / sizeof(struct fib_group))
-            PUBLISH(table[i], *slots / sizeof(struct fib_group));
+    union {
+        uint8_t narrow[FIB_FANOUT];
+        uint16_t medium[FIB_FANOUT];
+        uint64_t words[FIB_FANOUT / 4];
+    } packed;
+    for (int i = 0; kind == ENTRY_NARROW && i < FIB_FANOUT; i++)
+        packed.narrow[i] = slots[i] / sizeof(struct fib_group);
+    for (int i = 0; kind == ENTRY_MEDIUM && i < FIB_FANOUT; i++)
+        packed.medium[i] = slots[i] / sizeof(struct fib_group);
+    for (size_t i = 0; kind == ENTRY_COARSE && i < COARSE_SLOTS; i++)
+        packed.medium[i] = slots[i * FIB_FANOUT / COARSE_SLOTS] / sizeof(struct fib_group);
+    for (size_t i = 0; i < table_size(kind) / sizeof(*table); i++)
+        if (table[i] != packed.words[i])
+            PUBLISH(table[i], packed.words[i]);
 }
 
-/* The smallest table that holds the slots; ENTRY_LEAF if they all say the same. */
-static uint32_t shape_for(const uint32_t *slots)
+static bool same_in_runs_of(const uint32_t *slots, int length)
 {
+    for (int i = 1; i < FIB_FANOUT; i++)
+        if (slots[i] != slots[i & -length])
+            return false;
+    return true;
+}
+
+/* ENTRY_LEAF if the slots all say the same. */
+static enum fib_entry_kind kind_for(const struct compiler *compiler, const uint32_t *slots)
+{
+    if (same_in_runs_of(slots, FIB_FANOUT))
+        return ENTRY_LEAF;
     uint32_t bits = 0;
     for (int i = 0; i < FIB_FANOUT; i++)
         bits |= slots[i];
-    bool narrow = bits < SMALL_LEAVES_END && !(bits & ENTRY_KIND_MASK);
-
-    unsigned changes_at = 0;
-    for (unsigned i = 1; i < FIB_FANOUT && changes_at % 4 == 0; i++)
-        changes_at |= slots[i] != slots[i - 1] ? i : 0;
-    if (changes_at == 0)
-        return ENTRY_LEAF;
-    return (narrow ? ENTRY_NARROW : ENTRY_WIDE) |
-           (2 * __builtin_ctz(changes_at) & ENTRY_SPARED_MASK);
+    if (bits >= MEDIUM_LEAVES_END || bits & ENTRY_KIND_MASK)
+        return ENTRY_WIDE;
+    if (bits < NARROW_LEAVES_END && !compiler->trie->avoids_narrow)
+        return ENTRY_NARROW;
+    return same_in_runs_of(slots, FIB_FANOUT / COARSE_SLOTS) ? ENTRY_COARSE : ENTRY_MEDIUM;
 }
 
-/* The wide table that holds each of a node's 256 slots, or NULL if it has none. */
+/* The wide table that holds a node's slots, or NULL if it has none. */
 static uint32_t *wide_table(const struct compiler *compiler, const struct trie_node *node)
 {
     if (node->depth + 1 == compiler->trie->root_bytes)
         return &compiler->arena->tables->roots[node->ipv6][node->prefix.bytes[0] * FIB_FANOUT];
-    bool wide = (node->table & ENTRY_SHAPE_MASK) == ENTRY_WIDE;
+    bool wide = (node->table & ENTRY_KIND_MASK) == ENTRY_WIDE;
     return wide ? arena_at(compiler->arena, node->table) : NULL;
 }
 
 static uint32_t store_table(const struct compiler *compiler, struct trie_node *node,
                             const uint32_t *slots)
 {
-    uint32_t shape = shape_for(slots);
-    if ((node->table & ENTRY_SHAPE_MASK) != shape)
+    enum fib_entry_kind kind = kind_for(compiler, slots);
+    if ((node->table & ENTRY_KIND_MASK) != kind)
         trie_retire_table(compiler->trie, node);
-    if (shape == ENTRY_LEAF)
+    if (kind == ENTRY_LEAF)
         return slots[0];
     if (!node->table) {
-        uint32_t offset = arena_allocate(compiler->arena, table_size(shape));
+        uint32_t offset = arena_allocate(compiler->arena, table_size(kind));
         if (!offset)
             return LEAF_TABLE_FULL;
-        node->table = (uint32_t)node->depth << ENTRY_POSITION_SHIFT | offset | shape;
+        node->table = (uint32_t)node->depth << ENTRY_POSITION_SHIFT | offset | kind;
     }
-    if ((shape & ENTRY_KIND_MASK) == ENTRY_WIDE)
-        write_wide(arena_at(compiler->arena, node->table), shape, slots);
+    if (kind == ENTRY_WIDE)
+        write_wide(arena_at(compiler->arena, node->table), slots);
     else
-        write_narrow(arena_at(compiler->arena, node->table), shape, slots);
+        write_leaves(arena_at(compiler->arena, node->table), kind, slots);
     return node->table;
 }
 
@@ -202,7 +217,7 @@ static uint32_t compile_node(const struct compiler *compiler, struct trie_node *
     paint_routes(compiler, node, inherited, slots);
     paint_children(compiler, node, slots);
     if (node->depth + 1U == root_bytes)
-        write_wide(wide_table(compiler, node), ENTRY_WIDE, slots);
+        write_wide(wide_table(compiler, node), slots);
     if (node->depth < root_bytes)
         return 0;
 

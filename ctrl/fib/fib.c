@@ -147,6 +147,7 @@ static void compile(struct fib *fib)
     bool retry = fib->worth_retry;
     if (retry) {
         fib->worth_retry = fib->arena.exhausted = false;
+        arena_tidy(&fib->arena, SIZE_MAX);
         fib_groups_retry(fib);
         fib_tables_mark_all(fib);
     }
@@ -163,6 +164,7 @@ static void compile(struct fib *fib)
 bool fib_commit(struct fib *fib, struct error *error)
 {
     compile(fib);
+    fib_shrink(fib);
     fib_buckets_fill(fib);
     if (fib->ports_changed)
         fib_ports_review(fib);
@@ -178,6 +180,7 @@ void fib_renew(struct fib *fib, usec_t lease)
     fib_program_set_deadline(fib, lease);
     reclaim(fib, 1);
     fib_buckets_renew(fib);
+    fib_shrink_renew(fib);
     fib->load_failed_lately = false;
     /* A retry compiles the whole table, so it needs a reason to hope. */
     bool may_grow = 2 * fib->arena.size <= fib->options.max_bytes;

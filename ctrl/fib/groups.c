@@ -1,10 +1,14 @@
 /*
- * Next-hop groups. The first are in `small_groups`, which a narrow table can name. Any more are in
- * the heap, and make the tables that name them wide.
+ * Next-hop groups. The first are where a narrow table can name them, and the next where a medium
+ * one can. Any more are in the heap, and make the tables that name them wide.
  */
 #include "fib/internal.h"
 #include "multipath.h"
 
+#define MEDIUM_GROUPS_START offsetof(struct fib_tables, medium_groups)
+#define MEDIUM_GROUPS_END (MEDIUM_GROUPS_START + FIB_MEDIUM_GROUPS * sizeof(struct fib_group))
+
+_Static_assert(MEDIUM_GROUPS_END <= MEDIUM_LEAVES_END, "a medium table must reach them");
 _Static_assert(GROUP_MAX_HOPS <= FIB_MAX_MEMBERS, "every hop must fit");
 
 enum fixed_leaf fib_action_leaf(enum route_action action)
@@ -110,6 +114,9 @@ static void set_paths(struct fib *fib, uint32_t leaf, const struct nexthop_group
     struct fib_group *record = arena_at(&fib->arena, leaf);
     union fib_paths old = record->paths;
     PUBLISH(record->paths.word, paths.word);
+    uint32_t only = fib_only_neighbor(record);
+    PUBLISH(record->port,
+            only ? fib_neighbor_link(draft_tables(fib), only).state & NEIGHBOR_PORT_MASK : 0);
     PUBLISH(record->reason, paths.members      ? REASON_FORWARDED
                             : group->hop_count ? REASON_TABLE_FULL
                                                : REASON_KERNEL_ROUTE);
@@ -118,12 +125,14 @@ static void set_paths(struct fib *fib, uint32_t leaf, const struct nexthop_group
 
 static uint32_t allocate_leaf(struct fib *fib)
 {
-    if (fib->small_leaves.count > 0)
-        return free_list_take(&fib->small_leaves);
-    if (fib->small_leaves_top == SMALL_LEAVES_END)
+    if (fib->narrow_leaves.count > 0)
+        return free_list_take(&fib->narrow_leaves);
+    if (fib->medium_leaves.count > 0)
+        return free_list_take(&fib->medium_leaves);
+    if (fib->medium_leaves_top == MEDIUM_GROUPS_END)
         return arena_allocate(&fib->arena, sizeof(struct fib_group));
-    fib->small_leaves_top += sizeof(struct fib_group);
-    return fib->small_leaves_top - sizeof(struct fib_group);
+    fib->medium_leaves_top += sizeof(struct fib_group);
+    return fib->medium_leaves_top - sizeof(struct fib_group);
 }
 
 static uint32_t build(struct fib *fib, const struct nexthop_group *group)
@@ -144,13 +153,22 @@ static void retire(struct fib *fib, uint32_t leaf)
     if (leaf < FIXED_LEAVES_END)
         return;
     retire_paths(fib, fib_read_paths(arena_at(&fib->arena, leaf)));
-    if (leaf < SMALL_LEAVES_END)
-        arena_retire_to(&fib->arena, &fib->small_leaves, leaf);
+    if (leaf < MEDIUM_GROUPS_END)
+        arena_retire_to(&fib->arena,
+                        leaf < NARROW_LEAVES_END ? &fib->narrow_leaves : &fib->medium_leaves, leaf);
     else
         arena_retire(&fib->arena, leaf, sizeof(struct fib_group));
 }
 
 /* ---- Use by routes */
+
+/* Narrow tables are made while nearly all routes have groups that those can name. */
+static void count_route(struct fib *fib, uint32_t id, int change)
+{
+    fib->routes_beyond_narrow += change * fib->groups.items[id].beyond_narrow;
+    size_t routes = fib->trie.route_counts[0] + fib->trie.route_counts[1];
+    fib->trie.avoids_narrow = fib->routes_beyond_narrow > routes / 256;
+}
 
 uint32_t fib_groups_add_route(struct fib *fib, const struct nexthop_group *group)
 {
@@ -162,14 +180,17 @@ uint32_t fib_groups_add_route(struct fib *fib, const struct nexthop_group *group
     if (use->route_count++ == 0) {
         use->group = group_hold(group);
         fib->leaves.items[group->id] = build(fib, group);
+        use->beyond_narrow = fib->leaves.items[group->id] >= NARROW_LEAVES_END;
         fib->group_count++;
     }
+    count_route(fib, group->id, 1);
     return group->id;
 }
 
 void fib_groups_remove_route(struct fib *fib, uint32_t id)
 {
     struct group_use *use = &fib->groups.items[id];
+    count_route(fib, id, -1);
     if (--use->route_count > 0)
         return;
     retire(fib, fib->leaves.items[id]);
@@ -199,9 +220,29 @@ void fib_groups_retry(struct fib *fib)
     }
 }
 
+void fib_groups_vacate(struct fib *fib, uint32_t limit)
+{
+    for (size_t id = 0; id < fib->groups.count; id++) {
+        uint32_t leaf = fib->leaves.items[id];
+        if (!fib->groups.items[id].group)
+            continue;
+        union fib_paths paths = fib_read_paths(arena_at(&fib->arena, leaf));
+        struct fib_members *list = arena_at(&fib->arena, paths.members);
+        bool beyond = paths.members >= limit || paths.choice >= limit;
+        for (size_t i = 0; i < list->count; i++) {
+            beyond |= list->all[i].neighbor >= limit;
+            PUBLISH(list->all[i].neighbor, fib_neighbor_after_move(fib, list->all[i].neighbor));
+        }
+        if (beyond)
+            set_paths(fib, leaf, fib->groups.items[id].group);
+    }
+}
+
 void fib_groups_init(struct fib *fib)
 {
-    fib->small_leaves_top = FIXED_LEAVES_END;
+    for (uint32_t leaf = NARROW_LEAVES_END; leaf > FIXED_LEAVES_END;)
+        VEC_PUSH(&fib->narrow_leaves, leaf -= sizeof(struct fib_group));
+    fib->medium_leaves_top = MEDIUM_GROUPS_START;
     fib->wanted.max_members = FIB_FEW_MEMBERS;
 }
 
@@ -211,5 +252,6 @@ void fib_groups_free(struct fib *fib)
         group_release(use->group);
     VEC_FREE(&fib->groups);
     VEC_FREE(&fib->leaves);
-    VEC_FREE(&fib->small_leaves);
+    VEC_FREE(&fib->narrow_leaves);
+    VEC_FREE(&fib->medium_leaves);
 }

@@ -1,4 +1,4 @@
-/* Growing the tables' map, and the failover calls, which must reach every copy of it. */
+/* Resizing the tables' map, and the failover calls, which must reach every copy of it. */
 #include "base/log.h"
 #include "fib/internal.h"
 
@@ -59,42 +59,44 @@ void fib_set_link_up(struct fib *fib, uint32_t ifindex, bool up)
 }
 
 /* The copy takes milliseconds, so it is made outside the lock, and then told what it missed. */
-static void move_draft(struct fib *fib, struct image *larger)
+static void move_draft(struct fib *fib, struct image *copy)
 {
     struct image *old = fib->draft;
     pthread_mutex_lock(&fib->lock);
     fib->copying = true;
     pthread_mutex_unlock(&fib->lock);
 
-    memcpy(larger->tables, old->tables, fib->arena.top);
+    memcpy(copy->tables, old->tables, fib->arena.top);
 
     pthread_mutex_lock(&fib->lock);
     VEC_FOR_EACH (failover, &fib->missed)
-        apply(larger->tables, failover);
+        apply(copy->tables, failover);
     fib->missed.count = 0;
     fib->copying = false;
-    fib->draft = larger;
+    fib->draft = copy;
     pthread_mutex_unlock(&fib->lock);
 
-    fib->arena.tables = larger->tables;
+    fib->arena.tables = copy->tables;
     if (old != fib->live)
         image_free(old);
+}
+
+bool fib_images_resize(struct fib *fib, size_t size, struct error *error)
+{
+    struct image *image = image_map(map_create(MAP_TABLES, size, error), error);
+    if (image)
+        move_draft(fib, image);
+    return image;
 }
 
 bool fib_images_grow(void *context, size_t size)
 {
     struct fib *fib = context;
     struct error error;
-    struct image *larger = NULL;
     if (size > fib->options.max_bytes)
         fail(&error, "its limit is %zu MiB", fib->options.max_bytes >> 20);
-    else
-        larger = image_map(map_create(MAP_TABLES, size, &error), &error);
-
-    if (larger) {
-        move_draft(fib, larger);
+    else if (fib_images_resize(fib, size, &error))
         return true;
-    }
     if (!fib->full)
         log_warning("the XDP table cannot grow (%s): the kernel forwards what does not fit",
                     error.text);

@@ -33,6 +33,7 @@ struct fib_table {
 struct group_use {
     const struct nexthop_group *group;
     size_t route_count;
+    bool beyond_narrow; /* no narrow table can name it */
 };
 
 struct buckets {
@@ -82,11 +83,14 @@ struct fib {
     bool full;        /* something did not fit, when it was last tried */
     bool worth_retry; /* there may be room for it now */
     size_t used_when_full;
+    int oversized_renewals;
 
     VEC(struct group_use) groups; /* by id */
     VEC(uint32_t) leaves;         /* by id */
-    free_list small_leaves;
-    uint32_t small_leaves_top; /* none from here on has been used */
+    size_t routes_beyond_narrow;
+    free_list narrow_leaves;
+    free_list medium_leaves;
+    uint32_t medium_leaves_top; /* none from here on has been used */
     struct buckets buckets;
     size_t group_count;
     size_t neighbor_count;
@@ -154,10 +158,18 @@ void fib_program_set_deadline(struct fib *fib, usec_t lease);
 
 /* ---- images.c */
 
+/* Moves the draft into a map of that size, of which the caller then tells the arena. */
+bool fib_images_resize(struct fib *fib, size_t size, struct error *error);
 /* The arena's callback. */
 bool fib_images_grow(void *context, size_t size);
 /* Frees the image that was live, or the predecessor. */
 void fib_images_set_live(struct fib *fib, struct image *image);
+
+/* ---- shrink.c */
+
+void fib_shrink_renew(struct fib *fib);
+/* For a table that has just been compiled. */
+void fib_shrink(struct fib *fib);
 
 /* ---- counters.c */
 
@@ -188,6 +200,9 @@ union fib_address fib_neighbor_key(const struct ip_addr *addr);
 /* The offset of a hop's neighbour, for one more member of a group; 0 when there is no room. */
 uint32_t fib_neighbor_hold(struct fib *fib, const struct nexthop *hop);
 void fib_neighbor_release(struct fib *fib, uint32_t offset);
+/* Moves those that begin at `limit` or beyond. fib_groups_vacate() must follow at once. */
+void fib_neighbors_vacate(struct fib *fib, uint32_t limit);
+uint32_t fib_neighbor_after_move(const struct fib *fib, uint32_t offset);
 struct fib_neighbor fib_neighbor_describe(const struct fib_tables *tables, uint32_t offset);
 
 /* ---- buckets.c */
@@ -205,6 +220,8 @@ void fib_groups_free(struct fib *fib);
 /* Counts one more route, and returns the group's id. */
 uint32_t fib_groups_add_route(struct fib *fib, const struct nexthop_group *group);
 void fib_groups_remove_route(struct fib *fib, uint32_t id);
+/* Follows the neighbours that have moved, and moves members and buckets likewise. */
+void fib_groups_vacate(struct fib *fib, uint32_t limit);
 /* Tries again to make those that did not fit. */
 void fib_groups_retry(struct fib *fib);
 /* Of a group that does not forward. */

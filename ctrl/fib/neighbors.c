@@ -126,6 +126,35 @@ void fib_set_neighbor(struct fib *fib, uint32_t ifindex, const struct ip_addr *a
     drop_if_idle(fib, offset);
 }
 
+void fib_neighbors_vacate(struct fib *fib, uint32_t limit)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(draft_tables(fib)->neighbor_buckets); i++) {
+        uint32_t before = 0;
+        for (uint32_t offset = draft_tables(fib)->neighbor_buckets[i]; offset;) {
+            uint32_t moved =
+                offset < limit ? 0 : arena_allocate(&fib->arena, sizeof(struct fib_adjacency));
+            if (moved) {
+                pthread_mutex_lock(&fib->lock);
+                *adjacency_at(fib, moved) = *adjacency_at(fib, offset);
+                uint32_t *link = before ? &adjacency_at(fib, before)->next
+                                        : &draft_tables(fib)->neighbor_buckets[i];
+                PUBLISH(*link, moved);
+                pthread_mutex_unlock(&fib->lock);
+                arena_retire(&fib->arena, offset, sizeof(struct fib_adjacency));
+            }
+            before = moved ? moved : offset;
+            offset = adjacency_at(fib, before)->next;
+        }
+    }
+}
+
+uint32_t fib_neighbor_after_move(const struct fib *fib, uint32_t offset)
+{
+    const struct fib_adjacency *old = adjacency_at(fib, offset);
+    uint32_t port = fib_read_link(&old->link).state & NEIGHBOR_PORT_MASK;
+    return fib_find_neighbor(draft_tables(fib), port, &old->key, UINT32_MAX);
+}
+
 /* ---- Reading */
 
 struct fib_neighbor fib_neighbor_describe(const struct fib_tables *tables, uint32_t offset)

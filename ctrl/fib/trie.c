@@ -221,6 +221,23 @@ static void mark_subtree(struct trie *trie, struct trie_node *node)
         mark_subtree(trie, child->node);
 }
 
+static void vacate_subtree(struct trie *trie, struct trie_node *node, uint32_t limit)
+{
+    if ((node->table & ENTRY_OFFSET_MASK) >= limit || node->guard >= limit) {
+        trie_retire_table(trie, node);
+        trie_retire_guard(trie, node);
+        mark(trie, node);
+    }
+    VEC_FOR_EACH (child, &node->children)
+        vacate_subtree(trie, child->node, limit);
+}
+
+void trie_vacate(struct trie *trie, uint32_t limit)
+{
+    for (int ipv6 = 0; ipv6 < 2; ipv6++)
+        vacate_subtree(trie, trie->tops[ipv6], limit);
+}
+
 void trie_mark_all(struct trie *trie)
 {
     for (int ipv6 = 0; ipv6 < 2; ipv6++)

@@ -48,6 +48,8 @@ struct trie {
     struct trie_node *tops[2];
     struct list changed[TRIE_DEPTHS];
     bool any_changed;
+    /* Where few tables could be narrow, the processor would guess wrong at each that is. */
+    bool avoids_narrow;
     size_t route_counts[2];
 };
 
@@ -63,6 +65,9 @@ uint32_t trie_set(struct trie *trie, const struct prefix *prefix, uint32_t value
 void trie_each(const struct trie *trie, trie_visitor *visit, void *context);
 /* For when a value's leaf has changed, or there may be room for what did not fit. */
 void trie_mark_all(struct trie *trie);
+
+/* Has the next trie_compile() move the blocks that begin at `limit` or beyond. */
+void trie_vacate(struct trie *trie, uint32_t limit);
 
 /* `leaves` is indexed by value. What does not fit gets LEAF_TABLE_FULL. */
 void trie_compile(struct trie *trie, const uint32_t *leaves);

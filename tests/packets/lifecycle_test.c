@@ -114,6 +114,56 @@ TEST(a_stream_loses_nothing_while_routes_come_and_go_and_the_maps_grow)
     rig_free(rig);
 }
 
+static void add_late_route(struct rig *rig, unsigned number)
+{
+    struct nexthop hops[3];
+    for (unsigned i = 0; i <= number % 3; i++) {
+        hops[i] =
+            (struct nexthop){port_ifindex(3), .gateway = {AF_INET, {198, 19, 100 + i, number}}};
+        rig_neighbor(rig, hops[i].ifindex, hops[i].gateway, 1000 + number);
+    }
+    struct prefix prefix = {{AF_INET, {11, 0, number, 16}}, 28};
+    rig_set_route(rig, &prefix, &(struct group_spec){.hops = hops, .hop_count = 1 + number % 3});
+}
+
+TEST(the_maps_shrink_after_a_large_table_has_gone_and_a_stream_loses_nothing)
+{
+    struct stream stream = {0};
+    struct rig *rig = rig_with(&(struct fib_options){attach_to_stream, .context = &stream});
+    churn(rig, CHURN_ROUTES, true);
+    /* What stays comes last, so it lies at the end of the heap. */
+    add_steady_routes(rig);
+    for (unsigned number = 0; number < 9; number++)
+        add_late_route(rig, number);
+    rig_commit(rig);
+    assert_true(fib_usage(rig->fib).map_bytes >= 8 << 20);
+    assert_int_equal(pthread_create(&stream.thread, NULL, run_stream, &stream), 0);
+    churn(rig, CHURN_ROUTES, false);
+    for (int i = 0; i < 2000 && fib_usage(rig->fib).map_bytes > 2 << 20; i++) {
+        usleep(5 * MSEC);
+        fib_renew(rig->fib, RIG_GRACE);
+        rig_commit(rig);
+    }
+    stream.stop = true;
+    pthread_join(stream.thread, NULL);
+    assert_int_equal(fib_usage(rig->fib).map_bytes, 2 << 20);
+    assert_int_not_equal(stream.sent, 0);
+    assert_int_equal(stream.misrouted, 0);
+
+    churn(rig, CHURN_ROUTES / 4, true);
+    churn(rig, CHURN_ROUTES / 4, false);
+    for (unsigned number = 0; number < 9; number++) {
+        struct frame_spec spec = {port_mac(1), .destination = {AF_INET, {11, 0, number, 17}}};
+        assert_int_equal(rig_next_hop(rig, &spec), 1000 + number);
+        for (unsigned i = 0; i < 3; i++)
+            fib_set_hop_up(rig->fib, port_ifindex(3),
+                           &(struct ip_addr){AF_INET, {198, 19, 100 + i, number}}, false);
+        assert_kept(rig, &spec, REASON_HOP_DOWN);
+    }
+    close(stream.program_fd);
+    rig_free(rig);
+}
+
 /* ---- Growing */
 
 static void *flap(void *context)
@@ -221,10 +271,10 @@ TEST(the_kernel_forwards_everything_while_a_new_program_cannot_be_loaded)
     rig_free(rig);
 }
 
-TEST(groups_beyond_those_that_a_narrow_table_can_name_forward_too)
+TEST(groups_beyond_those_that_a_medium_table_can_name_forward_too)
 {
     struct rig *rig = rig_new();
-    const uint32_t count = FIB_SMALL_GROUPS + 100;
+    const uint32_t count = FIB_FANOUT + FIB_MEDIUM_GROUPS + 100;
     for (uint32_t number = 0; number < count; number++) {
         struct prefix prefix = numbered_prefix(number);
         rig_set_route(rig, &prefix,
@@ -420,11 +470,12 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_stream_loses_nothing_while_routes_come_and_go_and_the_maps_grow),
+        cmocka_unit_test(the_maps_shrink_after_a_large_table_has_gone_and_a_stream_loses_nothing),
         cmocka_unit_test(a_failover_reaches_both_the_old_map_and_the_one_that_replaces_it),
         cmocka_unit_test(
             a_table_that_cannot_grow_leaves_the_rest_to_the_kernel_until_there_is_room),
         cmocka_unit_test(the_kernel_forwards_everything_while_a_new_program_cannot_be_loaded),
-        cmocka_unit_test(groups_beyond_those_that_a_narrow_table_can_name_forward_too),
+        cmocka_unit_test(groups_beyond_those_that_a_medium_table_can_name_forward_too),
         cmocka_unit_test(a_successor_runs_the_old_maps_and_keeps_the_salt_and_the_counters),
         cmocka_unit_test(other_programs_and_other_layouts_are_never_read),
         cmocka_unit_test(

@@ -48,8 +48,8 @@ static bool grow(void *context, size_t size)
     return true;
 }
 
-/* The last two values have leaves that no narrow table can hold. Every fourth seed has a small
- * trie. */
+/* The last four values have leaves too large for a narrow table, and two for a medium one. Every
+ * fourth seed has a small trie. */
 static void world_start(uint64_t seed, size_t max_size)
 {
     memset(&world, 0, sizeof(world));
@@ -60,7 +60,9 @@ static void world_start(uint64_t seed, size_t max_size)
     arena_init(&world.arena);
     (seed % 4 == 3 ? trie_init_small : trie_init)(&world.trie, &world.arena);
     for (uint32_t value = 1; value <= VALUE_COUNT; value++)
-        world.leaves[value] = SMALL_LEAVES_END + (value + 1 - VALUE_COUNT) * 16;
+        world.leaves[value] = NARROW_LEAVES_END + (value + 3 - VALUE_COUNT) * 16;
+    world.leaves[VALUE_COUNT - 1] = MEDIUM_LEAVES_END;
+    world.leaves[VALUE_COUNT] = MEDIUM_LEAVES_END + 16;
 }
 
 static void world_end(void)
