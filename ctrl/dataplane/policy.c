@@ -62,13 +62,54 @@ static void write_reason(struct port_policy *policy)
                  ipv4, ipv4[0] && ipv6[0] ? "; " : "", ipv6[0] ? "IPv6: " : "", ipv6);
 }
 
-static void set_port(struct policy_routing *policy, struct port *port, struct folded_rules *folded)
+static void add_rule(struct family_rules *rules, const struct policy_rule *rule, uint32_t iif)
+{
+    VEC_PUSH(&rules->list, *rule);
+    VEC_PUSH(&rules->iifs, iif);
+}
+
+/*
+ * For a port outside any VRF, l3mdev_update_flow() puts the reverse path into the VRF of the port
+ * that the packet leaves by. So there, an l3mdev rule stands for an iif rule for each such port.
+ */
+static void expand_l3mdev(const struct policy_routing *policy, struct family_rules *expanded)
+{
+    const struct family_rules *ipv4 = &policy->families[0];
+    for (size_t i = 0; i < ipv4->list.count; i++) {
+        struct policy_rule rule = ipv4->list.items[i];
+        uint32_t iif = ipv4->iifs.items[i];
+        const struct kernel_link *named = kernel_link(policy->routes->kernel, iif);
+        if (named && strcmp(named->device.kind, "vrf") == 0)
+            iif = IFINDEX_UNKNOWN; /* newer kernels match its members */
+        if (!rule.l3mdev) {
+            add_rule(expanded, &rule, iif);
+            continue;
+        }
+        bool plain = !rule.inverted && !rule.iif[0];
+        rule.l3mdev = false;
+        if (!plain) {
+            rule.unknown = "l3mdev";
+            add_rule(expanded, &rule, iif);
+        }
+        for (size_t k = 0; plain && k < policy->ports->all.count; k++) {
+            const struct kernel_link *link = &policy->ports->all.items[k]->facts.link;
+            rule.table = link->device.vrf_table;
+            memcpy(rule.iif, link->info.name, sizeof(rule.iif));
+            if (rule.table)
+                add_rule(expanded, &rule, link->info.ifindex);
+        }
+    }
+}
+
+static void set_port(struct policy_routing *policy, struct port *port,
+                     const struct family_rules *expanded, struct folded_rules *folded)
 {
     const struct port_policy_facts *facts = &port->policy.facts;
     memset(port->policy.kernel_rules, 0, sizeof(port->policy.kernel_rules));
     for (enum fib_policy_use use = 0; use < POLICY_USES; use++) {
         bool ipv6 = use == POLICY_IPV6;
-        const struct family_rules *rules = &policy->families[ipv6];
+        const struct family_rules *rules =
+            use == POLICY_REVERSE && !facts->vrf ? expanded : &policy->families[ipv6];
         if (!(facts->ways & (ipv6 ? WAY_IN6 : WAY_IN4))) {
             fib_set_policy(policy->routes->fib, port->ifindex, use, NULL, 0);
             continue;
@@ -113,8 +154,12 @@ void policy_routing_update(struct policy_routing *policy)
         return;
     policy->outdated = false;
     struct folded_rules folded = {0};
+    struct family_rules expanded = {0};
+    expand_l3mdev(policy, &expanded);
     VEC_FOR_EACH (port, &policy->ports->all)
-        set_port(policy, *port, &folded);
+        set_port(policy, *port, &expanded, &folded);
+    VEC_FREE(&expanded.list);
+    VEC_FREE(&expanded.iifs);
     VEC_FREE(&folded.rules);
     table_sync_sweep(&policy->tables);
 }
@@ -135,10 +180,15 @@ static void rules_changed(void *context)
     policy->changed(policy->context);
 }
 
-/* A rule follows its interface's name from one link to the next, without a message. */
+/* A port may join a VRF, and a rule follows its interface's name from one link to the next. */
 static void device_changed(void *context, const struct kernel_link *link, bool present)
 {
     struct policy_routing *policy = context;
+    const struct port *port = port_find(policy->ports, link->info.ifindex);
+    if (port && present && port->policy.facts.vrf_table != link->device.vrf_table) {
+        rules_changed(policy);
+        return;
+    }
     for (size_t family = 0; family < ARRAY_SIZE(policy->families); family++) {
         const struct family_rules *rules = &policy->families[family];
         for (size_t i = 0; i < rules->list.count; i++) {

@@ -115,6 +115,10 @@ void policy_fold(const struct policy_case *of, struct folded_rules *folded)
         if (!reached || rule->action == FR_ACT_NOP || folded->rules.count == FIB_MAX_RULES ||
             !fold_selectors(of, i, &spec, &doubt))
             continue;
+        if (rule->suppresses_ifgroup) { /* no selector, so `not` does not touch it */
+            spec.doubtful = true;
+            doubt = "suppress_ifgroup";
+        }
         const char *cause = NULL;
         if (folded->rules.count == FIB_MAX_RULES - 1) {
             spec = (struct rule_spec){.action = RULE_KERNEL};

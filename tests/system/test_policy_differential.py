@@ -14,3 +14,8 @@ SEEDS = range(FIRST, FIRST + int(os.environ.get("SPRY_POLICY_SETS", 40)))
 def test_same_outcome_under_random_rules():
     with Network() as network:
         assert run_trials(network, SEEDS) > 0.9
+
+
+def test_same_outcome_when_a_firewall_sets_marks():
+    with Network() as network:
+        assert run_trials(network, SEEDS, marks=True) > 0.8

@@ -81,6 +81,12 @@ def test_doubtful_rule_costs_only_the_packets_that_reach_it(routed):
     assert routed.spryd.packets("policy_rule") >= 2
 
 
+def test_not_leaves_suppress_ifgroup_in_force(routed):
+    expect(routed, "xdp to spare", SPARE, SPARE6)  # so that XDP could send there
+    add_rules(routed, "pref 100 not iif lo table 5 suppress_ifgroup 0")
+    expect(routed, "kernel to right")
+
+
 def test_routes_that_go_without_a_message(routed):
     add_rules(routed, "pref 100 table 5")
     expect(routed, "xdp to spare")

@@ -26,6 +26,14 @@ def test_vrf_with_routes_of_another_program(bare):
     bare.change("link set eth0 nomaster", "xdp to right", TARGET, TARGET6)
 
 
+def test_way_back_of_a_leaked_route_is_looked_up_in_the_vrf(bare):
+    bare.wire(0, 2).router.ip("link add blue up type vrf table 1001", "link set eth2 master blue",
+                              f"route add {TARGET} via {SPARE} dev eth2 onlink")
+    bare.router.sysctl("ipv4/conf/eth0/rp_filter", 1)
+    bare.start().expect("xdp to spare", TARGET)
+    bare.change(f"route add default via {SPARE} vrf blue", "lost", TARGET)
+
+
 @pytest.mark.parametrize("script", ["mgmt-source-rule.sh", "mgmt-vrf.sh",
                                     "MOVE_LOCAL=1 mgmt-vrf.sh", "RULES_ONLY=1 tailscale.sh",
                                     "wg-quick-default-route.sh"])

@@ -11,8 +11,6 @@ enum { ATTRIBUTE_DSCP = 25, ATTRIBUTE_SPORT_MASK = 28, ATTRIBUTE_DPORT_MASK, MAX
 static const char *unknown_selector(int type, const struct nlattr *attr)
 {
     switch (type) {
-    case FRA_SUPPRESS_IFGROUP:
-        return "suppress_ifgroup";
     case FRA_UID_RANGE:
         return attr_u32(attr) == 0 ? "uidrange" : NULL;
     case ATTRIBUTE_DSCP:
@@ -89,6 +87,7 @@ static void read_rule(void *context, struct nlmsghdr *message)
     rule->target = attr_u32(attrs[FRA_GOTO]);
     if (attrs[FRA_SUPPRESS_PREFIXLEN])
         rule->suppress_prefixlength = (int32_t)attr_u32(attrs[FRA_SUPPRESS_PREFIXLEN]);
+    rule->suppresses_ifgroup = attrs[FRA_SUPPRESS_IFGROUP];
     read_selectors(header, attrs, rule);
 }
 
@@ -107,10 +106,10 @@ int policy_rules_read(struct netlink *route, int family, policy_rule_list *rules
 bool policy_rule_is_lookup(const struct policy_rule *rule, uint32_t table)
 {
     return rule->action == FR_ACT_TO_TBL && rule->table == table &&
-           rule->suppress_prefixlength < 0 && !rule->inverted && !rule->source.len &&
-           !rule->destination.len && !rule->iif[0] && !rule->mark_mask && !rule->protocol &&
-           !rule->ports[0][0] && !rule->ports[1][0] && !rule->l3mdev && !rule->never_forwarded &&
-           !rule->unknown;
+           rule->suppress_prefixlength < 0 && !rule->suppresses_ifgroup && !rule->inverted &&
+           !rule->source.len && !rule->destination.len && !rule->iif[0] && !rule->mark_mask &&
+           !rule->protocol && !rule->ports[0][0] && !rule->ports[1][0] && !rule->l3mdev &&
+           !rule->never_forwarded && !rule->unknown;
 }
 
 bool policy_rules_equal(const policy_rule_list *a, const policy_rule_list *b)

@@ -10,6 +10,7 @@ struct policy_rule {
     uint32_t table;                /* 0 with `l3mdev` */
     uint32_t target;               /* the priority to go to */
     int32_t suppress_prefixlength; /* or -1 */
+    bool suppresses_ifgroup;
 
     bool inverted;
     struct prefix source;
