@@ -81,3 +81,19 @@ def test_pktgen_refuses(options, complaint):
         done = network.namespace("empty").run(
             [BUILD / "sprylab", "pktgen", "a", "b", *options.split()], check=False)
     assert done.returncode == 2 and complaint in done.stderr
+
+
+def test_printed_routes_install_and_remove_themselves(tmp_path):
+    """The routes come first, so this needs neither pktgen nor a router that answers."""
+    with Network() as network:
+        tester, router = network.namespace("tester"), network.namespace("router")
+        for subnet in (1, 2):
+            network.link(router, f"eth{subnet}", tester, f"eth{subnet}", subnet=subnet)
+        tester.run(["setpriv", "--bounding-set=-sys_module", BUILD / "sprylab", "pktgen", "eth1",
+                    "eth2", "--via", "none", "--family", "ipv4,ipv6", "--destinations", 100,
+                    "--routes", tmp_path / "all"], check=False)
+        lines = (tmp_path / "all").read_text().splitlines()
+        for batch, count in [(lines, 100), ([line for line in lines if "flush" in line], 0)]:
+            router.ip(*batch)
+            assert [len(router.ip_json(f"-{family} route show proto 242"))
+                    for family in "46"] == [count, count]

@@ -72,7 +72,8 @@ void destinations_put_routes(FILE *out, const struct prefix *block, uint32_t cou
     }
 }
 
+/* Without `table all`, ip looks only at IPv4, whatever the prefix. */
 void destinations_put_removal(FILE *out, const struct prefix *block)
 {
-    fprintf(out, "route flush root %s proto %d\n", prefix_text(block).s, ROUTE_PROTOCOL);
+    fprintf(out, "route flush table all root %s proto %d\n", prefix_text(block).s, ROUTE_PROTOCOL);
 }

@@ -217,9 +217,11 @@ static void put_rates(struct plot *plot)
                plot->by_rate ? "linespoints pt 7 lw 2" : "boxes");
     for (size_t i = 0; i < plot->series.count; i++) {
         if (has_spread)
-            fprintf(plot->out,
-                    ", $data%zu using 1:2:3:4 with yerrorbars pt 0 lc 'black' title '%s'", i,
-                    i ? "" : " range of the repeats");
+            fprintf(
+                plot->out,
+                ", $data%zu using 1:3:(0):($4-$3) with vectors heads size screen 0.004,90 fixed "
+                "lc 'black' title '%s'",
+                i, i ? "" : " range of the repeats");
         if (top > 0 && plot->by_rate)
             fprintf(plot->out, ", $data%zu using 1:6 with lines", i);
         else if (top > 0)
@@ -312,10 +314,10 @@ static void put_frame(const struct plot *plot, const char *path, const json_t *d
           "set encoding utf8\n"
           "set grid ytics\n"
           "set border 3\n"
+          "set rmargin 5\n"
           "set tics nomirror\n"
           "set key below left Left reverse maxcols 2 title ' '\n"
           "set style fill solid noborder\n"
-          "set pointintervalbox 0\n"
           "set title ",
           plot->out);
     bool emulated = false;

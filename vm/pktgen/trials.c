@@ -144,6 +144,18 @@ static bool take_tally(struct end *sink, json_t *stream, bool with_timeline, str
     return answer;
 }
 
+/* A timeline counts from its first packet, which leaves a while after pktgen is told to start. */
+static void start_playing(struct rig *rig, struct job *player)
+{
+    struct error reported_later;
+    uint64_t count = 0;
+    for (usec_t end = clock_monotonic() + WARM_UP_PATIENCE; clock_monotonic() < end;)
+        if (!count_arrivals(rig, false, &count, &reported_later) || count > 0 ||
+            !pause_for(2 * MSEC))
+            break;
+    job_start(player, exec_program, ARGV(own_path(), "play", "--no-wait"), NULL);
+}
+
 static bool run_trial(struct rig *rig, const struct trial *trial, struct outcome *outcome,
                       struct error *error)
 {
@@ -152,7 +164,7 @@ static bool run_trial(struct rig *rig, const struct trial *trial, struct outcome
         return false;
     struct job player = {0};
     if (rig->plays && !trial->is_warm_up)
-        job_start(&player, exec_program, ARGV(own_path(), "play", "--no-wait"), NULL);
+        start_playing(rig, &player);
     json_t *streams = json_array();
     bool ok = await_sender(rig, trial->workload, error) && collect_senders(rig, streams, error) &&
               await_last_arrivals(rig, error);
