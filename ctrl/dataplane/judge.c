@@ -257,7 +257,10 @@ static void weigh_receiving(struct trial *trial)
     if (facts_is_kind(device, "veth"))
         weigh_veth_sender(trial, &device->peer);
     if (device->attached != XDP_OFF && device->offloads.rx_vlan) {
-        AUTO_FREE char *cure = xasprintf("ethtool -K %s rxvlan off", device->link.info.name);
+        AUTO_FREE char *cure = xasprintf("ethtool -K %s rxvlan off%s", device->link.info.name,
+                                         facts_have_trait(device, DRIVER_COUPLES_VLAN_STRIPPING)
+                                             ? " rx-vlan-stag-hw-parse off"
+                                             : "");
         const char *cause = "the device strips VLAN tags before XDP sees them";
         (device->carries_vlans ? block : block_unless_ordered)(trial, WAY_IN, cure, cause);
     }

@@ -141,6 +141,13 @@ TEST(bare_errors_get_their_true_cure)
     expect(refused(&facts, "MTU too large for loading XDP"), 0, "MTU", "lower the MTU");
 }
 
+TEST(bnxt_stops_stripping_only_with_both_kinds_of_tag)
+{
+    struct port_facts facts = nic("bnxt_en", XDP_NATIVE);
+    facts.offloads.rx_vlan = true;
+    expect_cure(case_of(&facts, XDP_AUTO), "ethtool -K eth0 rxvlan off rx-vlan-stag-hw-parse off");
+}
+
 TEST(an_overrun_shared_ring_goes_to_the_kernel_unless_ordered)
 {
     assert_true(driver_named("igb")->traits & driver_named("igc")->traits & DRIVER_SHARES_RINGS);
@@ -171,6 +178,7 @@ int main(void)
         cmocka_unit_test(mlx5_with_striding_rq_shows_no_headers_above_a_page),
         cmocka_unit_test(missing_features_are_traced_to_their_setting),
         cmocka_unit_test(bare_errors_get_their_true_cure),
+        cmocka_unit_test(bnxt_stops_stripping_only_with_both_kinds_of_tag),
         cmocka_unit_test(an_overrun_shared_ring_goes_to_the_kernel_unless_ordered),
         cmocka_unit_test(a_port_whose_traffic_misses_the_program_says_so),
     };
