@@ -91,6 +91,18 @@ bool prefix_is_masked(const struct prefix *prefix)
     return prefix_contains(prefix, &prefix->addr);
 }
 
+bool prefix_address_after(const struct prefix *prefix, struct ip_addr *address)
+{
+    *address = prefix->addr;
+    for (int bit = prefix->len - 1; bit >= 0; bit--) {
+        uint8_t mask = 0x80 >> bit % 8;
+        address->bytes[bit / 8] ^= mask;
+        if (address->bytes[bit / 8] & mask)
+            return true;
+    }
+    return false;
+}
+
 uint32_t ip4_mask(unsigned len)
 {
     return len == 0 ? 0 : UINT32_MAX << (32 - len);

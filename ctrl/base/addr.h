@@ -73,6 +73,8 @@ struct prefix prefix_of_host(const struct ip_addr *addr);
 bool prefix_contains(const struct prefix *prefix, const struct ip_addr *addr);
 /* `inner` equals `outer` or lies within it. */
 bool prefix_covers(const struct prefix *outer, const struct prefix *inner);
+/* The first address past the prefix. False if the prefix ends with the address space. */
+bool prefix_address_after(const struct prefix *prefix, struct ip_addr *address);
 
 uint32_t ip4_mask(unsigned len);
 /* -1 when the ones are not contiguous. */

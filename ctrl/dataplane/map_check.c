@@ -42,19 +42,6 @@ static void probe(struct map_check *check, const struct ip_addr *address)
     differ(check, subject, difference);
 }
 
-/* False if the prefix ends with the address space. */
-static bool address_after(const struct prefix *prefix, struct ip_addr *address)
-{
-    *address = prefix->addr;
-    for (int bit = prefix->len - 1; bit >= 0; bit--) {
-        uint8_t mask = 0x80 >> bit % 8;
-        address->bytes[bit / 8] ^= mask;
-        if (address->bytes[bit / 8] & mask)
-            return true;
-    }
-    return false;
-}
-
 /* The answer can change only where a prefix begins or ends. */
 static bool check_some_routes(struct map_check *check)
 {
@@ -64,7 +51,7 @@ static bool check_some_routes(struct map_check *check)
             return true;
         if (!ip_equal(&after, &check->cursor.addr))
             probe(check, &check->cursor.addr);
-        if (address_after(&check->cursor, &after))
+        if (prefix_address_after(&check->cursor, &after))
             probe(check, &after);
     }
     return false;

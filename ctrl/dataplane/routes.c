@@ -82,6 +82,13 @@ static void route_changed(void *context, const struct prefix *prefix,
     set_route(sync, prefix, after->best);
 }
 
+static void group_redefined(void *context, const struct nexthop_group *group)
+{
+    struct route_sync *sync = context;
+    fib_refresh_group(sync->fib, group);
+    route_sync_commit_soon(sync);
+}
+
 static void refusal_changed(void *context, const struct prefix *prefix)
 {
     struct route_sync *sync = context;
@@ -113,6 +120,8 @@ void route_sync_open(struct route_sync *sync, struct loop *loop)
     kernel_listen(sync->kernel, &sync->kernel_listener);
     kernel_visit_neighbors(sync->kernel, add_neighbor, sync);
 
+    sync->group_listener = (struct group_listener){.redefined = group_redefined, .context = sync};
+    group_set_listen(rib_groups(sync->rib), &sync->group_listener);
     sync->rib_listener = (struct rib_listener){.changed = route_changed, .context = sync};
     rib_listen(sync->rib, &sync->rib_listener);
     struct prefix cursor = {0};
@@ -127,6 +136,7 @@ void route_sync_close(struct route_sync *sync)
     if (!sync->fib)
         return;
     timer_stop(&sync->commit);
+    group_set_unlisten(&sync->group_listener);
     rib_unlisten(&sync->rib_listener);
     kernel_unlisten(&sync->kernel_listener);
     group_release(sync->to_kernel);

@@ -16,6 +16,7 @@ struct route_sync {
     bool new_backup;    /* a route has got one, which must be resolved; the reader clears this */
     struct timer commit;
     struct rib_listener rib_listener;
+    struct group_listener group_listener;
     struct kernel_listener kernel_listener;
     const struct nexthop_group *to_kernel;
     VEC(struct prefix) local_subnets;

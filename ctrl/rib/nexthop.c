@@ -10,24 +10,14 @@ struct group_set {
     struct hash_table groups;
     uint32_t highest_id;
     VEC(uint32_t) free_ids;
+    struct list listeners;
 };
-
-/* Groups are equal when they are equal from `action` on. */
-#define KEY_OFFSET offsetof(struct nexthop_group, action)
-
-static const void *key_of(const struct nexthop_group *group)
-{
-    return (const char *)group + KEY_OFFSET;
-}
-
-static size_t size_of(const struct nexthop_group *group)
-{
-    return sizeof(*group) + group->hop_count * sizeof(*group->hops);
-}
 
 struct group_set *group_set_new(void)
 {
-    return NEW(struct group_set);
+    struct group_set *set = NEW(struct group_set);
+    list_init(&set->listeners);
+    return set;
 }
 
 void group_set_free(struct group_set *set)
@@ -65,10 +55,46 @@ static void add_hop(struct nexthop_group *group, struct nexthop hop)
     group->primary_count += !(hop.flags & NEXTHOP_BACKUP);
 }
 
+/* `hops` has room for GROUP_MAX_HOPS. */
+static struct nexthop_group draft_of(const struct group_spec *spec, struct nexthop *hops)
+{
+    struct nexthop_group draft = {
+        .action = spec->action, .mtu = spec->mtu, .tag = spec->tag, .hops = hops};
+    for (size_t i = 0; i < spec->hop_count; i++)
+        add_hop(&draft, spec->hops[i]);
+    return draft;
+}
+
+static size_t hops_size(const struct nexthop_group *group)
+{
+    return group->hop_count * sizeof(*group->hops);
+}
+
+static bool same_hops(const struct nexthop_group *a, const struct nexthop_group *b)
+{
+    return a->hop_count == b->hop_count && memcmp(a->hops, b->hops, hops_size(a)) == 0;
+}
+
+static uint32_t hash_of(const struct nexthop_group *group)
+{
+    if (group->tag)
+        return hash_bytes(&group->tag, sizeof(group->tag));
+    return hash_bytes(group->hops, hops_size(group)) + 31 * group->mtu + group->action;
+}
+
+static struct nexthop *copy_hops(const struct nexthop_group *draft)
+{
+    return memcpy(xcalloc(draft->hop_count + 1, sizeof(*draft->hops)), draft->hops,
+                  hops_size(draft));
+}
+
+/* Hops that never change follow their group in memory. */
 static const struct nexthop_group *keep_copy(struct group_set *set,
                                              const struct nexthop_group *draft, uint32_t hash)
 {
-    struct nexthop_group *group = xmemdup(draft, size_of(draft));
+    struct nexthop_group *group = xcalloc(1, sizeof(*group) + (draft->tag ? 0 : hops_size(draft)));
+    *group = *draft;
+    group->hops = draft->tag ? copy_hops(draft) : memcpy(group + 1, draft->hops, hops_size(draft));
     group->set = set;
     group->references = 1;
     group->id =
@@ -79,23 +105,15 @@ static const struct nexthop_group *keep_copy(struct group_set *set,
 
 const struct nexthop_group *group_intern(struct group_set *set, const struct group_spec *spec)
 {
-    union {
-        struct nexthop_group group;
-        char room[sizeof(struct nexthop_group) + GROUP_MAX_HOPS * sizeof(struct nexthop)];
-    } buffer;
-    struct nexthop_group *draft = &buffer.group;
-    *draft = (struct nexthop_group){.action = spec->action, .mtu = spec->mtu, .tag = spec->tag};
-    for (size_t i = 0; i < spec->hop_count; i++)
-        add_hop(draft, spec->hops[i]);
-
-    size_t key_size = size_of(draft) - KEY_OFFSET;
-    uint32_t hash = hash_bytes(key_of(draft), key_size);
+    struct nexthop hops[GROUP_MAX_HOPS];
+    struct nexthop_group draft = draft_of(spec, hops);
+    uint32_t hash = hash_of(&draft);
     HASH_FOR_EACH_MATCH (group, &set->groups, hash, struct nexthop_group, node) {
-        if (group->hop_count == draft->hop_count &&
-            memcmp(key_of(group), key_of(draft), key_size) == 0)
+        if (group->action == draft.action && group->mtu == draft.mtu && group->tag == draft.tag &&
+            (draft.tag || same_hops(group, &draft)))
             return group_hold(group);
     }
-    return keep_copy(set, draft, hash);
+    return keep_copy(set, &draft, hash);
 }
 
 const struct nexthop_group *group_hold(const struct nexthop_group *group)
@@ -111,7 +129,44 @@ void group_release(const struct nexthop_group *group)
         return;
     hash_remove(&held->set->groups, &held->node);
     VEC_PUSH(&held->set->free_ids, held->id);
+    if (held->tag)
+        free(held->hops);
     free(held);
+}
+
+void group_set_listen(struct group_set *set, struct group_listener *listener)
+{
+    list_append(&set->listeners, &listener->node);
+}
+
+void group_set_unlisten(struct group_listener *listener)
+{
+    list_remove(&listener->node);
+}
+
+void group_redefine(struct group_set *set, const struct group_spec *spec)
+{
+    struct nexthop hops[GROUP_MAX_HOPS];
+    struct nexthop_group draft = draft_of(spec, hops);
+    uint32_t hash = hash_of(&draft);
+    HASH_FOR_EACH_MATCH (group, &set->groups, hash, struct nexthop_group, node) {
+        if (group->tag != spec->tag || same_hops(group, &draft))
+            continue;
+        free(group->hops);
+        group->hops = copy_hops(&draft);
+        group->hop_count = draft.hop_count;
+        group->primary_count = draft.primary_count;
+        LIST_FOR_EACH (listener, &set->listeners, struct group_listener, node)
+            listener->redefined(listener->context, group);
+    }
+}
+
+bool group_uses_link(const struct nexthop_group *group, uint32_t ifindex)
+{
+    for (size_t i = 0; i < group->hop_count; i++)
+        if (group->hops[i].ifindex == ifindex)
+            return true;
+    return false;
 }
 
 bool group_same_primaries(const struct nexthop_group *a, const struct nexthop_group *b)

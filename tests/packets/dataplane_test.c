@@ -132,6 +132,44 @@ TEST(verify_names_each_kind_of_difference)
     assert_contains(host.differences, "198.18.3.0/24: the routing table has a kernel route");
 }
 
+TEST(lapsed_lease_is_renewed_only_when_the_backlog_is_applied)
+{
+    FILE *batch = ip_batch_open();
+    for (int i = 0; i < 40000; i++)
+        fprintf(batch, "route add 198.18.%d.%d via 198.19.1.2\n", 64 + i / 256, i % 256);
+    ip_batch_close(batch);
+    host.dataplane->lease_end = 0;
+    while (host.dataplane->lease_end == 0) {
+        timer_start(&host.dataplane->tick, 0);
+        run_for(MSEC / 10);
+    }
+    assert_true(fib_usage(host.dataplane->fib).routes4 >= 40000);
+    ip("route flush via 198.19.1.2");
+}
+
+TEST(carriers_are_polled_by_their_own_traffic_within_a_budget)
+{
+    struct port_table ports = {0};
+    struct traffic traffic = {.ports = &ports, .loop = host.loop};
+    traffic_open(&traffic);
+    for (uint64_t others = 5; others <= 5000; others *= 10) {
+        for (uint32_t ifindex = 1; ifindex <= 500; ifindex++) {
+            port_get(&ports, ifindex)->verdict.ways = WAY_ALL;
+            port_get(&ports, ifindex)->send_rate = ifindex == 77 ? 100000 : others;
+        }
+        traffic_plan_polls(&traffic);
+        double polls_per_second = 0;
+        VEC_FOR_EACH (poll, &traffic.polls)
+            polls_per_second += (double)SEC / (double)poll->interval;
+        assert_int_equal(traffic.polls.count, 500);
+        assert_int_equal(traffic.polls.items[0].ifindex, 77);
+        assert_int_equal(traffic.polls.items[0].interval, MSEC);
+        assert_in_range((uint64_t)polls_per_second, 2000, 9000);
+    }
+    traffic_close(&traffic);
+    ports_close(&ports);
+}
+
 TEST(only_differences_are_written)
 {
     const uint64_t *written = &kernel_counters(host.kernel)->routes_written;

@@ -1,5 +1,4 @@
 #include <errno.h>
-#include <linux/netconf.h>
 
 #include "base/log.h"
 #include "linux/mirror/kernel_state.h"
@@ -44,24 +43,6 @@ static void recover_from_overrun(struct kernel *kernel)
     KERNEL_NOTIFY(kernel, policy_changed);
 }
 
-/* The routes that depend on an address go with it, without a message. */
-static void handle_address(struct kernel *kernel, struct nlmsghdr *message)
-{
-    const struct ifaddrmsg *header = nlmsg_data(message);
-    if (message->nlmsg_type == RTM_DELADDR)
-        route_reader_link_lost(kernel->reader, header->ifa_index);
-    timer_start_within(&kernel->reread_addresses, 0);
-}
-
-static void handle_setting(struct kernel *kernel, struct nlmsghdr *message)
-{
-    struct nlattr *attrs[NETCONFA_MAX + 1];
-    if (netlink_parse(message, sizeof(struct netconfmsg), attrs, NETCONFA_MAX) &&
-        attrs[NETCONFA_IGNORE_ROUTES_WITH_LINKDOWN] && !attrs[NETCONFA_FORWARDING])
-        route_reader_request_resync(kernel->reader); /* with both, it merely describes a new link */
-    KERNEL_NOTIFY(kernel, policy_changed);
-}
-
 static void handle_event(void *context, struct nlmsghdr *message)
 {
     struct kernel *kernel = context;
@@ -76,10 +57,8 @@ static void handle_event(void *context, struct nlmsghdr *message)
         break;
     case RTM_NEWADDR:
     case RTM_DELADDR:
-        handle_address(kernel, message);
-        break;
-    case RTM_NEWNETCONF:
-        handle_setting(kernel, message);
+        timer_start_within(&kernel->reread_addresses, 0);
+        route_writer_retry_refused(kernel->writer);
         break;
     case RTM_NEWRULE:
     case RTM_DELRULE:

@@ -19,8 +19,9 @@ struct link_entry {
     uint32_t polled_losses;
     bool info_changed;
     bool device_changed;
-    bool carrier_changed;
-    bool routes_doubtful;
+    bool mtu_changed;
+    bool routes_doubtful; /* up or down, by the operator */
+    bool has_own_routes;  /* one of Spry's has led here */
     bool unseen;
 };
 
@@ -81,11 +82,7 @@ struct route_reader *route_reader_new(struct kernel *kernel, struct error *error
 void route_reader_free(struct route_reader *reader);
 /* The kernel may have changed routes without a word, so the table is read again soon. */
 void route_reader_request_resync(struct route_reader *reader);
-/* The same, for a change to one link: only if it can matter. */
-void route_reader_link_lost(struct route_reader *reader, uint32_t ifindex);
-void route_reader_carrier_changed(struct route_reader *reader, const struct link_info *link);
-/* One of Spry's own routes, of which the reader hears nothing, leads to this link. */
-void route_reader_note_link(struct route_reader *reader, uint32_t ifindex);
+void route_reader_mtu_changed(struct route_reader *reader, uint32_t ifindex);
 /* An IPv6 dump that is under way may skip a route for each one that is removed meanwhile. */
 void route_reader_note_removal(struct route_reader *reader, int family);
 bool route_reader_is_idle(const struct route_reader *reader);
@@ -99,6 +96,9 @@ bool route_writer_is_idle(const struct route_writer *writer);
 /* Somebody else has touched Spry's place in the table, and perhaps `added` a route in its name. */
 void route_writer_repair(struct route_writer *writer, const struct prefix *prefix,
                          const struct route *added);
+/* The kernel may have dropped Spry's routes by this link, or would take them now. NULL is fine. */
+void route_writer_repair_link(struct route_writer *writer, const struct link_entry *entry);
+void route_writer_retry_refused(struct route_writer *writer);
 /* A dump: mark, report each of Spry's routes in it, and have the missing ones written again. */
 void route_writer_mark(struct route_writer *writer);
 void route_writer_found(struct route_writer *writer, const struct prefix *prefix,

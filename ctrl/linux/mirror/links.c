@@ -67,7 +67,7 @@ static void remove_entry(struct kernel *kernel, struct link_entry *entry)
     KERNEL_NOTIFY(kernel, device_changed, &entry->link, false);
     KERNEL_NOTIFY(kernel, link_removed, &entry->link.info);
     neighbors_forget_link(kernel, ifindex);
-    route_reader_link_lost(kernel->reader, ifindex);
+    route_writer_repair_link(kernel->writer, entry);
     free_entry(entry);
 }
 
@@ -94,11 +94,8 @@ static struct link_entry *store(struct kernel *kernel, const struct kernel_link 
     entry->info_changed |= !same_info(&before.info, &entry->link.info);
     /* Offloads change with a message that shows no difference, so every message counts. */
     entry->device_changed = true;
-    unsigned flipped = before.device.flags ^ link->device.flags;
-    entry->carrier_changed |= (flipped & (IFF_LOWER_UP | IFF_RUNNING)) ||
-                              before.device.carrier_losses != link->device.carrier_losses;
-    entry->routes_doubtful |= (flipped & IFF_UP) || before.info.mtu != link->info.mtu ||
-                              before.device.master != link->device.master;
+    entry->routes_doubtful |= (before.device.flags ^ link->device.flags) & IFF_UP;
+    entry->mtu_changed |= before.info.mtu && before.info.mtu != link->info.mtu;
     return entry;
 }
 
@@ -111,10 +108,10 @@ void links_announce(struct kernel *kernel, struct link_entry *entry)
     if (info_changed)
         KERNEL_NOTIFY(kernel, link_changed, &entry->link.info);
     if (entry->routes_doubtful)
-        route_reader_link_lost(kernel->reader, entry->link.info.ifindex);
-    else if (entry->carrier_changed)
-        route_reader_carrier_changed(kernel->reader, &entry->link.info);
-    entry->routes_doubtful = entry->carrier_changed = false;
+        route_writer_repair_link(kernel->writer, entry);
+    if (entry->mtu_changed)
+        route_reader_mtu_changed(kernel->reader, entry->link.info.ifindex);
+    entry->routes_doubtful = entry->mtu_changed = false;
 }
 
 void links_handle_event(struct kernel *kernel, struct nlmsghdr *message)

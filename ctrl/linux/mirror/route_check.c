@@ -79,14 +79,14 @@ static void check_found(void *context, const struct kernel_route *route)
 {
     struct route_check *check = context;
     bool own = source_is_own(route->route.source);
-    if (route->dead && !own)
+    if (!kernel_route_is_usable(route) && !own)
         return;
-    struct prefix_table *table = own ? &check->own : foreign_in(check, route->table);
+    struct prefix_table *table = own ? &check->own : foreign_in(check, route->paths.table);
     size_t count = MIN(count_in(check, table, &route->prefix) + 1, sizeof(check->counts) - 1);
     prefix_table_set(table, &route->prefix, &check->counts[count]);
     const char *difference = own ? own_difference(check, route) : foreign_difference(check, route);
     if (difference)
-        differ(check, route->table, &route->prefix, difference);
+        differ(check, route->paths.table, &route->prefix, difference);
 }
 
 static const char *missing_route(struct route_check *check, uint32_t table,
@@ -149,7 +149,7 @@ struct route_check *route_check_new(struct kernel *kernel, route_difference_visi
         .kernel = kernel,
         .visit = visit,
         .context = context,
-        .parser = {.groups = rib_groups(kernel->rib), .requests = &kernel->requests},
+        .parser = {.groups = rib_groups(kernel->rib), .objects.requests = &kernel->requests},
         .dump = {.parser = &check->parser, .found = check_found, .context = check},
     };
     struct error error;
@@ -168,9 +168,9 @@ void route_check_free(struct route_check *check)
 {
     if (!check)
         return;
-    group_release(check->dump.held.route.group);
+    kernel_route_release(&check->dump.held);
     netlink_close(&check->socket);
-    route_parser_reset(&check->parser);
+    nexthop_objects_clear(&check->parser.objects);
     HASH_FOR_EACH (counts, &check->foreign, struct table_counts, node) {
         prefix_table_free(&counts->prefixes, NULL);
         free(counts);

@@ -15,12 +15,13 @@ const struct nexthop_group *group_leave_to_kernel(const struct nexthop_group *gr
 
 bool route_same(const struct route *a, const struct route *b)
 {
-    return a->group == b->group && a->protocol == b->protocol;
+    return a->protocol == b->protocol && a->group && b->group &&
+           group_same_primaries(a->group, b->group);
 }
 
 const struct route *route_in_rib(struct kernel *kernel, const struct kernel_route *route)
 {
-    const struct rib *rib = kernel_table(kernel, route->table);
+    const struct rib *rib = kernel_table(kernel, route->paths.table);
     bool local = route->route.source == SOURCE_LOCAL;
     for (const struct route *at = rib_routes(rib, &route->prefix); at; at = route_next(at))
         if (!source_is_own(at->source) && at->metric == route->route.metric &&
@@ -37,22 +38,31 @@ struct nl_msg *route_dump_request(int family)
 static bool same_place(const struct kernel_route *a, const struct kernel_route *b)
 {
     return prefix_equal(&a->prefix, &b->prefix) && a->route.metric == b->route.metric &&
-           a->table == b->table;
+           a->paths.table == b->paths.table;
 }
 
-/* IPv4 takes the first that lives. IPv6 weighs preference and reachability for each packet. */
-static void merge(struct kernel_route *held, struct kernel_route *next)
+static bool may_expire(const struct kernel_route *route)
 {
+    return route->lifetime != 0 || route->route.protocol == RTPROT_RA;
+}
+
+/* IPv4 takes the first that lives. IPv6 weighs preference, reachability and lifetime each time. */
+static void fold(struct route_dump *dump, struct kernel_route *next)
+{
+    struct kernel_route *held = &dump->held;
     if (held->dead) {
         struct kernel_route dead = *held;
         *held = *next;
         *next = dead;
     }
-    if (!next->dead && held->prefix.addr.family == AF_INET6 &&
-        held->route.group != next->route.group)
+    if (held->prefix.addr.family == AF_INET6 &&
+        (may_expire(held) || may_expire(next) ||
+         (!next->dead && !group_same_primaries(held->route.group, next->route.group))))
         held->route.group = group_leave_to_kernel(held->route.group);
-    held->shared = true;
-    group_release(next->route.group);
+    held->shared = next->shared = true;
+    if (dump->folded)
+        dump->folded(dump->context, next);
+    kernel_route_release(next);
 }
 
 void route_dump_feed(void *context, struct nlmsghdr *message)
@@ -63,9 +73,9 @@ void route_dump_feed(void *context, struct nlmsghdr *message)
         return;
     if (source_is_own(next.route.source)) {
         dump->found(dump->context, &next);
-        group_release(next.route.group);
+        kernel_route_release(&next);
     } else if (dump->held.route.group && same_place(&dump->held, &next)) {
-        merge(&dump->held, &next);
+        fold(dump, &next);
     } else {
         route_dump_end(dump);
         dump->held = next;
@@ -76,6 +86,5 @@ void route_dump_end(struct route_dump *dump)
 {
     if (dump->held.route.group)
         dump->found(dump->context, &dump->held);
-    group_release(dump->held.route.group);
-    dump->held.route.group = NULL;
+    kernel_route_release(&dump->held);
 }

@@ -3,25 +3,47 @@
 #include <linux/filter.h>
 
 #include "linux/mirror/route_reader.h"
-#include "linux/netlink/sysctl.h"
 
 #define EVENT_QUEUE_SIZE (16 << 20)
-/* Lifetimes come in hundredths of a second, and one that has only just ended reads as none. */
-#define EXPIRY_MARGIN (30 * MSEC)
 
-void route_reader_offer(struct route_reader *reader, const struct kernel_route *route)
+static void put_in_rib(struct route_reader *reader, const struct kernel_route *route, bool usable)
 {
-    struct rib *rib = kernel_table(reader->kernel, route->table);
+    struct rib *rib = kernel_table(reader->kernel, route->paths.table);
     const struct route *old = route_in_rib(reader->kernel, route);
     enum route_source old_source = old ? old->source : route->route.source;
-    if (!route->dead)
+    if (usable)
         rib_offer(rib, &route->prefix, &route->route);
-    if (route->dead || old_source != route->route.source)
+    if (!usable || old_source != route->route.source)
         rib_withdraw(rib, &route->prefix, old_source, route->route.metric);
-    if (!route->dead && route->lifetime > 0)
-        timer_start_within(&reader->expiry, route->lifetime + EXPIRY_MARGIN);
+}
+
+struct path_set *route_reader_offer(struct route_reader *reader, const struct kernel_route *route)
+{
+    put_in_rib(reader, route, kernel_route_is_usable(route));
     if (route->shared)
         prefix_table_set(&reader->shared, &route->prefix, reader);
+    else if (kernel_route_is_timed(route))
+        route_lifetimes_watch(reader, route);
+    return route_index_put(&reader->index, route);
+}
+
+void route_reader_restate(struct route_reader *reader, const struct indexed_route *listed)
+{
+    struct kernel_route route = {
+        .paths = listed->set->paths, .prefix = listed->prefix, .route = listed->route};
+    route.route.group = group_of_live_hops(route.paths.group);
+    put_in_rib(reader, &route, !listed->expired && !group_is_dead(route.paths.group));
+    group_release(route.route.group);
+}
+
+void route_reader_remove_set(struct route_reader *reader, struct path_set *set)
+{
+    struct rib *rib = kernel_table(reader->kernel, set->paths.table);
+    LIST_FOR_EACH (listed, &set->routes, struct indexed_route, in_set)
+        rib_withdraw(rib, &listed->prefix, listed->route.source, listed->route.metric);
+    if (path_set_has_unlisted_routes(&reader->index, set))
+        route_reader_request_resync(reader);
+    path_set_remove(&reader->index, set);
 }
 
 static bool group_includes(const struct nexthop_group *group, const struct nexthop *hop)
@@ -42,17 +64,21 @@ static bool tells_all(const struct route_reader *reader, const struct nlmsghdr *
     bool added = message->nlmsg_type == RTM_NEWROUTE;
     if (added && (message->nlmsg_flags & (NLM_F_EXCL | NLM_F_REPLACE)))
         return true;
-    if (route->prefix.addr.family == AF_INET)
+    if (route->prefix.addr.family == AF_INET || route->paths.object)
         return !added;
     /* IPv6 announces all hops when it adds one, but removes them one by one. */
-    const struct route *old = route_in_rib(reader->kernel, route);
-    const struct nexthop_group *group = route->route.group;
-    if (!old || old->group == group)
+    const struct indexed_route *listed = route_index_find(&reader->index, route);
+    const struct route *old = listed ? &listed->route : route_in_rib(reader->kernel, route);
+    if (!old)
+        return true;
+    const struct nexthop_group *had = listed ? listed->set->paths.group : old->group;
+    const struct nexthop_group *group = route->paths.group;
+    if (had == group)
         return true;
     if (!added)
-        return old->group->hop_count <= group->hop_count;
-    return old->protocol == route->route.protocol && old->group->hop_count > 0 &&
-           group->hop_count > 1 && group_includes(group, &old->group->hops[0]);
+        return had->hop_count <= group->hop_count;
+    return old->protocol == route->route.protocol && had->hop_count > 0 && group->hop_count > 1 &&
+           !had->tag && group_includes(group, &had->hops[0]);
 }
 
 static void apply_event(struct route_reader *reader, const struct nlmsghdr *message,
@@ -64,32 +90,41 @@ static void apply_event(struct route_reader *reader, const struct nlmsghdr *mess
         route->dead = false;
         route->shared = true;
         route_reader_request_resync(reader);
-    } else if (message->nlmsg_type == RTM_DELROUTE) {
-        route->dead = true;
     }
-    route_reader_offer(reader, route);
+    if (message->nlmsg_type == RTM_NEWROUTE || route->shared) {
+        route_reader_offer(reader, route);
+    } else {
+        put_in_rib(reader, route, false);
+        route_index_remove(&reader->index, route_index_find(&reader->index, route));
+    }
     if (reader->family != AF_UNSPEC)
         prefix_table_set(&reader->touched, &route->prefix, reader);
 }
 
+static void handle_route(struct route_reader *reader, struct nlmsghdr *message)
+{
+    struct kernel_route route;
+    if (!route_parse(&reader->parser, message, &route))
+        return;
+    bool own = source_is_own(route.route.source), added = message->nlmsg_type == RTM_NEWROUTE;
+    if (!own)
+        apply_event(reader, message, &route);
+    if (route.paths.table == RT_TABLE_MAIN && route.route.metric == RIB_KERNEL_METRIC)
+        route_writer_repair(reader->kernel->writer, &route.prefix,
+                            own && added ? &route.route : NULL);
+    if (!added)
+        route_reader_note_removal(reader, route.prefix.addr.family);
+    kernel_route_release(&route);
+}
+
 static void handle_event(void *context, struct nlmsghdr *message)
 {
-    struct route_reader *reader = context;
-    struct kernel_route route;
-    if (message->nlmsg_type == RTM_NEWNEXTHOP || message->nlmsg_type == RTM_DELNEXTHOP) {
-        if (route_parser_knows(&reader->parser, message))
-            route_reader_request_resync(reader);
-    } else if (route_parse(&reader->parser, message, &route)) {
-        bool own = source_is_own(route.route.source), added = message->nlmsg_type == RTM_NEWROUTE;
-        if (!own)
-            apply_event(reader, message, &route);
-        if (route.table == RT_TABLE_MAIN && route.route.metric == RIB_KERNEL_METRIC)
-            route_writer_repair(reader->kernel->writer, &route.prefix,
-                                own && added ? &route.route : NULL);
-        if (!added)
-            route_reader_note_removal(reader, route.prefix.addr.family);
-        group_release(route.route.group);
-    }
+    if (message->nlmsg_type == RTM_NEWROUTE || message->nlmsg_type == RTM_DELROUTE)
+        handle_route(context, message);
+    else if (message->nlmsg_type == RTM_NEWNEXTHOP || message->nlmsg_type == RTM_DELNEXTHOP)
+        object_events_handle(context, message);
+    else
+        link_events_handle(context, message);
 }
 
 void route_events_read(struct route_reader *reader)
@@ -101,7 +136,7 @@ void route_events_read(struct route_reader *reader)
     while (result == 0 && clock_monotonic() < until);
     if (result == -ENOBUFS)
         reader->kernel->counters.overruns++;
-    if (result == -ENOBUFS || reader->parser.missed_object)
+    if (result == -ENOBUFS || reader->parser.objects.missed)
         route_reader_request_resync(reader);
 }
 
@@ -133,7 +168,11 @@ void route_events_close(struct route_reader *reader)
 /* A new socket is the quickest way to be rid of queued events, which the dump makes obsolete. */
 bool route_events_renew(struct route_reader *reader, struct error *error)
 {
-    static const int groups[] = {RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV6_ROUTE, RTNLGRP_NEXTHOP, 0};
+    static const int groups[] = {
+        RTNLGRP_IPV4_ROUTE,   RTNLGRP_IPV6_ROUTE,   RTNLGRP_NEXTHOP,
+        RTNLGRP_LINK,         RTNLGRP_IPV4_IFADDR,  RTNLGRP_IPV6_IFADDR,
+        RTNLGRP_IPV4_NETCONF, RTNLGRP_IPV6_NETCONF, 0,
+    };
     struct netlink events;
     if (!netlink_open(&events, NETLINK_ROUTE, error))
         return false;
@@ -147,32 +186,4 @@ bool route_events_renew(struct route_reader *reader, struct error *error)
     reader->events_watch = (struct watch){netlink_fd(&events), read_events, reader};
     loop_watch(reader->kernel->loop, &reader->events_watch, EPOLLIN);
     return true;
-}
-
-void route_reader_link_lost(struct route_reader *reader, uint32_t ifindex)
-{
-    route_events_read(reader); /* one of them may be the link's first route */
-    if (*route_parser_link_used(&reader->parser, ifindex) || !route_reader_is_idle(reader))
-        route_reader_request_resync(reader);
-}
-
-static bool ignores_routes_without_carrier(int family, const char *name)
-{
-    const char *setting = "ignore_routes_with_linkdown";
-    return sysctl_get(family, name, setting) > 0 || sysctl_get(family, "all", setting) > 0;
-}
-
-/* Ordinary routes outlast a carrier, unless a setting says otherwise. Next-hop objects do not. */
-void route_reader_carrier_changed(struct route_reader *reader, const struct link_info *link)
-{
-    route_events_read(reader);
-    if (reader->parser.objects.count > 0 || !route_reader_is_idle(reader) ||
-        ignores_routes_without_carrier(AF_INET, link->name) ||
-        ignores_routes_without_carrier(AF_INET6, link->name))
-        route_reader_link_lost(reader, link->ifindex);
-}
-
-void route_reader_note_link(struct route_reader *reader, uint32_t ifindex)
-{
-    *route_parser_link_used(&reader->parser, ifindex) = true;
 }

@@ -3,14 +3,25 @@
 
 #include "base/hash.h"
 #include "base/timer.h"
-#include "linux/netlink/netlink.h"
+#include "linux/mirror/nexthop_objects.h"
 #include "rib/rib.h"
 
 struct kernel;
 
+/* All that decides a route's fate when a link or an address changes. Compares as bytes. */
+struct route_paths {
+    /* With every hop, also dead ones and those that the action ignores. Holds a reference. */
+    const struct nexthop_group *group;
+    uint32_t table;
+    uint32_t object; /* the id of its next-hop object, or 0 */
+    uint32_t source; /* IPv4's preferred source, in network order, or 0 */
+    uint16_t family;
+    uint16_t host_scope; /* such an IPv4 route outlasts its link being down */
+};
+
 /* A route of any table. Spry's own has the source that its protocol stands for. */
 struct kernel_route {
-    uint32_t table;
+    struct route_paths paths;
     struct prefix prefix;
     struct route route; /* holds a reference to its group */
     bool dead;          /* the kernel skips it, as all its links are down */
@@ -18,26 +29,23 @@ struct kernel_route {
     bool shared;        /* its place, a prefix and a metric, holds more than this one route */
 };
 
-/* Knows the kernel's next-hop objects, which it asks for as routes refer to them. */
 struct route_parser {
     struct group_set *groups;
-    struct netlink *requests;
-    struct hash_table objects;
-    bool missed_object;    /* one has gone before it could be read */
-    bool links_used[1024]; /* by ifindex, folded: some route has led there */
+    struct nexthop_objects objects;
+    bool tags_objects; /* a route gets its object's own group, and not a copy of the hops */
 };
-
-static inline bool *route_parser_link_used(struct route_parser *parser, uint32_t ifindex)
-{
-    return &parser->links_used[ifindex % ARRAY_SIZE(parser->links_used)];
-}
 
 /* False for a message that does not matter here. */
 bool route_parse(struct route_parser *parser, struct nlmsghdr *message, struct kernel_route *route);
-/* Some route has used the object that this RTM_NEWNEXTHOP or RTM_DELNEXTHOP is about. */
-bool route_parser_knows(const struct route_parser *parser, struct nlmsghdr *message);
-/* Forgets the objects, and frees their memory. */
-void route_parser_reset(struct route_parser *parser);
+void kernel_route_release(struct kernel_route *route);
+/* The kernel would use it. */
+bool kernel_route_is_usable(const struct kernel_route *route);
+/* It has a lifetime, or an advertisement or a change of an address may give it one. */
+bool kernel_route_is_timed(const struct kernel_route *route);
+/* What the rib holds for a route with these paths. Gives the caller a reference. */
+const struct nexthop_group *group_of_live_hops(const struct nexthop_group *all);
+/* The kernel skips a route with these paths. */
+bool group_is_dead(const struct nexthop_group *all);
 
 /* Both are for Spry's own routes. */
 struct nl_msg *route_write_request(const struct prefix *prefix, const struct route *route);
@@ -47,6 +55,8 @@ struct nl_msg *route_delete_request(const struct prefix *prefix, uint8_t protoco
 struct route_dump {
     struct route_parser *parser;
     void (*found)(void *context, const struct kernel_route *route);
+    /* May be NULL. Hears of each route that is folded into another. */
+    void (*folded)(void *context, const struct kernel_route *route);
     void *context;
     struct kernel_route held; /* has no group while nothing is held */
 };

@@ -1,47 +1,10 @@
 /* Reads a route and its next hops, be they inline or next-hop objects. */
-#include <linux/nexthop.h>
 #include <unistd.h>
 
-#include "base/vec.h"
 #include "linux/mirror/route_message.h"
 
-struct hops {
-    struct route_parser *parser;
-    size_t count;
-    bool kernel_only; /* encapsulation, or more hops than a group holds */
-    bool blackhole;
-    struct nexthop items[GROUP_MAX_HOPS];
-};
-
-struct nexthop_object {
-    struct hash_node node; /* its hash is the id */
-    struct nexthop hop;
-    bool blackhole;
-    bool encapsulates;
-    VEC(struct nexthop_grp) members;
-};
-
-static void add_hop(struct hops *hops, struct nexthop hop, unsigned kernel_flags)
-{
-    *route_parser_link_used(hops->parser, hop.ifindex) = true;
-    if (kernel_flags & RTNH_F_DEAD)
-        return;
-    if (kernel_flags & RTNH_F_ONLINK)
-        hop.flags |= NEXTHOP_ONLINK;
-    for (struct nexthop *same = hops->items; same < hops->items + hops->count; same++) {
-        if (same->ifindex == hop.ifindex && ip_equal(&same->gateway, &hop.gateway)) {
-            same->weight = MIN(same->weight + hop.weight, UINT16_MAX);
-            return;
-        }
-    }
-    if (hops->count < GROUP_MAX_HOPS)
-        hops->items[hops->count++] = hop;
-    else
-        hops->kernel_only = true;
-}
-
-static void add_inline_hop(struct hops *hops, int family, struct nlattr **attrs, struct nexthop hop,
-                           unsigned kernel_flags)
+static void add_inline_hop(struct hop_list *hops, int family, struct nlattr **attrs,
+                           struct nexthop hop, unsigned kernel_flags)
 {
     hop.gateway = attr_address(attrs[RTA_GATEWAY], family);
     if (attrs[RTA_VIA]) {
@@ -52,10 +15,12 @@ static void add_inline_hop(struct hops *hops, int family, struct nlattr **attrs,
             hops->kernel_only = true;
     }
     hops->kernel_only |= attrs[RTA_ENCAP] || attrs[RTA_ENCAP_TYPE];
-    add_hop(hops, hop, kernel_flags);
+    hop.flags = (kernel_flags & RTNH_F_ONLINK ? NEXTHOP_ONLINK : 0) |
+                (kernel_flags & RTNH_F_DEAD ? NEXTHOP_DEAD : 0);
+    hop_list_add(hops, hop);
 }
 
-static void add_multipath(struct hops *hops, int family, const struct nlattr *list)
+static void add_multipath(struct hop_list *hops, int family, const struct nlattr *list)
 {
     struct rtnexthop *entry = nla_data(list);
     int left = nla_len(list);
@@ -70,89 +35,15 @@ static void add_multipath(struct hops *hops, int family, const struct nlattr *li
     }
 }
 
-static void read_object(void *context, struct nlmsghdr *message)
-{
-    struct nexthop_object *object = context;
-    struct nlattr *attrs[NHA_MAX + 1];
-    const struct nhmsg *header = netlink_parse(message, sizeof(*header), attrs, NHA_MAX);
-    if (!header)
-        return;
-    object->blackhole = attrs[NHA_BLACKHOLE];
-    object->encapsulates = attrs[NHA_ENCAP];
-    object->hop.ifindex = attr_u32(attrs[NHA_OIF]);
-    object->hop.gateway = attr_address(attrs[NHA_GATEWAY], header->nh_family);
-    object->hop.flags = header->nh_flags & RTNH_F_ONLINK ? NEXTHOP_ONLINK : 0;
-    if (!attrs[NHA_GROUP])
-        return;
-    const struct nexthop_grp *members = nla_data(attrs[NHA_GROUP]);
-    for (size_t i = 0; i < nla_len(attrs[NHA_GROUP]) / sizeof(*members); i++)
-        VEC_PUSH(&object->members, members[i]);
-}
-
-static const struct nexthop_object *find_object(struct route_parser *parser, uint32_t id)
-{
-    struct hash_node *node = hash_match(&parser->objects, id, NULL);
-    if (node)
-        return CONTAINER_OF(node, struct nexthop_object, node);
-
-    struct nexthop_object *object = NEW(struct nexthop_object);
-    struct nl_msg *request =
-        netlink_message(RTM_GETNEXTHOP, 0, &(struct nhmsg){0}, sizeof(struct nhmsg));
-    nla_put_u32(request, NHA_ID, id);
-    if (netlink_ask(parser->requests, request, read_object, object) < 0)
-        parser->missed_object = object->encapsulates = true;
-    hash_insert(&parser->objects, &object->node, id);
-    return object;
-}
-
-static void add_object_hop(struct hops *hops, const struct nexthop_object *object, unsigned weight)
-{
-    struct nexthop hop = object->hop;
-    hop.weight = MIN(weight, UINT16_MAX);
-    hops->blackhole |= object->blackhole;
-    hops->kernel_only |= object->encapsulates;
-    add_hop(hops, hop, 0);
-}
-
-static void add_object(struct hops *hops, uint32_t id)
-{
-    const struct nexthop_object *object = find_object(hops->parser, id);
-    if (object->members.count == 0)
-        add_object_hop(hops, object, 1);
-    VEC_FOR_EACH (member, &object->members) {
-        /* Since Linux 6.12 the byte after the weight holds its upper half. */
-        const uint8_t *weight = (const uint8_t *)member + offsetof(struct nexthop_grp, weight);
-        add_object_hop(hops, find_object(hops->parser, member->id),
-                       (weight[1] << 8 | weight[0]) + 1);
-    }
-}
-
-bool route_parser_knows(const struct route_parser *parser, struct nlmsghdr *message)
-{
-    uint32_t id = attr_u32(nlmsg_find_attr(message, sizeof(struct nhmsg), NHA_ID));
-    return hash_match(&parser->objects, id, NULL);
-}
-
-void route_parser_reset(struct route_parser *parser)
-{
-    HASH_FOR_EACH (object, &parser->objects, struct nexthop_object, node) {
-        hash_remove(&parser->objects, &object->node);
-        VEC_FREE(&object->members);
-        free(object);
-    }
-    hash_free(&parser->objects);
-    parser->missed_object = false;
-}
-
 static void read_hops(struct route_parser *parser, const struct rtmsg *header,
-                      struct nlattr **attrs, struct hops *hops)
+                      struct nlattr **attrs, bool is_removal, struct hop_list *hops)
 {
-    hops->parser = parser;
-    hops->count = 0;
-    hops->kernel_only = hops->blackhole = false;
-    /* An object can turn a route into a blackhole and back, so it is read for those too. */
-    if (attrs[RTA_NH_ID])
-        add_object(hops, attr_u32(attrs[RTA_NH_ID]));
+    uint32_t object = attr_u32(attrs[RTA_NH_ID]);
+    hop_list_clear(hops);
+    if (object && is_removal && !nexthop_object_find(&parser->objects, object))
+        hops->kernel_only = true; /* the route is going with its object */
+    else if (object)
+        nexthop_object_expand(&parser->objects, object, hops);
     else if (attrs[RTA_MULTIPATH])
         add_multipath(hops, header->rtm_family, attrs[RTA_MULTIPATH]);
     else
@@ -161,7 +52,7 @@ static void read_hops(struct route_parser *parser, const struct rtmsg *header,
                        header->rtm_flags);
 }
 
-static enum route_action action_of(const struct rtmsg *header, const struct hops *hops)
+static enum route_action action_of(const struct rtmsg *header, const struct hop_list *hops)
 {
     uint8_t type = header->rtm_type;
     if (type == RTN_LOCAL || type == RTN_BROADCAST || type == RTN_ANYCAST)
@@ -187,7 +78,7 @@ static enum route_action action_of(const struct rtmsg *header, const struct hops
 }
 
 static enum route_source source_of(const struct rtmsg *header, uint32_t metric,
-                                   const struct hops *hops)
+                                   const struct hop_list *hops)
 {
     uint8_t protocol = header->rtm_protocol;
     if (header->rtm_table == RT_TABLE_LOCAL)
@@ -227,27 +118,88 @@ bool route_parse(struct route_parser *parser, struct nlmsghdr *message, struct k
     const struct rtmsg *header = netlink_parse(message, sizeof(*header), attrs, RTA_MAX);
     if (!header || !read_prefix(header, attrs, &route->prefix))
         return false;
-    route->table = attrs[RTA_TABLE] ? attr_u32(attrs[RTA_TABLE]) : header->rtm_table;
-    struct hops hops;
-    read_hops(parser, header, attrs, &hops);
+    struct hop_list hops;
+    read_hops(parser, header, attrs, message->nlmsg_type == RTM_DELROUTE, &hops);
 
     /* A route for one TOS or one source comes before the others, and only the kernel can tell. */
     route->shared = header->rtm_tos != 0 || header->rtm_src_len != 0;
     uint32_t metric = route->shared ? 0 : attr_u32(attrs[RTA_PRIORITY]);
     route->lifetime = lifetime_of(attrs[RTA_CACHEINFO]);
-    bool unsure = route->shared || route->lifetime < 0;
-    struct group_spec spec = {.action = unsure ? ACTION_KERNEL : action_of(header, &hops)};
-    if (spec.action == ACTION_FORWARD || spec.action == ACTION_KERNEL) {
-        spec.mtu = attr_u32(attr_child(attrs[RTA_METRICS], RTAX_MTU));
-        spec.hops = hops.items;
-        spec.hop_count = hops.count;
-    }
-    route->dead = spec.action == ACTION_FORWARD && hops.count == 0;
-    route->route = (struct route){
+    struct group_spec spec = {
+        .action = route->shared ? ACTION_KERNEL : action_of(header, &hops),
+        .mtu = attr_u32(attr_child(attrs[RTA_METRICS], RTAX_MTU)),
+        .hops = hops.items,
+        .hop_count = hops.count,
+    };
+    if (parser->tags_objects && spec.action == ACTION_FORWARD)
+        spec.tag = attr_u32(attrs[RTA_NH_ID]);
+    bool ipv4 = header->rtm_family == AF_INET;
+    route->paths = (struct route_paths){
         .group = group_intern(parser->groups, &spec),
+        .table = attrs[RTA_TABLE] ? attr_u32(attrs[RTA_TABLE]) : header->rtm_table,
+        .object = attr_u32(attrs[RTA_NH_ID]),
+        .source = ipv4 ? attr_u32(attrs[RTA_PREFSRC]) : 0,
+        .family = header->rtm_family,
+        .host_scope = ipv4 && header->rtm_scope == RT_SCOPE_HOST,
+    };
+    route->dead = !route->shared && group_is_dead(route->paths.group);
+    route->route = (struct route){
+        .group = group_of_live_hops(route->paths.group),
         .metric = metric,
         .source = source_of(header, metric, &hops),
         .protocol = header->rtm_protocol,
     };
     return true;
+}
+
+void kernel_route_release(struct kernel_route *route)
+{
+    group_release(route->route.group);
+    group_release(route->paths.group);
+    route->route.group = route->paths.group = NULL;
+}
+
+bool kernel_route_is_usable(const struct kernel_route *route)
+{
+    return !route->dead && (route->shared || route->lifetime >= 0);
+}
+
+bool kernel_route_is_timed(const struct kernel_route *route)
+{
+    return route->paths.family == AF_INET6 &&
+           (route->lifetime != 0 || route->route.protocol == RTPROT_RA ||
+            route->route.source == SOURCE_CONNECTED);
+}
+
+static bool uses_hops(const struct nexthop_group *group)
+{
+    return group->action == ACTION_FORWARD || group->action == ACTION_KERNEL;
+}
+
+static size_t list_live_hops(const struct nexthop_group *all, struct nexthop *hops)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < all->hop_count; i++)
+        if (!(all->hops[i].flags & NEXTHOP_DEAD))
+            hops[count++] = all->hops[i];
+    return count;
+}
+
+const struct nexthop_group *group_of_live_hops(const struct nexthop_group *all)
+{
+    struct nexthop hops[GROUP_MAX_HOPS];
+    struct group_spec spec = {.action = all->action, .hops = hops};
+    if (uses_hops(all)) {
+        spec.mtu = all->mtu;
+        spec.hop_count = list_live_hops(all, hops);
+        if (spec.hop_count == all->hop_count)
+            return group_hold(all);
+    }
+    return group_intern(all->set, &spec);
+}
+
+bool group_is_dead(const struct nexthop_group *all)
+{
+    struct nexthop hops[GROUP_MAX_HOPS];
+    return uses_hops(all) && all->hop_count > 0 && list_live_hops(all, hops) == 0;
 }

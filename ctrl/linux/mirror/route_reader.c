@@ -7,7 +7,6 @@
 /* Lets a failover go first, and a burst of changes share one dump. */
 #define RESYNC_DELAY (20 * MSEC)
 #define MAX_PASSES 3
-#define LOOPBACK_INDEX 1
 #define SWEEP_STEP 256
 /* For each table: one for each source and family. */
 #define SWEEP_COUNT (2 * SOURCE_COUNT)
@@ -19,15 +18,24 @@ static void found_in_dump(void *context, const struct kernel_route *route)
         route_writer_found(reader->kernel->writer, &route->prefix, &route->route);
         return;
     }
-    if (prefix_table_get(&reader->touched, &route->prefix)) {
+    bool touched = prefix_table_get(&reader->touched, &route->prefix);
+    if (touched) {
         /* Where an event and the dump disagree, there is no telling which is the newer. */
         const struct route *old = route_in_rib(reader->kernel, route);
-        if (!old || !route_same(old, &route->route)) {
+        if (old ? !route_same(old, &route->route) : kernel_route_is_usable(route)) {
             reader->doubtful = true;
             return;
         }
     }
-    route_reader_offer(reader, route);
+    struct path_set *set = route_reader_offer(reader, route);
+    if (!touched)
+        set->dumped_after = reader->link_events.count;
+}
+
+static void folded_in_dump(void *context, const struct kernel_route *route)
+{
+    struct route_reader *reader = context;
+    route_index_put(&reader->index, route)->dumped_after = reader->link_events.count;
 }
 
 static int family_of_sweep(unsigned sweep)
@@ -51,12 +59,15 @@ static void begin_family(struct route_reader *reader, int family)
     }
 }
 
-static void begin_pass(struct route_reader *reader)
+static void begin_pass(struct route_reader *reader, int first_family)
 {
     reader->passes++;
-    reader->doubtful = false;
+    reader->doubtful = reader->has_gaps = false;
     prefix_table_free(&reader->touched, NULL);
-    begin_family(reader, AF_INET);
+    reader->link_events.count = 0;
+    LIST_FOR_EACH (set, &reader->index.sets, struct path_set, in_index)
+        set->dumped_after = 0;
+    begin_family(reader, first_family);
 }
 
 static void begin_resync(struct route_reader *reader)
@@ -72,21 +83,25 @@ static void begin_resync(struct route_reader *reader)
     kernel->counters.resyncs += reader->loaded;
     reader->resync_due = false;
     reader->passes = 0;
-    route_parser_reset(&reader->parser);
+    route_index_clear(&reader->index);
+    object_events_reset(reader);
+    link_events_reset(reader);
     prefix_table_free(&reader->shared, NULL);
     VEC_FOR_EACH (table, &kernel->tables)
         for (unsigned sweep = 0; sweep < SWEEP_COUNT; sweep++)
             if (!source_is_own(sweep / 2))
                 rib_mark((*table)->rib, family_of_sweep(sweep), sweep / 2);
     route_writer_mark(kernel->writer);
-    begin_pass(reader);
+    begin_pass(reader, AF_INET);
 }
 
 static void end_pass(struct route_reader *reader)
 {
     route_events_read(reader);
-    if (reader->doubtful && reader->passes < MAX_PASSES) {
-        begin_pass(reader);
+    reader->resync_due |= link_events_overtook_dump(reader);
+    /* Gaps end with the last pass: steady removals leave some in each, but not the same ones. */
+    if ((reader->doubtful || reader->has_gaps) && reader->passes < MAX_PASSES) {
+        begin_pass(reader, reader->doubtful ? AF_INET : AF_INET6);
         return;
     }
     bool first = !reader->loaded;
@@ -147,14 +162,9 @@ void route_reader_request_resync(struct route_reader *reader)
     timer_start_within(&reader->timer, RESYNC_DELAY);
 }
 
-static void expire(void *context)
-{
-    route_reader_request_resync(context);
-}
-
 void route_reader_note_removal(struct route_reader *reader, int family)
 {
-    reader->doubtful |= family == AF_INET6 && reader->family == AF_INET6;
+    reader->has_gaps |= family == AF_INET6 && reader->family == AF_INET6;
 }
 
 bool route_reader_is_idle(const struct route_reader *reader)
@@ -172,14 +182,19 @@ struct route_reader *route_reader_new(struct kernel *kernel, struct error *error
     struct route_reader *reader = NEW(struct route_reader);
     reader->kernel = kernel;
     reader->parser.groups = rib_groups(kernel->rib);
-    reader->parser.requests = &kernel->requests;
-    reader->dump =
-        (struct route_dump){.parser = &reader->parser, .found = found_in_dump, .context = reader};
+    reader->parser.objects.requests = &kernel->requests;
+    reader->parser.tags_objects = true;
+    route_index_init(&reader->index);
+    reader->dump = (struct route_dump){.parser = &reader->parser,
+                                       .found = found_in_dump,
+                                       .folded = folded_in_dump,
+                                       .context = reader};
     reader->resync_due = true;
     timer_init(&reader->timer, loop_timers(kernel->loop), run_slice, reader);
-    timer_init(&reader->expiry, loop_timers(kernel->loop), expire, reader);
+    timer_init(&reader->lifetimes, loop_timers(kernel->loop), route_lifetimes_poll, reader);
     timer_start(&reader->timer, 0);
-    if (netlink_open(&reader->dumps, NETLINK_ROUTE, error) && route_events_renew(reader, error))
+    if (netlink_open(&reader->dumps, NETLINK_ROUTE, error) &&
+        netlink_open(&reader->queries, NETLINK_ROUTE, error) && route_events_renew(reader, error))
         return reader;
     route_reader_free(reader);
     return NULL;
@@ -190,11 +205,15 @@ void route_reader_free(struct route_reader *reader)
     if (!reader)
         return;
     timer_stop(&reader->timer);
-    timer_stop(&reader->expiry);
+    timer_stop(&reader->lifetimes);
     route_events_close(reader);
     netlink_close(&reader->dumps);
-    group_release(reader->dump.held.route.group);
-    route_parser_reset(&reader->parser);
+    netlink_close(&reader->queries);
+    kernel_route_release(&reader->dump.held);
+    route_index_clear(&reader->index);
+    nexthop_objects_clear(&reader->parser.objects);
+    VEC_FREE(&reader->addresses);
+    VEC_FREE(&reader->link_events);
     prefix_table_free(&reader->shared, NULL);
     prefix_table_free(&reader->touched, NULL);
     free(reader);

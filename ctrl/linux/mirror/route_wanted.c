@@ -10,9 +10,10 @@ static size_t writable_hops(const struct kernel *kernel, const struct nexthop_gr
     size_t count = 0;
     for (size_t i = 0; i < group->primary_count; i++) {
         struct nexthop hop = group->hops[i];
-        const struct kernel_link *link = kernel_link(kernel, hop.ifindex);
-        route_reader_note_link(kernel->reader, hop.ifindex);
-        if (!link || !(link->device.flags & IFF_UP))
+        struct link_entry *entry = links_find(kernel, hop.ifindex);
+        if (entry)
+            entry->has_own_routes = true;
+        if (!entry || !(entry->link.device.flags & IFF_UP))
             continue;
         hop.weight = CLAMP(hop.weight, 1, 256);
         if (family == AF_INET6 && hop.gateway.family == AF_UNSPEC) {

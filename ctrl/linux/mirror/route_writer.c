@@ -231,6 +231,23 @@ void route_writer_repair(struct route_writer *writer, const struct prefix *prefi
     enqueue(writer, own);
 }
 
+void route_writer_retry_refused(struct route_writer *writer)
+{
+    if (writer->refused_count > 0)
+        timer_start_within(&writer->retry, 0);
+}
+
+void route_writer_repair_link(struct route_writer *writer, const struct link_entry *entry)
+{
+    if (!entry || !entry->has_own_routes)
+        return;
+    HASH_FOR_EACH (own, &writer->routes, struct own_route, node) {
+        const struct route *route = rib_choose(rib_routes(writer->kernel->rib, &own->prefix)).own;
+        if (route && group_uses_link(route->group, entry->link.info.ifindex))
+            enqueue(writer, own);
+    }
+}
+
 void route_writer_mark(struct route_writer *writer)
 {
     HASH_FOR_EACH (own, &writer->routes, struct own_route, node)
