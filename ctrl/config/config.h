@@ -26,6 +26,7 @@ struct interface_config {
     enum cost_source rip_cost_source;
     usec_t bfd; /* 0 for off */
     enum xdp_mode xdp;
+    bool keeps_sysctls;
 };
 
 struct static_hop {

@@ -57,11 +57,12 @@ static bool read_rip_cost(const struct value *value, void *field, struct error *
             fail(error, "RIP's cost is a number or 'delay'"));
 }
 
-static bool read_damping(const struct value *value, void *field, struct error *error)
+/* For a key that defaults to yes, and so is kept as its opposite. */
+static bool read_opposite(const struct value *value, void *field, struct error *error)
 {
-    bool damped = true;
-    bool read = read_flag(value, &damped, error);
-    *(bool *)field = !damped;
+    bool yes = true;
+    bool read = read_flag(value, &yes, error);
+    *(bool *)field = !yes;
     return read;
 }
 
@@ -109,6 +110,7 @@ static const char *const split_horizons[] = {"off", "simple", "poisoned-reverse"
 const struct key interface_keys[] = {
     {"protocols", read_protocols, FIELD(protocols)},
     {"xdp", read_choice, FIELD(xdp), .choices = xdp_mode_names},
+    {"set-sysctls", read_opposite, FIELD(keeps_sysctls)},
     {"passive", read_flag, FIELD(passive)},
     {"bfd", read_interval_or_off, FIELD(bfd), .low = 10 * MSEC, .high = 10 * SEC},
     {"auth", read_keys, FIELD(ospf.keys)},
@@ -141,7 +143,7 @@ const struct key interface_keys[] = {
     {"cost-min", read_number, FIELD(cost.min), .low = 1, .high = UINT16_MAX},
     {"cost-max", read_number, FIELD(cost.max), .low = 1, .high = UINT16_MAX},
     {"cost-interval", read_interval, FIELD(cost.interval), .low = 10 * MSEC, .high = 3600 * SEC},
-    {"cost-damping", read_damping, FIELD(cost.undamped)},
+    {"cost-damping", read_opposite, FIELD(cost.undamped)},
     {"delay-unit", read_interval, FIELD(cost.delay_unit), .low = 1, .high = SEC},
     {"bandwidth", read_number, FIELD(cost.speed_mbps), .low = 1, .high = UINT32_MAX},
     {"reference-bandwidth", read_number, FIELD(cost.reference_mbps), .low = 1, .high = UINT32_MAX},

@@ -19,6 +19,8 @@ struct exporter {
     struct exporter *const *peers;
     const struct export_config *policy;
     struct rib_listener listener;
+    struct group_listener group_listener;
+    const struct router_links *links; /* NULL until they are set */
 
     struct prefix_table connected;  /* to an unsigned: the sources that it counts as */
     struct prefix_table summaries;  /* to struct summary */
@@ -27,7 +29,9 @@ struct exporter {
     struct prefix_table discards;   /* the summaries that this exporter wants a discard route for */
     struct prefix_table pending;    /* to be looked at again */
     struct prefix_table inherited;  /* to the uint32_t tag that our predecessor advertised */
+    struct prefix_table dead;       /* whose route leads only to links that are down */
     struct timer work;
+    struct timer review; /* of all that depends on other programs' hops */
     struct hold_down hold_down;
 };
 
@@ -77,8 +81,22 @@ static bool recall_tag(const struct exporter *exporter, const struct prefix *pre
     return former != NULL;
 }
 
+/* The kernel keeps using another program's route without a carrier, unless a sysctl forbids it. */
+static bool is_dead(const struct exporter *exporter, const struct route *route)
+{
+    const struct nexthop_group *group = route->group;
+    if (!exporter->links || source_is_own(route->source))
+        return false;
+    for (size_t i = 0; i < group->hop_count; i++) {
+        const struct router_link *link = router_links_find(exporter->links, group->hops[i].ifindex);
+        if (!link || link->info.up)
+            return false;
+    }
+    return group->hop_count > 0;
+}
+
 /* What the policy makes of the prefix, summaries aside. */
-static bool apply_policy(const struct exporter *exporter, const struct prefix *prefix,
+static bool apply_policy(struct exporter *exporter, const struct prefix *prefix,
                          struct exported_route *export)
 {
     const unsigned *sources = prefix_table_get(&exporter->connected, prefix);
@@ -93,6 +111,10 @@ static bool apply_policy(const struct exporter *exporter, const struct prefix *p
     if (route && (route->source == protocols[exporter->protocol].source ||
                   route_sources[route->source].flags & SOURCE_ATTACHED))
         route = NULL;
+    if (route && is_dead(exporter, route)) {
+        prefix_table_set(&exporter->dead, prefix, exporter);
+        route = NULL;
+    }
     return policy_export(exporter->policy, prefix, route, tag, export);
 }
 
@@ -213,6 +235,25 @@ static void route_changed(void *context, const struct prefix *prefix,
         look_again(exporter, prefix);
 }
 
+/* For a change to the hops of other programs' routes, of which the rib says nothing. */
+static void review_hops(void *context)
+{
+    struct exporter *exporter = context;
+    look_again(exporter, &(struct prefix){.addr.family = (uint8_t)family_of(exporter)});
+    if (exporter->policy->sources & 1U << SOURCE_KERNEL) {
+        look_again_at_all(exporter, &exporter->advertised);
+        look_again_at_all(exporter, &exporter->members);
+        look_again_at_all(exporter, &exporter->dead);
+    }
+    prefix_table_free(&exporter->dead, NULL);
+}
+
+static void group_redefined(void *context, const struct nexthop_group *group)
+{
+    struct exporter *exporter = context;
+    timer_start_within(&exporter->review, 0);
+}
+
 struct exporter *exporter_new(const struct engine_host *host, enum protocol protocol,
                               struct engine *engine, struct exporter *const *peers)
 {
@@ -225,15 +266,21 @@ struct exporter *exporter_new(const struct engine_host *host, enum protocol prot
         .peers = peers,
         .policy = &nothing,
         .listener = {.changed = route_changed, .context = exporter},
+        .group_listener = {.redefined = group_redefined, .context = exporter},
     };
     timer_init(&exporter->work, host->timers, work, exporter);
     hold_down_init(&exporter->hold_down, host, look_again, exporter);
+    timer_init(&exporter->review, host->timers, review_hops, exporter);
+    group_set_listen(rib_groups(host->rib), &exporter->group_listener);
     rib_listen(host->rib, &exporter->listener);
     return exporter;
 }
 
 void exporter_free(struct exporter *exporter)
 {
+    group_set_unlisten(&exporter->group_listener);
+    timer_stop(&exporter->review);
+    prefix_table_free(&exporter->dead, NULL);
     rib_unlisten(&exporter->listener);
     hold_down_free(&exporter->hold_down);
     timer_stop(&exporter->work);
@@ -304,6 +351,8 @@ static void add_connected(struct exporter *exporter, const struct router_link *l
 
 void exporter_set_links(struct exporter *exporter, const struct router_links *links)
 {
+    exporter->links = links;
+    timer_start_within(&exporter->review, 0);
     look_again_at_all(exporter, &exporter->connected);
     prefix_table_free(&exporter->connected, free);
     FOR_EACH_ROUTER_LINK(link, links)
@@ -336,5 +385,6 @@ void exporter_end_restart(struct exporter *exporter)
 
 bool exporter_is_settled(const struct exporter *exporter)
 {
-    return exporter->pending.count == 0 && exporter->hold_down.held.count == 0;
+    return exporter->pending.count == 0 && !timer_is_running(&exporter->review) &&
+           exporter->hold_down.held.count == 0;
 }

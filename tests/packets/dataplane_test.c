@@ -256,6 +256,10 @@ int main(void)
     log_set_level(LEVEL_ERROR);
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup_teardown(verify_names_each_kind_of_difference, start, stop),
+        cmocka_unit_test_setup_teardown(lapsed_lease_is_renewed_only_when_the_backlog_is_applied,
+                                        start, stop),
+        cmocka_unit_test_setup_teardown(carriers_are_polled_by_their_own_traffic_within_a_budget,
+                                        start, stop),
         cmocka_unit_test_setup_teardown(only_differences_are_written, start, stop),
         cmocka_unit_test_setup_teardown(predecessors_routes_are_adopted_without_a_write, start,
                                         stop),

@@ -1,4 +1,4 @@
-"""The maps follow what the kernel changes without a message, and without reading its table again."""
+"""The maps follow what the kernel changes without a message, and without a resync."""
 import json
 import os
 import random

@@ -78,8 +78,6 @@ static void adopt_fresh(struct link_entry *entry)
     entry->link.info.addresses = entry->fresh.addresses;
     entry->fresh = (struct link_info){0};
     entry->info_changed = true;
-    /* A new address revives the dead hops of multipath routes, without a message. */
-    entry->routes_doubtful = true;
 }
 
 int addresses_read(struct kernel *kernel)

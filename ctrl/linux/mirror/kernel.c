@@ -164,7 +164,29 @@ bool kernel_enable_ipv4_forwarding(struct kernel *kernel, uint32_t ifindex, stru
     if (!link)
         return fail(error, "there is no interface %u", ifindex);
     return sysctl_get(AF_INET, link->info.name, "forwarding") > 0 ||
-           sysctl_enable(AF_INET, link->info.name, "forwarding", error);
+           sysctl_set(AF_INET, link->info.name, "forwarding", true, error);
+}
+
+bool kernel_set_router_sysctls(const char *link_name, struct error *error)
+{
+    static const struct {
+        const char *name;
+        int family;
+        bool on;
+    } settings[] = {
+        {"ignore_routes_with_linkdown", AF_INET, true},
+        {"ignore_routes_with_linkdown", AF_INET6, true},
+        {"accept_redirects", AF_INET, false},
+        {"accept_redirects", AF_INET6, false},
+    };
+    bool done = true;
+    for (size_t i = 0; i < ARRAY_SIZE(settings); i++) {
+        int value = sysctl_get(settings[i].family, link_name, settings[i].name);
+        if (value >= 0 && (value != 0) != settings[i].on)
+            done &=
+                sysctl_set(settings[i].family, link_name, settings[i].name, settings[i].on, error);
+    }
+    return done;
 }
 
 bool kernel_forwards_ipv6(const struct kernel *kernel)

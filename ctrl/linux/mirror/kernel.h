@@ -87,6 +87,11 @@ bool kernel_in_sync(const struct kernel *kernel);
 bool kernel_refuses(const struct kernel *kernel, const struct prefix *prefix);
 
 bool kernel_enable_ipv4_forwarding(struct kernel *kernel, uint32_t ifindex, struct error *error);
+/*
+ * Makes the kernel skip routes by this link while it has no carrier, and ignore ICMP redirects
+ * there, which would change its gateways and not the maps'.
+ */
+bool kernel_set_router_sysctls(const char *link_name, struct error *error);
 /* net.ipv6.conf.all.forwarding */
 bool kernel_forwards_ipv6(const struct kernel *kernel);
 

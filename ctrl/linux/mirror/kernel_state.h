@@ -20,8 +20,8 @@ struct link_entry {
     bool info_changed;
     bool device_changed;
     bool mtu_changed;
-    bool routes_doubtful; /* up or down, by the operator */
-    bool has_own_routes;  /* one of Spry's has led here */
+    bool switched;       /* up or down, by the operator */
+    bool has_own_routes; /* one of Spry's has led here */
     bool unseen;
 };
 

@@ -94,7 +94,7 @@ static struct link_entry *store(struct kernel *kernel, const struct kernel_link 
     entry->info_changed |= !same_info(&before.info, &entry->link.info);
     /* Offloads change with a message that shows no difference, so every message counts. */
     entry->device_changed = true;
-    entry->routes_doubtful |= (before.device.flags ^ link->device.flags) & IFF_UP;
+    entry->switched |= (before.device.flags ^ link->device.flags) & IFF_UP;
     entry->mtu_changed |= before.info.mtu && before.info.mtu != link->info.mtu;
     return entry;
 }
@@ -107,11 +107,11 @@ void links_announce(struct kernel *kernel, struct link_entry *entry)
         KERNEL_NOTIFY(kernel, device_changed, &entry->link, true);
     if (info_changed)
         KERNEL_NOTIFY(kernel, link_changed, &entry->link.info);
-    if (entry->routes_doubtful)
+    if (entry->switched)
         route_writer_repair_link(kernel->writer, entry);
     if (entry->mtu_changed)
         route_reader_mtu_changed(kernel->reader, entry->link.info.ifindex);
-    entry->routes_doubtful = entry->mtu_changed = false;
+    entry->switched = entry->mtu_changed = false;
 }
 
 void links_handle_event(struct kernel *kernel, struct nlmsghdr *message)

@@ -18,8 +18,8 @@ int sysctl_get(int family, const char *scope, const char *name)
     return text && *text ? (int)strtol(text, NULL, 10) : -1;
 }
 
-bool sysctl_enable(int family, const char *scope, const char *name, struct error *error)
+bool sysctl_set(int family, const char *scope, const char *name, bool on, struct error *error)
 {
     AUTO_FREE char *path = path_of(family, scope, name);
-    return write_text(path, "1", error);
+    return write_text(path, on ? "1" : "0", error);
 }

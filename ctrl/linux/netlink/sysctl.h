@@ -5,4 +5,4 @@
 
 /* -1 if there is no such setting, as on a kernel without IPv6. */
 int sysctl_get(int family, const char *scope, const char *name);
-bool sysctl_enable(int family, const char *scope, const char *name, struct error *error);
+bool sysctl_set(int family, const char *scope, const char *name, bool on, struct error *error);

@@ -56,8 +56,19 @@ static bool take_on(struct daemon *daemon, const struct link_info *link, struct 
 {
     if (find_interface(daemon, link->ifindex))
         return true;
-    VEC_PUSH(&daemon->interfaces, (struct interface){link->ifindex});
+    VEC_PUSH(&daemon->interfaces, (struct interface){.ifindex = link->ifindex});
     return link->loopback || kernel_enable_ipv4_forwarding(daemon->kernel, link->ifindex, error);
+}
+
+/* Also once. The router works without them, so a read-only /proc/sys does not stop it. */
+static void set_sysctls(struct interface *interface, const struct link_info *link,
+                        const struct interface_config *config)
+{
+    struct error error;
+    if (!config->keeps_sysctls && !interface->has_sysctls &&
+        !kernel_set_router_sysctls(link->name, &error))
+        log_warning("%s: %s; set it yourself, or set-sysctls = no", link->name, error.text);
+    interface->has_sysctls = !config->keeps_sysctls;
 }
 
 static void let_go(struct daemon *daemon, uint32_t ifindex)
@@ -78,6 +89,7 @@ static bool equip(struct daemon *daemon, const struct link_info *link,
     bool done = take_on(daemon, link, error);
     done &= update_sockets(daemon, link, config, error);
     if (!link->loopback) {
+        set_sysctls(find_interface(daemon, link->ifindex), link, config);
         if (config->bfd)
             router_host_want_bfd(daemon);
         done &= dataplane_set_mode(daemon->dataplane, link->ifindex, config->xdp, error);

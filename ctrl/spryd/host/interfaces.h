@@ -6,6 +6,7 @@
 /* One that the daemon routes on. */
 struct interface {
     uint32_t ifindex;
+    bool has_sysctls;
     bool has_warned; /* of a setting that may keep it from its neighbours */
 };
 
