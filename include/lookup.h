@@ -32,7 +32,9 @@ FIB_INLINE void *fib_at(const struct fib_tables *tables, __u32 offset)
 FIB_INLINE __u32 fib_root_entry(const struct fib_tables *tables, bool ipv6, const __u8 *address)
 {
     __u16 first_bytes = *(const __attribute__((may_alias)) __u16 *)address;
-    return FIB_READ(tables->roots[ipv6][__builtin_bswap16(first_bytes)]);
+    __u32 index = __builtin_bswap16(first_bytes);
+    FIB_OPAQUE(index); /* the verifier of Linux 6.1 knows no bound after a byte swap */
+    return FIB_READ(tables->roots[ipv6][index % (FIB_FANOUT * FIB_FANOUT)]);
 }
 
 /* For an entry that holds leaves. Nearly all of them are narrow, or else hardly any is. */
