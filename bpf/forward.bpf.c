@@ -176,7 +176,10 @@ FIB_INLINE enum fib_reason admit_frame(struct packet *packet, __u32 *leaf)
     return REASON_NOT_IP;
 }
 
-__noinline int admit(struct xdp_md *context)
+#define ADMITTED (1U << 31)
+
+/* A verdict, or else ADMITTED with the ingress port, and with the leaf in the upper half. */
+__noinline __u64 admit(struct xdp_md *context)
 {
     struct packet packet;
     if (!open_packet(&packet, context))
@@ -185,8 +188,18 @@ __noinline int admit(struct xdp_md *context)
     __u32 leaf = 0;
     __u64 reason = admit_frame(&packet, &leaf);
     FIB_OPAQUE(reason);
-    return reason == PROCEED ? deliver(context, packet.ingress, packet.frame_size, leaf)
-                             : conclude(&packet, reason);
+    if (reason != PROCEED)
+        return conclude(&packet, reason);
+    return (__u64)leaf << 32 | ADMITTED | packet.ingress;
+}
+
+/* One call after the other, since nested ones would need more than the 512 bytes of BPF's stack. */
+FIB_INLINE int forward_any(struct xdp_md *context)
+{
+    __u64 admission = admit(context);
+    if (!(admission & ADMITTED))
+        return (int)admission;
+    return deliver(context, admission % FIB_PORTS, bpf_xdp_get_buff_len(context), admission >> 32);
 }
 
 /* ---- The common packet */
@@ -206,7 +219,7 @@ FIB_INLINE int forward_quickly(struct packet *packet, bool ipv6)
 {
     packet->ipv6 = ipv6;
     if (check_headers(packet) != PROCEED)
-        return admit(packet->context);
+        return forward_any(packet->context);
 
     FIB_FORGET_LOADS();
     __u32 leaf = leaf_of_destination(packet);
@@ -234,7 +247,7 @@ int spry_forward(struct xdp_md *context)
     if (!open_packet(&packet, context))
         return XDP_PASS;
     if (!daemon_is_alive(&packet))
-        return admit(context);
+        return forward_any(context);
     find_frame(&packet);
     packet.frame_size = packet.end - packet.frame;
 
@@ -247,5 +260,5 @@ int spry_forward(struct xdp_md *context)
         if (ether_type(&packet) == bpf_htons(ETH_P_IPV6))
             return forward_quickly(&packet, true);
     }
-    return admit(context);
+    return forward_any(context);
 }
