@@ -3,6 +3,7 @@ import contextlib
 import random
 import time
 
+from netns import wait_until
 from peers import DAEMONS, ROUNDS, STEADY_SECONDS, compare, lab_of, progress, run
 from stream import Stream
 
@@ -12,15 +13,18 @@ TRIANGLE = "host h1 h2\nh1 a\nc h2\na c\na b\nb c"
 TRAP = TRIANGLE + " cost=5"
 RESOLUTION_MS = 0.1
 QUIET_SECONDS = 6  # a router may put off an LSA that follows its last within 5 s
-WATCH_SECONDS = 3
+UNDISTURBED_SECONDS = 0.3  # after the failure, before any route is looked at
+WATCH_SECONDS = 0.3  # after the routes have changed
 
 
 def outage(lab, failure):
     with Stream(lab["h1"].name, lab["h2"].name, lab["h2"].ipv4, batch=1) as stream:
         time.sleep(STEADY_SECONDS)
         lab.link("a", "c", failure)
+        time.sleep(UNDISTURBED_SECONDS)
+        wait_until(lambda: lab["a"].route("h2") == {"b"} and lab["b"].route("h2") == {"c"},
+                   interval=0.2)
         time.sleep(WATCH_SECONDS)
-    assert lab["a"].route("h2") == {"b"}, lab["a"].log()
     return max(stream.outage_ms, RESOLUTION_MS)
 
 
@@ -32,7 +36,7 @@ def measure(topology, failure, repair, *lines):
         for _ in range(ROUNDS):
             for lab in labs.values():
                 lab.wait()
-            time.sleep(QUIET_SECONDS + random.random())  # BIRD computes on a tick
+            time.sleep(QUIET_SECONDS - STEADY_SECONDS + random.random())  # BIRD computes on a tick
             for daemon, lab in labs.items():
                 samples[daemon].append(outage(lab, failure))
             for lab in labs.values():
