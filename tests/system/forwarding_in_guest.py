@@ -93,6 +93,18 @@ def test_firewall_is_followed(rig):
     rig.expect("xdp to right", RIGHT)
 
 
+def test_jumbo_frames_arrive_where_linux_cannot_redirect_them(rig):
+    ports = [(rig.router, "trunk0"), (rig.switch, "trunk0"), (rig.router, "eth0"),
+             (rig.left, "eth0"), (rig.router, "eth2"), (rig.spare, "eth0")]
+    for namespace, name in ports:
+        namespace.ip(f"link set {name} mtu 9000")
+    rig.expect_status("eth2", "native", "cannot redirect a frame of several buffers", "Linux 6.3")
+    rig.expect("xdp to spare", SPARE, size=2000)
+    assert rig.path(SPARE, size=8900) == "kernel to spare"
+    for namespace, name in ports:
+        namespace.ip(f"link set {name} mtu 1500")
+
+
 def test_vrf_keeps_its_traffic_and_leaves_the_rest_fast(rig):
     rig.router.ip("link add blue up type vrf table 7", "link set eth0 master blue",
                   "route add unreachable default table 7")
