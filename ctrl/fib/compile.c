@@ -52,7 +52,7 @@ static void write_leaves(uint64_t *table, enum fib_entry_kind kind, const uint32
         uint8_t narrow[FIB_FANOUT];
         uint16_t medium[FIB_FANOUT];
         uint64_t words[FIB_FANOUT / 4];
-    } packed;
+    } packed = {0};
     for (int i = 0; kind == ENTRY_NARROW && i < FIB_FANOUT; i++)
         packed.narrow[i] = slots[i] / sizeof(struct fib_group);
     for (int i = 0; kind == ENTRY_MEDIUM && i < FIB_FANOUT; i++)

@@ -89,7 +89,7 @@ static union fib_paths make_paths(struct fib *fib, const struct nexthop_group *g
         list->weighted |= members[i].weight != members[0].weight;
     }
     if (list->primary_count == 1)
-        paths.choice = members[0].neighbor;
+        paths.choice = list->all[0].neighbor;
     else if (list->primary_count == 2 && !list->weighted)
         paths.choice = CHOICE_PAIR;
     else

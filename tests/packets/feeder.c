@@ -112,7 +112,7 @@ static double time_laps(struct feeder *feeder, int program_fd, unsigned warm_up,
 double feeder_time(struct feeder *feeder, int program_fd, unsigned passes)
 {
     double lap_seconds = time_laps(feeder, program_fd, 0, 3) * FEEDER_LAP / 1e9;
-    unsigned laps = CLAMP(SECONDS_PER_PASS / lap_seconds, 8, LAPS_PER_PASS);
+    unsigned laps = CLAMP((unsigned)(SECONDS_PER_PASS / lap_seconds), 8U, (unsigned)LAPS_PER_PASS);
     double with = time_laps(feeder, program_fd, laps, passes * laps);
     int nothing = bpf_program__fd(feeder->object->progs.do_nothing);
     return with - time_laps(feeder, nothing, 0, LAPS_PER_PASS);
