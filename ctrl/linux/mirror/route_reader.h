@@ -55,7 +55,7 @@ struct route_reader {
 /* Makes the rib hold this in its place; nothing, if it is dead. */
 struct path_set *route_reader_offer(struct route_reader *reader, const struct kernel_route *route);
 /* Brings the rib in line with a listed route whose paths have changed, or which has expired. */
-void route_reader_restate(struct route_reader *reader, const struct indexed_route *route);
+void route_reader_restate(struct route_reader *reader, const struct indexed_route *listed);
 /* The kernel has removed every route with these paths. */
 void route_reader_remove_set(struct route_reader *reader, struct path_set *set);
 
