@@ -9,7 +9,7 @@
 
 struct walk {
     __u32 ingress;
-    __u32 egress; /* 0 before routing */
+    __u32 egress; /* 0 before routing, when no rule can name it */
     __u32 link_header_size;
     __u32 ipv6;
 };
@@ -25,7 +25,7 @@ FIB_INLINE const struct fib_firewall *firewall_of(const struct packet *packet)
 FIB_INLINE __u32 firewall_entry(const struct packet *packet, __u32 egress)
 {
     __u32 row = FIB_READ(firewall_of(packet)->rows[packet->ipv6]);
-    if (row <= CLASSIFIER_KERNEL)
+    if (row == CLASSIFIER_FORWARD || row & (CLASSIFIER_STEP | CLASSIFIER_KERNEL))
         return row;
     const __u32 *pages = fib_at(packet->tables, row);
     FIB_OPAQUE(egress);
@@ -33,11 +33,16 @@ FIB_INLINE __u32 firewall_entry(const struct packet *packet, __u32 egress)
     return page[egress % FIB_FANOUT];
 }
 
+FIB_INLINE __u8 next_header(const struct packet *packet)
+{
+    return packet->ipv6 ? ((const struct ipv6hdr *)ip_header(packet))->nexthdr
+                        : ((const struct iphdr *)ip_header(packet))->protocol;
+}
+
 FIB_INLINE bool has_transport_header(const struct packet *packet)
 {
-    __u8 protocol = packet->ipv6 ? ((const struct ipv6hdr *)ip_header(packet))->nexthdr
-                                 : ((const struct iphdr *)ip_header(packet))->protocol;
-    __u32 needed = protocol == IPPROTO_TCP ? CLASSIFIER_TCP_BYTES : CLASSIFIER_TRANSPORT_BYTES;
+    __u32 needed =
+        next_header(packet) == IPPROTO_TCP ? CLASSIFIER_TCP_BYTES : CLASSIFIER_TRANSPORT_BYTES;
     return ip_size(packet) >= ip_header_size(packet) + needed;
 }
 
@@ -49,15 +54,20 @@ FIB_INLINE __u32 take_step(const struct fib_tables *tables, const struct classif
     return ((const __u32 *)fib_at(tables, step->table))[(__u8)(word >> (step->shift & 24))];
 }
 
-/* Stops at a step that looks beyond the packet's own words. */
-FIB_INLINE __u32 walk_headers(const struct packet *packet, __u32 entry)
+/* Stops at a step that asks for a route. */
+FIB_INLINE __u32 walk_headers(const struct packet *packet, __u32 egress, __u32 entry)
 {
 #pragma nounroll
     for (int i = 0; i < STEPS_PER_CALL && entry & CLASSIFIER_STEP; i++) {
         const struct classifier_step *step = fib_at(packet->tables, entry);
         __u64 index = step->word;
-        if (index >= WORD_INGRESS)
+        if (index > WORD_EGRESS)
             break;
+        if (index >= WORD_INGRESS) {
+            __u32 port = index == WORD_INGRESS ? packet->ingress : egress;
+            entry = take_step(packet->tables, step, fib_port_at(packet->tables, port)->ifindex);
+            continue;
+        }
         const __be32 *word = (const __be32 *)ip_header(packet) + index;
         if ((const __u8 *)(word + 1) > packet->end)
             return CLASSIFIER_KERNEL;
@@ -102,7 +112,7 @@ FIB_INLINE __u32 relate_address(const struct packet *packet, bool destination, _
     return relate_route(packet->ipv6, address.words[0], address.words[1], port);
 }
 
-/* One step of any kind, and then as many as look at the headers. */
+/* One step that asks for a route, or several others. */
 __noinline __u32 walk_on(struct xdp_md *context, const struct walk *walk, __u32 entry)
 {
     struct packet packet = {.context = context, .tables = map_value(&tables_map, 0)};
@@ -111,18 +121,15 @@ __noinline __u32 walk_on(struct xdp_md *context, const struct walk *walk, __u32 
     find_frame(&packet);
     packet.link_header_size = walk->link_header_size % 32;
     packet.ipv6 = walk->ipv6;
+    packet.ingress = walk->ingress;
 
     const struct classifier_step *step = fib_at(packet.tables, entry);
-    __u32 word = step->word;
-    __u32 port = word == WORD_INGRESS || word == WORD_SOURCE_ROUTE ? walk->ingress : walk->egress;
-    if (word >= WORD_INGRESS && !port)
-        return CLASSIFIER_KERNEL;
-    if (word >= WORD_SOURCE_ROUTE)
-        return take_step(packet.tables, step,
-                         relate_address(&packet, word == WORD_DESTINATION_ROUTE, port));
-    if (word >= WORD_INGRESS)
-        return take_step(packet.tables, step, fib_port_at(packet.tables, port)->ifindex);
-    return walk_headers(&packet, entry);
+    if (step->word <= WORD_EGRESS)
+        return walk_headers(&packet, walk->egress, entry);
+    bool destination = step->word == WORD_DESTINATION_ROUTE;
+    __u32 port = destination ? walk->egress : walk->ingress;
+    return port ? take_step(packet.tables, step, relate_address(&packet, destination, port))
+                : CLASSIFIER_KERNEL;
 }
 
 /* A truncated packet never gets here, so a step may read any word that rules can ask for. */
@@ -160,13 +167,27 @@ FIB_INLINE bool firewall_admits(const struct packet *packet, __u32 egress)
            classify(packet, egress, entry) == CLASSIFIER_FORWARD;
 }
 
+FIB_INLINE bool passes_screen(const struct packet *packet, __u32 entry)
+{
+    const struct classifier_screen *screen = fib_at(packet->tables, entry);
+    const __u32 *addresses = ip_header(packet) + (packet->ipv6 ? offsetof(struct ipv6hdr, saddr)
+                                                               : offsetof(struct iphdr, saddr));
+    __u32 source = addresses[0], destination = addresses[packet->ipv6 ? 4 : 1];
+    return (next_header(packet) == IPPROTO_TCP || next_header(packet) == IPPROTO_UDP) &&
+           screen_clears(screen->prefixes[0], source, destination) &&
+           (!(entry & CLASSIFIER_FULL_SCREEN) ||
+            screen_clears(screen->prefixes[1], source, destination));
+}
+
 /* False also where that takes more than a short walk through the headers. */
 FIB_INLINE bool firewall_admits_quickly(const struct packet *packet, __u32 egress)
 {
     __u32 entry = firewall_entry(packet, egress);
     if (__builtin_expect(entry == CLASSIFIER_FORWARD, 1))
         return true;
-    return has_transport_header(packet) && walk_headers(packet, entry) == CLASSIFIER_FORWARD;
+    return has_transport_header(packet) &&
+           ((entry & CLASSIFIER_SCREEN && passes_screen(packet, entry)) ||
+            walk_headers(packet, egress, entry) == CLASSIFIER_FORWARD);
 }
 
 /* Rules may translate or log a packet before its route, such as a blackhole, is looked up. */

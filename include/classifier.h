@@ -11,6 +11,9 @@
 #define CLASSIFIER_FORWARD 0 /* also the mark 0 */
 #define CLASSIFIER_STEP 1
 #define CLASSIFIER_KERNEL 2
+/* With a step that begins a walk: it is that of a struct classifier_screen, */
+#define CLASSIFIER_SCREEN 4
+#define CLASSIFIER_FULL_SCREEN 8 /* which uses its second prefixes too */
 
 /* A walk that is longer leaves the packet to the kernel. */
 #define CLASSIFIER_MAX_STEPS 1024
@@ -48,6 +51,26 @@ struct classifier_step {
     __u32 inside;
     __u32 outside;
 };
+
+#define SCREEN_PREFIXES 2
+
+/* Of an address's first word, in network order. */
+struct screen_prefix {
+    __u32 mask;
+    __u32 value;
+};
+
+/* Spares most packets the walk: TCP and UDP are forwarded if neither address is in a prefix. */
+struct classifier_screen {
+    struct classifier_step step;
+    struct screen_prefix prefixes[SCREEN_PREFIXES][2]; /* for the source and the destination */
+};
+
+FIB_INLINE bool screen_clears(const struct screen_prefix *prefixes, __u32 source, __u32 destination)
+{
+    return (source & prefixes[0].mask) != prefixes[0].value &&
+           (destination & prefixes[1].mask) != prefixes[1].value;
+}
 
 FIB_INLINE __u32 classifier_test(const struct classifier_step *step, __u32 word)
 {

@@ -17,7 +17,8 @@ declare -A sets=(
     [test]="$qemu $deb lowdown libcmocka-dev libclang-rt-dev python3-pytest python3-pytest-xdist
         python3-pytest-timeout python3-scapy bird2 frr nftables iptables tcpdump tshark graphviz
         gnuplot-nox procps lintian man-db prometheus python3-prometheus-client
-        python3-yaml python3-jsonschema gdb libcap2-bin systemd"
+        python3-yaml python3-jsonschema gdb libcap2-bin systemd
+        dbus-daemon python3-dbus python3-gi python3-nftables"
     [bench]="gnuplot-nox git libdpdk-dev"
     [lint]="clang-format clang-tidy flake8 shellcheck libcmocka-dev"
 )

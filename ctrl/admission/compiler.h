@@ -69,6 +69,10 @@ static inline uint32_t classifier_entry(const struct classifier *classifier, boo
 /* Takes one step, given the word that it looks at. */
 uint32_t classifier_next(const struct classifier *classifier, uint32_t entry, uint32_t word);
 
+/* Fills in the prefixes, and returns the entry's flags; or 0 if a screen cannot cover its rules. */
+uint32_t classifier_find_screen(const struct classifier *classifier, bool ipv6, uint32_t entry,
+                                struct classifier_screen *screen);
+
 /* ---- For the operator */
 
 enum share { SHARE_ALL, SHARE_SOME, SHARE_NONE };

@@ -70,7 +70,8 @@ static unsigned value_of(const struct witness *witness, unsigned variable)
 {
     if (witness->values[variable] != UNSET)
         return witness->values[variable];
-    return variable >= VARIABLE_SOURCE && variable < VARIABLE_PROTOCOL ? ORDINARY_ADDRESS_BYTE : 0;
+    return variable >= VARIABLE_SOURCE && variable < VARIABLE_SOURCE_PORT ? ORDINARY_ADDRESS_BYTE
+                                                                          : 0;
 }
 
 /* Sets variables so that the packet is in the set. It is greedy, and so may fail needlessly. */

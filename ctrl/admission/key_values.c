@@ -43,11 +43,11 @@ static unsigned field_of_variable(enum variable variable)
 {
     if (variable >= VARIABLE_TRANSPORT)
         return FIELD_OTHERS;
-    if (variable >= VARIABLE_DESTINATION_PORT)
-        return variable >= VARIABLE_SOURCE_PORT ? FIELD_SOURCE_PORT : FIELD_DESTINATION_PORT;
     if (variable >= VARIABLE_DESTINATION)
-        return variable == VARIABLE_PROTOCOL ? FIELD_PROTOCOL : FIELD_DESTINATION;
-    return variable >= VARIABLE_SOURCE ? FIELD_SOURCE : FIELD_INTERFACES;
+        return variable >= VARIABLE_SOURCE_PORT ? FIELD_SOURCE_PORT : FIELD_DESTINATION;
+    if (variable >= VARIABLE_DESTINATION_PORT)
+        return variable >= VARIABLE_SOURCE ? FIELD_SOURCE : FIELD_DESTINATION_PORT;
+    return variable == VARIABLE_PROTOCOL ? FIELD_PROTOCOL : FIELD_INTERFACES;
 }
 
 unsigned key_byte_field(int family, const struct key_byte *byte)

@@ -22,8 +22,9 @@ const struct key_set *ruleset_add_set(struct ruleset *ruleset, const struct key_
             return set;
     struct key_set *set = xmalloc(sizeof(*set) + size);
     *set = *shape;
+    set->bounds = (const uint8_t *)(set + 1);
     if (size)
-        memcpy(set->bounds, bounds, size);
+        memcpy(set + 1, bounds, size);
     hash_insert(&ruleset->sets, &set->node, hash);
     return set;
 }

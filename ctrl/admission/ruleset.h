@@ -56,7 +56,7 @@ struct key_set {
     uint32_t key_size;
     bool expires; /* an element may go without a message */
     size_t count;
-    uint8_t bounds[]; /* for each range its lowest key, and then its highest */
+    const uint8_t *bounds; /* for each range its lowest key, and then its highest */
 };
 
 struct match {

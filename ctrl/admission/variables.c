@@ -51,10 +51,10 @@ static unsigned offset_of(int family, unsigned variable)
         {VARIABLE_NETWORK, 0},
         {VARIABLE_TRANSPORT, header_size(family) + 4},
         {VARIABLE_SOURCE_PORT, header_size(family)},
-        {VARIABLE_DESTINATION_PORT, header_size(family) + 2},
-        {VARIABLE_PROTOCOL, protocol_offset(family)},
         {VARIABLE_DESTINATION, source_offset(family) + ip_size(family)},
         {VARIABLE_SOURCE, source_offset(family)},
+        {VARIABLE_DESTINATION_PORT, header_size(family) + 2},
+        {VARIABLE_PROTOCOL, protocol_offset(family)},
         {VARIABLE_EGRESS, 4 * WORD_EGRESS},
         {VARIABLE_INGRESS, 4 * WORD_INGRESS},
     };

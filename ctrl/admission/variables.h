@@ -1,6 +1,7 @@
 /*
  * The diagrams' variables: the bytes of a packet's headers, its two interfaces and its two routes.
- * Each field has 16 numbers to itself, in the order in which XDP tests the fields.
+ * Each field has 16 numbers to itself, in the order in which XDP tests the fields. The
+ * service comes before the addresses: few rules name any one, so few of them multiply below it.
  */
 #pragma once
 
@@ -10,10 +11,10 @@
 enum variable {
     VARIABLE_INGRESS = 0, /* the four bytes of an ifindex */
     VARIABLE_EGRESS = 16,
-    VARIABLE_SOURCE = 32,
-    VARIABLE_DESTINATION = 48,
-    VARIABLE_PROTOCOL = 64,
-    VARIABLE_DESTINATION_PORT = 68,
+    VARIABLE_PROTOCOL = 32,
+    VARIABLE_DESTINATION_PORT = 36,
+    VARIABLE_SOURCE = 48,
+    VARIABLE_DESTINATION = 64,
     VARIABLE_SOURCE_PORT = 80, /* or ICMP's type and code */
     VARIABLE_TRANSPORT = 96,   /* the header's bytes 4 to 19 */
     VARIABLE_NETWORK = 112,    /* the header's other bytes before the addresses */

@@ -2,6 +2,7 @@
 
 #include "fib/internal.h"
 
+#define MAX_SCREENS 1024
 #define PAGE_COUNT (FIB_PORTS / FIB_FANOUT)
 
 /* Where the classifier's parts have been put, by their indexes. */
@@ -9,6 +10,8 @@ struct placement {
     struct fib *fib;
     const struct classifier *classifier;
     uint32_t *steps;
+    uint32_t *beginnings; /* by step: the entry for a walk that begins there, or 0 */
+    size_t screens_tried;
     uint32_t *port_indexes;
     uint32_t closed_page; /* for the ports that it does not know */
     bool lacks_room;
@@ -77,14 +80,32 @@ static uint32_t place_step(struct placement *placement, struct classifier_step s
     return place(placement, &step, sizeof(step));
 }
 
+static uint32_t place_beginning(struct placement *placement, bool ipv6, uint32_t entry)
+{
+    if (!(entry & CLASSIFIER_STEP) || placement->lacks_room)
+        return placed(placement, entry);
+    uint32_t *beginning = &placement->beginnings[classifier_index(entry)];
+    if (*beginning)
+        return *beginning;
+    *beginning = placed(placement, entry);
+    struct classifier_screen screen = {
+        *(const struct classifier_step *)arena_at(&placement->fib->arena, *beginning)};
+    uint32_t flags = placement->screens_tried++ < MAX_SCREENS
+                         ? classifier_find_screen(placement->classifier, ipv6, entry, &screen)
+                         : 0;
+    if (flags)
+        *beginning = place(placement, &screen, sizeof(screen)) | CLASSIFIER_STEP | flags;
+    return *beginning;
+}
+
 /* A row whose entries all say the same is just that. */
-static uint32_t place_row(struct placement *placement, const uint32_t *row)
+static uint32_t place_row(struct placement *placement, bool ipv6, const uint32_t *row)
 {
     size_t count = placement->classifier->ifindexes.count, equal = 0;
     while (equal < count && row[equal] == row[0])
         equal++;
-    if (equal == count && row[0] <= CLASSIFIER_KERNEL)
-        return row[0];
+    if (equal == count)
+        return place_beginning(placement, ipv6, row[0]);
 
     uint32_t entries[PAGE_COUNT][FIB_FANOUT], pages[PAGE_COUNT];
     size_t page_count = (draft_tables(placement->fib)->port_limit - 1) / FIB_FANOUT + 1;
@@ -92,7 +113,8 @@ static uint32_t place_row(struct placement *placement, const uint32_t *row)
         entries[index / FIB_FANOUT][index % FIB_FANOUT] = CLASSIFIER_KERNEL;
     for (size_t egress = 0; egress < count; egress++) {
         uint32_t index = placement->port_indexes[egress];
-        entries[index / FIB_FANOUT][index % FIB_FANOUT] = placed(placement, row[egress]);
+        entries[index / FIB_FANOUT][index % FIB_FANOUT] =
+            place_beginning(placement, ipv6, row[egress]);
     }
     for (size_t page = 0; page < PAGE_COUNT; page++)
         pages[page] = page < page_count ? place(placement, entries[page], sizeof(entries[page]))
@@ -103,9 +125,11 @@ static uint32_t place_row(struct placement *placement, const uint32_t *row)
 static void place_family(struct placement *placement, bool ipv6)
 {
     const struct classifier_roots *roots = &placement->classifier->families[ipv6];
+    AUTO_FREE uint32_t *beginnings = xcalloc(placement->classifier->steps.count, sizeof(uint32_t));
+    placement->beginnings = beginnings;
     AUTO_FREE uint32_t *rows = xcalloc(roots->rows.count, sizeof(*rows));
     for (size_t i = 0; i < roots->rows.count; i++)
-        rows[i] = place_row(placement, roots->rows.items[i]);
+        rows[i] = place_row(placement, ipv6, roots->rows.items[i]);
     for (size_t i = 0; i < placement->classifier->ifindexes.count && !placement->lacks_room; i++) {
         struct fib_firewall *port =
             &draft_tables(placement->fib)->firewalls[placement->port_indexes[i]];
@@ -139,7 +163,7 @@ bool fib_set_classifier(struct fib *fib, const struct classifier *classifier)
     }
     AUTO_FREE uint32_t *steps = xcalloc(classifier->steps.count, sizeof(*steps));
     AUTO_FREE uint32_t *port_indexes = xcalloc(classifier->ifindexes.count, sizeof(*port_indexes));
-    struct placement placement = {fib, classifier, steps, port_indexes};
+    struct placement placement = {fib, classifier, steps, .port_indexes = port_indexes};
     for (size_t i = 0; i < classifier->ifindexes.count; i++) {
         const struct port *port = fib_port_obtain(fib, classifier->ifindexes.items[i]);
         port_indexes[i] = port ? port->index : 0;

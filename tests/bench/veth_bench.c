@@ -16,6 +16,7 @@
 
 #include "linux/drivers/xdp_loss.h"
 #include "tests/bench/baselines.h"
+#include "tests/bench/firewalls.h"
 #include "tests/bench/result.h"
 
 #define WORK "64-byte frames through veth, one core"
@@ -151,20 +152,20 @@ static void wait_for(const struct router *router, uint64_t frames)
 }
 
 /* Millions of frames a second. Up to three bursts circle at once, and a veth's ring holds four. */
-static double measure(const struct router *router, int sender)
+static double measure(const struct router *router, int sender, int bursts)
 {
     static const char payload[BURST * PAYLOAD_SIZE];
     const uint64_t burst_visits = BURST * (TTL / 2);
     uint64_t before = frames_received(router);
     double start = bench_seconds();
-    for (int burst = 0; burst < BURSTS_PER_SAMPLE; burst++) {
+    for (int burst = 0; burst < bursts; burst++) {
         if (burst > 0)
             wait_for(router, before + (burst - 1) * burst_visits);
         if (send(sender, payload, sizeof(payload), 0) < 0)
             err(EXIT_FAILURE, "cannot send");
     }
-    wait_for(router, before + BURSTS_PER_SAMPLE * burst_visits);
-    return 2e-6 * BURSTS_PER_SAMPLE * (double)burst_visits / (bench_seconds() - start);
+    wait_for(router, before + bursts * burst_visits);
+    return 2e-6 * bursts * (double)burst_visits / (bench_seconds() - start);
 }
 
 static void ignore_loss(void *context, uint32_t ifindex, enum loss_cause cause)
@@ -172,17 +173,50 @@ static void ignore_loss(void *context, uint32_t ifindex, enum loss_cause cause)
 }
 
 /* As spryd runs: with its tracepoints, which fire for every bulk of frames. */
-static double measure_counting_losses(const struct router *router, int sender)
+static double measure_counting_losses(const struct router *router, int sender, int bursts)
 {
     struct error error;
     struct loop *loop = loop_new();
     struct xdp_loss *loss = xdp_loss_open(loop, ignore_loss, NULL, &error);
     if (!loss)
         errx(EXIT_FAILURE, "cannot count losses: %s", error.text);
-    double rate = measure(router, sender);
+    double rate = measure(router, sender, bursts);
     xdp_loss_close(loss);
     loop_free(loop);
     return rate;
+}
+
+/* The kernel is so slow under these rules that a few bursts make a sample. */
+static void compare_under_rules(struct router *routers, int sender)
+{
+    struct workload workload;
+    workload_open(&workload, AF_INET, WORKLOAD_HOPS);
+    if (workload.routes.count < LARGE_FIREWALL_MIN_ROUTES) {
+        result_skipped(WORK ", under rules", "the rules need 100,000 routes");
+        workload_close(&workload);
+        return;
+    }
+    workload_use(&workload, 1000);
+    for (int i = 0; i < 2; i++) {
+        enter(routers[i].namespace);
+        FILE *nft = nft_open();
+        write_large_firewall(nft, &workload);
+        nft_close(nft);
+        contestant_follow_rules(&routers[i].spry);
+        routers[i].programs[SPRY] = fib_program_fd(routers[i].spry.fib);
+    }
+    sample_list spry = {0}, kernel = {0};
+    for (int round = 0; round < bench_rounds(); round++) {
+        use_forwarder(routers, SPRY);
+        VEC_PUSH(&spry, measure_counting_losses(&routers[0], sender, BURSTS_PER_SAMPLE));
+        use_forwarder(routers, KERNEL);
+        VEC_PUSH(&kernel, measure(&routers[0], sender, 3));
+    }
+    result_print(&(struct result){WORK ", 1000 rules and a set of 100000 prefixes", "Mpps", &spry,
+                                  "kernel", &kernel, 10, .higher = true});
+    VEC_FREE(&spry);
+    VEC_FREE(&kernel);
+    workload_close(&workload);
 }
 
 int main(void)
@@ -201,8 +235,8 @@ int main(void)
     for (int round = 0; round < SAMPLES_PER_ROUND * bench_rounds(); round++) {
         for (int forwarder = 0; forwarder < FORWARDER_COUNT; forwarder++) {
             use_forwarder(routers, forwarder);
-            VEC_PUSH(&rates[forwarder],
-                     (forwarder == SPRY ? measure_counting_losses : measure)(&routers[0], sender));
+            VEC_PUSH(&rates[forwarder], (forwarder == SPRY ? measure_counting_losses : measure)(
+                                            &routers[0], sender, BURSTS_PER_SAMPLE));
         }
     }
     const sample_list *spry = &rates[SPRY];
@@ -213,5 +247,6 @@ int main(void)
         &(struct result){WORK, "Mpps", spry, "no lookup", &rates[NO_LOOKUP], .higher = true});
     result_print(&(struct result){WORK, "Mpps", spry, "losses not counted", &rates[SPRY_UNCOUNTED],
                                   0.98, .higher = true});
+    compare_under_rules(routers, sender);
     return EXIT_SUCCESS;
 }

@@ -41,6 +41,14 @@ def parse(packet):
     return packet[12:16], packet[16:20], packet[9], packet[20:]
 
 
+def flow_id(packet):
+    """Of the flow whose client has sent the packet, or None."""
+    _, _, protocol, rest = parse(packet)
+    if len(rest) >= 8 and protocol in (TCP, UDP):
+        return int.from_bytes(rest[:2], "big")
+    return int.from_bytes(rest[4:6], "big") if len(rest) >= 8 and rest[0] in (8, 128) else None
+
+
 class Flow:
     def __init__(self, rng, number):
         self.rng, self.ipv6, self.id = rng, rng.random() < 0.5, FIRST_CLIENT_PORT + number
@@ -53,13 +61,6 @@ class Flow:
         self.service, self.tos = rng.choice(SERVICES), rng.choice([0, 0, 0xb8])
         self.arrived = None  # at the server: the port, and the packet
         self.sent = {"client": 0, "server": 0}
-
-    def owns(self, packet):
-        """The packet is the client's."""
-        _, _, protocol, rest = parse(packet)
-        if protocol in (TCP, UDP):
-            return rest[:2] == struct.pack("!H", self.id)
-        return rest[:1] in (b"\x08", b"\x80") and rest[4:6] == struct.pack("!H", self.id)
 
     def transport(self, side, flags, ports):
         data = bytes(0 if flags & (SYN | RST) else self.rng.choice([0, 30, 230, 400]))

@@ -205,7 +205,10 @@ class RandomRules:
                  device=f'device "{self.port()}"')
         if self.kind != "stateless" and self.chance(0.3):
             ipv6 = self.chance(0.5) if self.family == "inet" else self.family == "ip6"
-            base("filter", "prerouting", -300, f"{self.matches('prerouting', ipv6)} notrack")
+            # NAT of a flow that is only partly tracked can clash, and then picks a random port.
+            packets = self.address_match(ipv6) if "nat" in self.kind \
+                else self.matches("prerouting", ipv6)
+            base("filter", "prerouting", -300, f"{packets} notrack")
         for hook in ("prerouting", "postrouting") if "nat" in self.kind else ():
             if self.chance(0.7):
                 base("nat", hook, self.pick(-100, 100),
@@ -249,7 +252,8 @@ class RandomRules:
                  *rules("FORWARD", 5, "-j ACCEPT", "-j DROP", "-j REJECT", "-j user", "-g user"),
                  "COMMIT"]
         if self.kind != "stateless" and self.chance(0.3):
-            lines += ["*raw", *rules("PREROUTING", 1, "-j NOTRACK", "-j CT --notrack"), "COMMIT"]
+            target = self.pick("NOTRACK", "CT --notrack")
+            lines += ["*raw", f"-A PREROUTING -s {self.prefix(ipv6)} -j {target}", "COMMIT"]
         if "nat" in self.kind:
             pool = address(ipv6, NAT_SUBNET, 1)
             lines += ["*nat", *rules("PREROUTING", 1, f"-j DNAT --to {self.host(ipv6)}"),

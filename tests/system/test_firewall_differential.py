@@ -8,10 +8,13 @@ import random
 import socket
 import struct
 
+import pytest
+
 from netns import Network, wait_until
-from random_flows import SCRIPT, Flow, packed
+from random_flows import SCRIPT, Flow, flow_id, packed
 from random_rules import NAT_SUBNET, RandomRules, address
 from rig import ACCELERATOR
+from servers import settle
 from stream import waiting_packets
 from test_forwarding_differential import build
 
@@ -48,7 +51,7 @@ class Router:
                 self.namespace.run(command, text.replace("rule add", "rule del"), check=False)
         self.rules = rules
         self.output.clear()
-        self.conntrack.send(struct.pack("IHHIII", 20, CONNTRACK_DELETE, REQUEST_WITH_ACK, 0, 0, 0))
+        self.conntrack.send(struct.pack("IHH12x", 20, CONNTRACK_DELETE, REQUEST_WITH_ACK))
         self.conntrack.recv(256)
         return all(self.namespace.run(command, text, check=False).returncode == 0
                    for command, text in rules.commands)
@@ -92,14 +95,13 @@ def without_chance(packet):
 
 def compare(kernel, spry, seed):
     rng = random.Random(seed)
-    flows = [Flow(rng, number) for number in range(FLOWS)]
+    flows = {flow.id: flow for flow in (Flow(rng, number) for number in range(FLOWS))}
     for side, flags in SCRIPT:
-        packets = [step for flow in flows if (step := flow.step(side, flags))]
+        packets = [step for flow in flows.values() if (step := flow.step(side, flags))]
         spry.play(packets)
         for port, packet in kernel.play(packets):
-            for flow in flows if side == "client" and len(packet) >= 28 else []:
-                if flow.owns(packet) and len(flow.source) == (16 if packet[0] >> 4 == 6 else 4):
-                    flow.arrived = port, packet
+            if side == "client" and (flow := flows.get(flow_id(packet))):
+                flow.arrived = port, packet
 
         def same():
             kernel.collect(), spry.collect()
@@ -113,6 +115,7 @@ def compare(kernel, spry, seed):
         wait_until(same, timeout=3, interval=0.002)
 
 
+@pytest.mark.long(15)
 def test_same_outcome_under_random_rules():
     first, count = int(os.getenv("SPRY_RULE_SEED", 1)), int(os.getenv("SPRY_RULE_SETS", 50))
     tried, delivered, in_xdp = collections.Counter(), collections.Counter(), collections.Counter()
@@ -123,11 +126,10 @@ def test_same_outcome_under_random_rules():
             rules = RandomRules(seed)
             if not (kernel.load(rules) and spry.load(rules)):
                 continue
-            wait_until(spryd.is_ready, interval=0.005)
-            forwarded = spryd.packets("forwarded")
+            settle(spryd)
             compare(kernel, spry, seed)
             tried[rules.kind] += 1
-            fast = spryd.packets("forwarded") - forwarded
+            fast = spryd.packets("forwarded") - in_xdp.total()
             total = sum(n for (_, _, packet), n in kernel.output.items() if was_forwarded(packet))
             print(f"seed {seed}, {rules.kind}: XDP carried {fast} of {total}")
             in_xdp[rules.kind] += fast

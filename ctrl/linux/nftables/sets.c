@@ -126,8 +126,8 @@ void listed_set_fill(struct listed_set *set, struct nftnl_set *source)
     nftnl_set_elem_foreach(source, note_boundary, &filling);
     VEC_SORT(&filling.boundaries, compare_boundaries);
     bool has_intervals = flags & NFT_SET_INTERVAL && set->shape.field_starts <= 1;
-    const struct boundary *end = filling.boundaries.items + filling.boundaries.count;
     VEC_FOR_EACH (boundary, &filling.boundaries) {
+        const struct boundary *end = filling.boundaries.items + filling.boundaries.count;
         uint8_t high[KEY_MAX_SIZE];
         if (!(boundary->flags & NFT_SET_ELEM_INTERVAL_END) &&
             find_highest_key(boundary, boundary + 1 < end ? boundary + 1 : NULL, has_intervals,

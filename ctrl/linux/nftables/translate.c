@@ -260,10 +260,23 @@ static void translate_fib(struct translation *translation, const struct nftnl_ex
 
 static void translate_exthdr(struct translation *translation, const struct nftnl_expr *expression)
 {
-    if (nftnl_expr_is_set(expression, NFTNL_EXPR_EXTHDR_DREG))
-        store_unknown(translation, register_at(expression, NFTNL_EXPR_EXTHDR_DREG), KEY_UNKNOWN);
-    else
+    unsigned at = register_at(expression, NFTNL_EXPR_EXTHDR_DREG);
+    uint8_t type = nftnl_expr_get_u8(expression, NFTNL_EXPR_EXTHDR_TYPE);
+    /* A packet that has one of these headers is never classified. */
+    bool absent = number(expression, NFTNL_EXPR_EXTHDR_OP) == NFT_EXTHDR_OP_IPV6 &&
+                  (type == IPPROTO_HOPOPTS || type == IPPROTO_ROUTING || type == IPPROTO_FRAGMENT ||
+                   type == IPPROTO_DSTOPTS);
+    if (!nftnl_expr_is_set(expression, NFTNL_EXPR_EXTHDR_DREG))
         add_statement(translation, STATEMENT_EFFECT);
+    else if (!absent)
+        store_unknown(translation, at, KEY_UNKNOWN);
+    else if (!(number(expression, NFTNL_EXPR_EXTHDR_FLAGS) & NFT_EXTHDR_F_PRESENT))
+        add_statement(translation, STATEMENT_CONTINUE);
+    else {
+        uint8_t ipv6 = NFPROTO_IPV6;
+        add_range(translation, key_of(KEY_FAMILY, 0, 1), &ipv6, &ipv6, false);
+        store(translation, at, key_of(KEY_CONSTANT, 0, 1));
+    }
 }
 
 static void translate_immediate(struct translation *translation,

@@ -274,6 +274,12 @@ static void match_with_effect(struct translation *translation, const union xt_in
     add_undecided(translation, KEY_UNKNOWN);
 }
 
+/* A packet that has one is never classified. */
+static void match_extension_header(struct translation *translation, const union xt_info *info)
+{
+    add_statement(translation, STATEMENT_CONTINUE);
+}
+
 static void match_always(struct translation *translation, const union xt_info *info)
 {
 }
@@ -308,8 +314,10 @@ static const struct extension matches[] = {
     {"time", 0, UINT8_MAX, match_undecided},
     {"tos", 0, UINT8_MAX, match_undecided},
     {"u32", 0, UINT8_MAX, match_undecided},
-    /* A packet with such a header is the kernel's anyway. */
-    {"rt", 0, UINT8_MAX, match_undecided},
+    {"rt", 0, 0, match_extension_header},
+    {"frag", 0, 0, match_extension_header},
+    {"hbh", 0, 0, match_extension_header},
+    {"dst", 0, 0, match_extension_header},
     {"limit", 0, UINT8_MAX, match_with_effect},
     {"hashlimit", 0, UINT8_MAX, match_with_effect},
     {"recent", 0, UINT8_MAX, match_with_effect},
