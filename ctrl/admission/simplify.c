@@ -5,8 +5,8 @@
  */
 #include "admission/diagram.h"
 
-/* Past this, merges must be cheap. */
-#define GENEROUS_BYTES ((size_t)32 << 20)
+/* Once merges have added this much, the rest must be cheap. */
+#define GENEROUS_BYTES ((size_t)12 << 20)
 #define SMALL_GROWTH 4096
 
 struct term {
@@ -20,6 +20,7 @@ typedef VEC(struct term) term_list;
 struct simplifier {
     struct diagrams *all;
     size_t growth;
+    size_t generous_until;
     packet_set *results;  /* by the formula's nodes: the simplified set plus one, or 0 */
     VEC(uint32_t) visits; /* by node */
     uint32_t visit;
@@ -57,7 +58,7 @@ static bool merge_two(struct simplifier *simplifier, packet_set a, packet_set b,
         return false;
     if (diagram_try_and(all, a, b, SMALL_GROWTH, merged))
         return true;
-    if (diagrams_bytes(all) > GENEROUS_BYTES)
+    if (diagrams_bytes(all) > simplifier->generous_until)
         return false;
     simplifier->visit++;
     size_t size = count_edges(simplifier, a) + count_edges(simplifier, b);
@@ -153,7 +154,7 @@ static packet_set simplify(struct simplifier *simplifier, packet_set set)
 packet_set diagram_simplify(struct diagrams *all, packet_set formula, size_t growth)
 {
     AUTO_FREE packet_set *results = xcalloc((formula >> 1) + 1, sizeof(*results));
-    struct simplifier simplifier = {all, growth, results};
+    struct simplifier simplifier = {all, growth, diagrams_bytes(all) + GENEROUS_BYTES, results};
     packet_set result = simplify(&simplifier, formula);
     VEC_FREE(&simplifier.visits);
     return result;

@@ -5,8 +5,6 @@
 #include <netinet/in.h>
 #include <signal.h>
 #include <stdio.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
 #include <linux/netfilter/nfnetlink.h>
 
@@ -14,7 +12,6 @@
 #include "linux/loop/mailbox.h"
 #include "linux/nftables/nftables.h"
 
-#define THREAD_NICENESS 5
 #define THREAD_STACK_SIZE (16 << 20)
 
 typedef VEC(struct rule_port) rule_port_list;
@@ -158,7 +155,6 @@ static void compile(struct compilation *compilation)
 static void *compile_in_thread(void *context)
 {
     struct compilation *compilation = context;
-    setpriority(PRIO_PROCESS, gettid(), THREAD_NICENESS);
     compile(compilation);
     if (compilation->classifier)
         malloc_trim(0);
@@ -277,6 +273,10 @@ static void install_next(struct firewall *firewall)
         fib_withdraw_classifier(firewall->fib);
         classifier_free(next->classifier);
         next->classifier = NULL;
+    }
+    if (next->classifier) { /* the maps have these now, and `show rules` needs only the rest */
+        VEC_FREE(&next->classifier->steps);
+        VEC_FREE(&next->classifier->tables);
     }
     firewall->withdrawn = false;
     VEC_FOR_EACH (port, &firewall->ports->all) {

@@ -19,12 +19,12 @@
 static const struct {
     const char *name, *attributes;
 } expressions[] = {
-    {"payload", "rnnn"}, {"payload", "-nnnr"}, {"cmp", "rnd"},        {"meta", "nr"},
-    {"meta", "n-r"},     {"immediate", "rd"},  {"immediate", "r-vs"}, {"bitwise", "rrnddn"},
-    {"lookup", "r-s-n"}, {"lookup", "rrs"},    {"range", "rndd"},     {"ct", "rn"},
-    {"ct", "-n-r"},      {"fib", "rnn"},       {"nat", "nnrrrr"},     {"byteorder", "rrnnn"},
-    {"exthdr", "r"},     {"match", "xni"},     {"target", "xni"},     {"objref", "n"},
-    {"notrack", ""},     {"masq", ""},         {"limit", ""},         {"rt", "nr"},
+    {"payload", "rnnn"}, {"payload", "-nnnr"}, {"cmp", "rnd"},       {"meta", "nr"},
+    {"meta", "n-r"},     {"immediate", "rd"},  {"immediate", "r-v"}, {"bitwise", "rrnddn"},
+    {"lookup", "r-s-n"}, {"lookup", "rrs"},    {"range", "rndd"},    {"ct", "rn"},
+    {"ct", "-n-r"},      {"fib", "rnn"},       {"nat", "nnrrrr"},    {"byteorder", "rrnnn"},
+    {"exthdr", "r"},     {"match", "xni"},     {"target", "xni"},    {"objref", "n"},
+    {"notrack", ""},     {"masq", ""},         {"limit", ""},        {"rt", "nr"},
     {"queue", ""},
 };
 
@@ -64,7 +64,10 @@ static void take_attribute(struct scene *scene, struct nftnl_expr *expression, u
         nftnl_expr_set_u32(expression, type,
                            kind == 'r' ? 1 + take_number(scene) % 10 : take_number(scene));
     } else if (kind == 'v') {
-        nftnl_expr_set_u32(expression, type, take(scene) % 8 - 5);
+        int verdict = take(scene) % 8 - 5;
+        nftnl_expr_set_u32(expression, type, verdict);
+        if (verdict == NFT_JUMP || verdict == NFT_GOTO) /* libnftnl frees no other's chain */
+            take_attribute(scene, expression, NFTNL_EXPR_IMM_CHAIN, 's');
     } else if (kind == 's') {
         nftnl_expr_set_str(expression, type, (char[]){(char)('0' + take(scene) % 5), 0});
     } else if (kind == 'x') {
