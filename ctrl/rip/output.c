@@ -240,6 +240,16 @@ void rip_trigger(struct rip *rip)
         timer_start(&rip->trigger, MAX(rip->trigger_allowed_at - rip_now(rip), TRIGGER_DELAY));
 }
 
+/*
+ * For a loss that BFD reports. Other paths are asked for only with the update, so traffic would be
+ * lost for the whole pause, as after every restart. A neighbour can be lost only once in a while.
+ */
+void rip_hasten_trigger(struct rip *rip)
+{
+    if (timer_is_running(&rip->trigger))
+        timer_start_within(&rip->trigger, TRIGGER_DELAY);
+}
+
 void rip_start_output(struct rip *rip)
 {
     timer_init(&rip->periodic, rip->host->timers, on_periodic, rip);

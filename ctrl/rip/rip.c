@@ -16,6 +16,7 @@ static void lose_neighbor(struct engine *engine, uint32_t ifindex, const struct 
     if (neighbor)
         rip_drop_neighbor(neighbor);
     rip_lose_stale_gateway((struct rip *)engine, ifindex, address);
+    rip_hasten_trigger((struct rip *)engine);
 }
 
 static void visit_neighbors(const struct engine *engine, neighbor_visitor *visit, void *context)

@@ -161,6 +161,7 @@ void rip_receive(struct engine *engine, const struct datagram *datagram);
 void rip_start_output(struct rip *rip);
 void rip_restart_periodic(struct rip *rip);
 void rip_trigger(struct rip *rip);
+void rip_hasten_trigger(struct rip *rip);
 void rip_send_initial(void *context);
 void rip_repeat_request(void *context);
 void rip_answer(struct rip_link *link, const struct datagram *request, struct rip_packet *packet);
