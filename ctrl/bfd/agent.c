@@ -6,6 +6,8 @@ struct ordered_session {
     struct bfd_order order;
     struct bfd_session *session;
     int socket;
+    enum bfd_state state; /* as last reported */
+    bool counts_as_up;    /* it is, or it went down during the peer's restart */
 };
 
 static void send_packet(void *handle, const uint8_t *data, size_t size)
@@ -18,9 +20,12 @@ static void send_packet(void *handle, const uint8_t *data, size_t size)
 
 static void report_status(void *handle, const struct bfd_status *status)
 {
-    const struct ordered_session *ordered = handle;
+    struct ordered_session *ordered = handle;
     struct bfd_report report = {ordered->order.peer, *status};
     report.status.failed &= !ordered->order.peer_is_restarting;
+    if (status->state == BFD_UP || status->failed || ordered->state == BFD_UP)
+        ordered->counts_as_up = status->state == BFD_UP || ordered->order.peer_is_restarting;
+    ordered->state = status->state;
     ordered->agent->host.report(ordered->agent->host.context, &report);
 }
 
@@ -56,6 +61,8 @@ void bfd_agent_obey(struct bfd_agent *agent, const struct bfd_order *order)
             continue;
         if (order->interval) {
             ordered->order = *order;
+            if (order->resume_within && ordered->counts_as_up)
+                bfd_resume(ordered->session, order->resume_within);
             bfd_set_interval(ordered->session, order->interval);
         } else {
             close_session(agent, ordered, order->absence);

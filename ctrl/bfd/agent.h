@@ -12,7 +12,7 @@ struct bfd_order {
     struct ip_addr source; /* AF_UNSPEC leaves it to the host */
     usec_t interval;       /* 0 closes the session */
     usec_t absence;        /* on closing: as for bfd_hand_over() */
-    usec_t resume_within;  /* on opening: as for bfd_resume(), or 0 */
+    usec_t resume_within;  /* as for bfd_resume(), after either end's restart; or 0 */
     bool point_to_point;
     bool peer_is_restarting; /* so its silence is no failure (RFC 5882, 4.3.2) */
 };

@@ -55,7 +55,7 @@ void bfd_set_interval(struct bfd_session *session, usec_t interval);
 /* For a point-to-point link: if the peer's address stays silent, another will do (RFC 5881, 6). */
 void bfd_accept_any_source(struct bfd_session *session);
 /*
- * For a new session whose peer was up with our predecessor, with this detection time. Unless the
+ * For a session that was up before either end restarted, with this detection time. Unless the
  * peer soon proves that the path still works both ways, or has left the session, that is a failure.
  */
 void bfd_resume(struct bfd_session *session, usec_t detection);

@@ -179,14 +179,27 @@ static void on_resume_timeout(void *context)
         return;
     }
     session->listening = false;
-    session->state = session->reported.state = BFD_UP; /* as the predecessor left it */
+    session->remote = (struct bfd_packet){.state = BFD_DOWN, .required_rx = 1};
+    session->state = session->reported.state = BFD_UP; /* as it was before the restart */
     enter(session, BFD_DOWN, BFD_DIAG_TIME_EXPIRED);
+}
+
+static bool has_lost_us(const struct bfd_packet *remote)
+{
+    return remote->state == BFD_DOWN && remote->diagnostic == BFD_DIAG_TIME_EXPIRED;
 }
 
 /* A peer that has left the session says so only at the slow pace, and must have time for that. */
 void bfd_resume(struct bfd_session *session, usec_t detection)
 {
-    timer_start(&session->resume, MAX(detection, SLOW_INTERVAL * 11 / 10));
+    bool has_spoken = session->state == BFD_UP || has_lost_us(&session->remote);
+    usec_t wait = has_spoken ? detection : MAX(detection, SLOW_INTERVAL * 11 / 10);
+
+    timer_start(&session->resume, wait);
+    /* A peer that has restarted too is listening as well, and speaks only when spoken to. */
+    if (session->listening)
+        timer_start_within(&session->transmit, wait - SLOW_INTERVAL / 10);
+    announce_intervals(session);
 }
 
 /* 6.8.6, from "Set bfd.RemoteDiscr" on. */
@@ -196,7 +209,7 @@ void bfd_session_receive(struct bfd_session *session, const struct bfd_packet *p
 
     session->remote = *packet;
     session->listening = false;
-    if (packet->flags & BFD_FINAL || packet->state != BFD_UP)
+    if (packet->flags & BFD_FINAL || (packet->state != BFD_UP && !has_lost_us(packet)))
         timer_stop(&session->resume);
     if (session->polling && packet->flags & BFD_FINAL) {
         session->polling = false;

@@ -49,6 +49,7 @@ struct neighbor_info {
     bool two_way;            /* each hears the other, so BFD and probes may run */
     bool settled;            /* in the state that it is meant to stay in */
     bool restarting;         /* we are helping it through a graceful restart */
+    bool is_back;            /* that restart is known to be over, if only from another link */
     usec_t since;            /* when it entered this state */
     usec_t expires;          /* when it is given up, unless heard again */
 };

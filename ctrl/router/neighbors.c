@@ -99,6 +99,12 @@ void router_neighbors_follow(struct router *router, const struct neighbor_info *
     }
     if (info->borrowed.family)
         neighbor->borrowed = info->borrowed;
+    /* Its silence was excused, or it asked us to wait. Now it has to show that the path works. */
+    if (neighbor->restarting == bit && !info->restarting && info->is_back &&
+        neighbor->order.interval)
+        neighbor->order.resume_within =
+            BFD_MULTIPLIER * (neighbor->status.state == BFD_UP ? neighbor->status.interval
+                                                               : neighbor->order.interval);
     neighbor->two_way = (neighbor->two_way & ~bit) | (info->two_way ? bit : 0);
     neighbor->restarting = (neighbor->restarting & ~bit) | (info->restarting ? bit : 0);
     review(neighbor);

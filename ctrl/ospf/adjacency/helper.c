@@ -44,16 +44,22 @@ void ospf_on_helper_timer(void *context)
     end_help(neighbor, neighbor->is_back ? "it is back" : "its grace period is over");
 }
 
-/* It can be Full before we are, and to end the help then would withdraw our link to it. */
-static void note_return(struct neighbor *neighbor)
+/*
+ * A restart ends on all links at once (section 2.3), also on one where it cannot say so. The router
+ * can be Full before we are, and to end the help then would withdraw our link to it.
+ */
+static void note_return(struct ospf *ospf, uint32_t router_id)
 {
-    if (!neighbor_is_helped(neighbor))
-        return;
-    neighbor->is_back = true;
-    if (neighbor->state == NEIGHBOR_EXCHANGE || neighbor->state == NEIGHBOR_LOADING)
-        timer_start_within(&neighbor->helper_timer, EXCHANGE_PATIENCE);
-    else
-        end_help(neighbor, "it is back");
+    VEC_FOR_EACH (iface, &ospf->ifaces) {
+        struct neighbor *neighbor = ospf_find_neighbor(*iface, router_id);
+        if (!neighbor || !neighbor_is_helped(neighbor))
+            continue;
+        neighbor->is_back = true;
+        if (neighbor->state == NEIGHBOR_EXCHANGE || neighbor->state == NEIGHBOR_LOADING)
+            timer_start_within(&neighbor->helper_timer, EXCHANGE_PATIENCE);
+        else
+            end_help(neighbor, "it is back");
+    }
 }
 
 /* Section 3.1: why we cannot help, or NULL. */
@@ -78,7 +84,8 @@ static void answer_grace_lsa(struct neighbor *neighbor, const struct lsa *lsa)
     usec_t left = ((usec_t)MIN(content.grace_period, LSA_REFRESH_AGE) - lsa->header.age) * SEC;
     const char *obstacle = obstacle_to_help(neighbor);
     if (left <= 0) {
-        note_return(neighbor);
+        if (neighbor_is_helped(neighbor))
+            note_return(neighbor->iface->ospf, neighbor->router_id);
     } else if (obstacle) {
         say(neighbor, "not helping", obstacle);
     } else {
@@ -92,17 +99,14 @@ static void answer_grace_lsa(struct neighbor *neighbor, const struct lsa *lsa)
 
 /*
  * A restarting router cannot follow a change, so its routes could loop. A change of its own shows
- * that its restart is over, also on a link where it has not returned to say so.
+ * that its restart is over.
  */
 static void end_help_for_change(const struct lsa *lsa)
 {
+    note_return(lsa->scope->ospf, lsa->header.key.router);
     VEC_FOR_EACH (iface, &lsa->scope->ospf->ifaces) {
         VEC_FOR_EACH (neighbor, &(*iface)->neighbors) {
-            if (!ospf_floods_to(lsa, *neighbor))
-                continue;
-            if ((*neighbor)->router_id == lsa->header.key.router)
-                note_return(*neighbor);
-            else
+            if ((*neighbor)->router_id != lsa->header.key.router && ospf_floods_to(lsa, *neighbor))
                 ospf_stop_helping(*neighbor, "the network has changed");
         }
     }

@@ -67,6 +67,7 @@ struct neighbor_info ospf_neighbor_info(const struct neighbor *neighbor)
         .two_way = neighbor->state >= NEIGHBOR_TWO_WAY,
         .settled = neighbor->state == goal && iface->state != IFACE_WAITING,
         .restarting = is_helped,
+        .is_back = neighbor->is_back,
         .since = neighbor->since,
         .expires = is_helped ? neighbor->helper_timer.deadline : neighbor->dead_timer.deadline,
     };
