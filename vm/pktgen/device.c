@@ -9,6 +9,7 @@
 #include <netinet/ether.h>
 #include <netinet/in.h>
 #include <netlink/route/neighbour.h>
+#include <sys/ioctl.h>
 #include <sys/utsname.h>
 #include <unistd.h>
 
@@ -18,13 +19,6 @@
 #include "vm/pktgen/ends.h"
 
 #define RESOLVE_TRIES 100
-
-static long device_number(const char *device, const char *name)
-{
-    AUTO_FREE char *path = xasprintf("/sys/class/net/%s/%s", device, name);
-    AUTO_FREE char *text = read_file(path, NULL);
-    return text ? MAX(strtol(text, NULL, 10), 0) : 0;
-}
 
 static struct ip_addr address_of(const struct sockaddr *address)
 {
@@ -72,13 +66,18 @@ static json_t *describe_port(const char *device)
     char driver[DRIVER_NAME_SIZE];
     int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
     ethtool_driver(fd, device, driver);
+    /* Not from /sys, which after `nsenter --net` shows another namespace's devices. */
+    uint32_t speed = ethtool_speed(fd, device);
+    struct ifreq request = {0};
+    snprintf(request.ifr_name, sizeof(request.ifr_name), "%s", device);
+    ioctl(fd, SIOCGIFMTU, &request);
     close(fd);
     struct ip_addr ipv4 = device_address(device, TOPO_IPV4),
                    ipv6 = device_address(device, TOPO_IPV6);
     return json_pack("{so so so ss so so so so}", "interface", json_text(device), "driver",
                      json_text(driver), "queues", json_count(device_queues(device, "rx")), "xdp",
-                     xdp_mode(device), "mbps", json_count(device_number(device, "speed")), "mtu",
-                     json_count(device_number(device, "mtu")), "ipv4", json_address(&ipv4), "ipv6",
+                     xdp_mode(device), "mbps", json_count(speed), "mtu",
+                     json_count(request.ifr_mtu), "ipv4", json_address(&ipv4), "ipv6",
                      json_address(&ipv6));
 }
 
