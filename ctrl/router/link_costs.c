@@ -169,8 +169,8 @@ void link_costs_show(const struct router_link *link, json_t *row)
     json_object_set_new(row, "measured", json_null());
     for (int user = SOURCE_COUNT; user-- > 0;) {
         const struct link_cost *cost = link->costs[user];
-        double value = cost ? cost_meter_value(cost->meter) : -1;
-        if (value < 0)
+        double value = cost ? cost_meter_value(cost->meter) : 0;
+        if (!cost || value < 0)
             continue;
         const struct format *format = &formats[cost->params.source];
         json_object_set_new(row, format->key, json_integer(lround(value * format->scale)));
