@@ -213,6 +213,24 @@ def test_of_two_ports_on_one_lan_one_speaks_ospfv3_and_both_forward(network):
     await_both_forwarding()
 
 
+def test_two_ports_on_one_lan_both_speak_ospfv2_though_they_hear_each_other(network):
+    """Hosts with two ports in one subnet set accept_local, which lets their own packets in."""
+    near, far = routers(network, 2)
+    switch = network.namespace("switch")
+    switch.ip("link add br0 up type bridge mcast_snooping 0")
+    for port, (router, name) in enumerate([(near, "e0"), (near, "e1"), (far, "e0")], 1):
+        network.link(router, name, switch, f"p{port}", for_xdp=False)
+        switch.ip(f"link set p{port} master br0")
+        router.ip(f"address add 198.18.1.{port}/24 dev {name}")
+    near.run("sysctl -w net.ipv4.conf.all.accept_local=1 net.ipv4.conf.all.arp_ignore=1")
+    config = CONFIG + "protocols = ospf2\n"
+    daemon = network.spryd(near, config)
+    network.spryd(far, config)
+    await_neighbors(daemon, 2, state="full")
+    wait_until(lambda: {hop[0] for hop in gateways(near, "198.19.0.2")} == {"e0", "e1"})
+    assert "standing by" not in daemon.log()
+
+
 def test_an_altname_selects_an_interface_but_a_glob_does_not_match_it(network):
     near, _ = pair(network)
     near.ip("link set e0 down", "link set e0 name wan0", "link set wan0 up",

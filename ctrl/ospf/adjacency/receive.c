@@ -113,7 +113,7 @@ static enum ospf_counter check_and_deliver(struct ospf *ospf, const struct datag
         return COUNT_MALFORMED_PACKETS;
     if (!ospf->format->checksum_is_right(datagram, &packet))
         return COUNT_BAD_CHECKSUMS;
-    if (packet.router_id == ospf->params.router_id)
+    if (packet.router_id == ospf->params.router_id && ospf->version->family == AF_INET6)
         ospf_receive_own_packet(ospf, datagram, &packet);
     struct iface *iface = find_receiver(ospf, datagram, &packet);
     if (!iface)
