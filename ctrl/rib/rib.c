@@ -128,6 +128,13 @@ void rib_set_yield_rule(struct rib *rib, rib_yield_rule *rule, void *context)
     rib->yield_context = context;
 }
 
+void rib_review_prefix(struct rib *rib, const struct prefix *prefix)
+{
+    struct entry *first = prefix_table_get(&rib->table, prefix);
+    struct rib_choice before = rib_choose(route_of(first));
+    choose_again(rib, prefix, first, &before);
+}
+
 void rib_review(struct rib *rib)
 {
     size_t learnt = 0;
@@ -138,10 +145,8 @@ void rib_review(struct rib *rib)
     struct entry *first;
     for (struct prefix prefix = {0};
          learnt > 0 && (first = prefix_table_next(&rib->table, &prefix));) {
-        if (first->next) {
-            struct rib_choice before = rib_choose(&first->route);
-            choose_again(rib, &prefix, first, &before);
-        }
+        if (first->next)
+            rib_review_prefix(rib, &prefix);
     }
 }
 

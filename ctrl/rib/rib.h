@@ -67,6 +67,7 @@ typedef bool rib_yield_rule(void *context, const struct prefix *prefix, const st
 void rib_set_yield_rule(struct rib *rib, rib_yield_rule *rule, void *context);
 /* Asks it again about every prefix. */
 void rib_review(struct rib *rib);
+void rib_review_prefix(struct rib *rib, const struct prefix *prefix);
 
 /* Adds or replaces a route, with a reference of its own to the group. An equal route is ignored. */
 void rib_offer(struct rib *rib, const struct prefix *prefix, const struct route *route);

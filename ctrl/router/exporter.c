@@ -81,20 +81,6 @@ static bool recall_tag(const struct exporter *exporter, const struct prefix *pre
     return former != NULL;
 }
 
-/* The kernel keeps using another program's route without a carrier, unless a sysctl forbids it. */
-static bool is_dead(const struct exporter *exporter, const struct route *route)
-{
-    const struct nexthop_group *group = route->group;
-    if (!exporter->links || source_is_own(route->source))
-        return false;
-    for (size_t i = 0; i < group->hop_count; i++) {
-        const struct router_link *link = router_links_find(exporter->links, group->hops[i].ifindex);
-        if (!link || link->info.up)
-            return false;
-    }
-    return group->hop_count > 0;
-}
-
 /* What the policy makes of the prefix, summaries aside. */
 static bool apply_policy(struct exporter *exporter, const struct prefix *prefix,
                          struct exported_route *export)
@@ -111,7 +97,7 @@ static bool apply_policy(struct exporter *exporter, const struct prefix *prefix,
     if (route && (route->source == protocols[exporter->protocol].source ||
                   route_sources[route->source].flags & SOURCE_ATTACHED))
         route = NULL;
-    if (route && is_dead(exporter, route)) {
+    if (route && exporter->links && route_is_dead(exporter->links, route)) {
         prefix_table_set(&exporter->dead, prefix, exporter);
         route = NULL;
     }

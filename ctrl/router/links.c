@@ -39,3 +39,16 @@ void router_links_remove(struct router_links *links, struct router_link *link)
     interface_config_free(link->config);
     free(link);
 }
+
+bool route_is_dead(const struct router_links *links, const struct route *route)
+{
+    const struct nexthop_group *group = route->group;
+    if (source_is_own(route->source))
+        return false;
+    for (size_t i = 0; i < group->hop_count; i++) {
+        const struct router_link *link = router_links_find(links, group->hops[i].ifindex);
+        if (!link || link->info.up)
+            return false;
+    }
+    return group->hop_count > 0;
+}

@@ -25,6 +25,8 @@ struct router_link *router_links_find(const struct router_links *links, uint32_t
 /* Finds or makes the link, and copies `info` into it. */
 struct router_link *router_links_update(struct router_links *links, const struct link_info *info);
 void router_links_remove(struct router_links *links, struct router_link *link);
+/* The kernel keeps using another program's route without a carrier, unless a sysctl forbids it. */
+bool route_is_dead(const struct router_links *links, const struct route *route);
 
 static inline bool link_runs(const struct router_link *link, enum protocol protocol)
 {

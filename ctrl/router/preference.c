@@ -47,11 +47,24 @@ static bool is_own_uplink(const struct router *router, const struct prefix *pref
 
 bool preference_yields(void *context, const struct prefix *prefix, const struct route *route)
 {
+    struct router *router = context;
     if (!may_be_copy(prefix, route))
         return false;
     for (const struct route *rival = route_next(route); rival; rival = route_next(rival)) {
-        if (is_own_uplink(context, prefix, rival, route))
-            return true;
+        if (!is_own_uplink(router, prefix, rival, route))
+            continue;
+        if (!source_is_own(rival->source))
+            prefix_table_set(&router->uplink_prefixes, prefix, router);
+        return !route_is_dead(&router->links, rival);
     }
     return false;
+}
+
+void preference_review_uplinks(struct router *router)
+{
+    struct prefix_table former = router->uplink_prefixes;
+    router->uplink_prefixes = (struct prefix_table){0};
+    for (struct prefix prefix = {0}; prefix_table_next(&former, &prefix);)
+        rib_review_prefix(router->host->rib, &prefix);
+    prefix_table_free(&former, NULL);
 }

@@ -47,6 +47,7 @@ static void refresh(void *context)
 {
     struct router *router = context;
     statics_refresh(router->host->rib, router->config, &router->links);
+    preference_review_uplinks(router);
     for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
         if (router->exporters[protocol])
             exporter_set_links(router->exporters[protocol], &router->links);
@@ -105,6 +106,7 @@ void router_free(struct router *router)
     VEC_FREE(&router->shutdown.handover.sessions);
     router_neighbors_free(router);
     timer_stop(&router->refresh);
+    prefix_table_free(&router->uplink_prefixes, NULL);
     FOR_EACH_ROUTER_LINK(link, &router->links)
     link_costs_free(link);
     router_links_free(&router->links);

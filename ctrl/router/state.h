@@ -27,6 +27,7 @@ struct router {
     struct engine *engines[PROTOCOL_COUNT];
     struct exporter *exporters[PROTOCOL_COUNT];
     struct timer refresh; /* of what depends on all links, once for a burst of changes */
+    struct prefix_table uplink_prefixes; /* where a copy has met a kernel route that we advertise */
 
     struct list neighbors;
     bool has_bfd;
@@ -88,3 +89,5 @@ void link_costs_show(const struct router_link *link, json_t *row);
 
 /* The rib's hook, with the router as its context. */
 rib_yield_rule preference_yields;
+/* After a link has lost or regained its carrier, of which the rib may hear nothing. */
+void preference_review_uplinks(struct router *router);

@@ -12,6 +12,7 @@ RIP = "[interface e0]\nprotocols = rip, ripng\n[rip]\n"
 class Border:
     def __init__(self, network, isp, subnet, prefixes):
         self.node, self.subnet, self.prefixes = network.namespace("border"), subnet, prefixes
+        self.isp = isp
         network.link(self.node, "wan", isp, f"wan{subnet}", subnet)
 
     def uplink(self, verb):
@@ -71,3 +72,20 @@ def test_a_kernel_route_that_is_not_advertised_floats_by_its_metric(borders):
     wait_until(lambda: a.exits() == {"e0"})
     a.spryd.reload(OSPF + "default-route = yes")
     wait_until(lambda: a.exits() == {"wan"})
+
+
+@pytest.mark.parametrize("config, prefixes", [
+    (OSPF + "default-route = always", DEFAULTS), (OSPF + "redistribute = kernel", PREFIXES),
+], ids=["always", "kernel"])
+def test_an_uplink_without_carrier_gives_way_to_the_other(borders, config, prefixes):
+    """spryd is not given the uplink, so the kernel would go on using its route."""
+    a, b = borders(config, prefixes)
+    a.uplink("add")
+    b.uplink("add")
+    wait_until(lambda: a.has_copies() and b.has_copies())
+    a.isp.ip("link set wan2 down")
+    wait_until(lambda: a.exits() == {"e0"})
+    a.spryd.verify()
+    a.isp.ip("link set wan2 up")
+    wait_until(lambda: a.exits() == {"wan"} and b.has_copies())
+    assert b.exits() == {"wan"}
