@@ -149,6 +149,15 @@ def test_a_firewall_decides_what_cannot_be_reached():
             ("a cannot reach b", "a ping is answered")}
 
 
+def test_a_pair_that_is_meant_to_be_apart_fails_no_check():
+    """The rule also stops a's answers to b. IPv6 is still pinged."""
+    rules = "add table ip t; add chain ip t c { type filter hook input priority 0; policy drop; }"
+    with Lab(f"host a b\na r\nr b\nrun b nft '{rules}'", "expect a cannot reach b family=ipv4",
+             "expect b cannot reach r family=ipv4") as lab:
+        assert lab.json("check", check=False)["pings"] == {"checked": 8, "failed": 0}
+        lab.check()
+
+
 def test_a_rate_spaces_frames():
     """A frame of 1,250 bytes takes 100 ms at 100 kbit/s; a busy machine can only add to that."""
     def seconds_for_five():
