@@ -82,6 +82,13 @@ def exported(tmp_path):
     return pathlib.Path(report["topology"])
 
 
+def test_an_export_says_which_nodes_it_renames(tmp_path):
+    (tmp_path / "net.topo").write_text(TOPOLOGY)
+    report = ask("export", tmp_path / "net.topo", "--to", "containerlab", "-o", tmp_path / "out")
+    assert report["renamed"] == [{"node": AWKWARD, "container": "node.1"},
+                                 {"node": "host", "container": "node.3"}]
+
+
 def test_an_export_follows_the_published_schema(exported):
     schema = pathlib.Path(os.environ.get("SPRY_CORPUS", "/nonexistent"), "schemas/clab.schema.json")
     if not schema.exists():

@@ -50,6 +50,7 @@ static bool export_file(const char *source, const argument_list *with, const cha
         struct report *report = report_open(stdout, json);
         report_field(report, "topology", json_text(file));
         report_field(report, "left_out", list_left_out(topology));
+        report_rows(report, "renamed", "node container", containerlab_renamed(topology));
         report_note(report, "Copy Spry's .deb to that folder, and run there:");
         report_note(report, "  docker build -t spry-lab . && containerlab deploy -t %s.clab.yml",
                     name);

@@ -55,6 +55,18 @@ static char *container_of(const struct topo_node *node)
     return fits ? xstrdup(label) : xasprintf("node.%zu", node->index);
 }
 
+json_t *containerlab_renamed(const struct topology *topology)
+{
+    json_t *rows = json_array();
+    VEC_FOR_EACH (node, &topology->nodes) {
+        AUTO_FREE char *container = container_of(*node);
+        if (strcmp(container, (*node)->name) != 0)
+            json_array_append_new(rows, json_pack("{so ss}", "node", json_text((*node)->name),
+                                                  "container", container));
+    }
+    return rows;
+}
+
 /* A LAN is a container with a bridge in it, so that the machine needs none. */
 static char *container_of_lan(const struct topo_link *link)
 {
