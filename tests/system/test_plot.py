@@ -15,11 +15,12 @@ def row(family, size, rate, **more):
 @pytest.fixture
 def plot(tmp_path):
     def texts(*options, **files):
-        """Each file has only the fields that the first release saved, unless its rows add more."""
-        for name, rows in files.items():
-            method = "fixed rate" if rows[0]["asked_pps"] else "full rate"
+        """Each file has only the fields that the first release saved, unless it is given more."""
+        for name, given in files.items():
+            given = given if isinstance(given, dict) else {"results": given}
+            method = "fixed rate" if given["results"][0]["asked_pps"] else "full rate"
             (tmp_path / f"{name}.json").write_text(json.dumps(
-                {"method": method, "line_gbps": 10.0, "emulated": False, "results": rows}))
+                {"method": method, "line_gbps": 10.0, "emulated": False, **given}))
         run([BUILD / "sprylab", "plot", *(tmp_path / f"{name}.json" for name in files), "-o",
              tmp_path / "out.svg", *options])
         tree = xml.etree.ElementTree.parse(tmp_path / "out.svg")
@@ -39,6 +40,24 @@ def test_files_overlay_by_real_frame_size(plot):
 def test_a_list_of_rates_is_a_curve(plot):
     texts = plot(one=[row("ipv4", 64, rate, asked_pps=rate) for rate in (1000, 2000)])
     assert "thousand packets a second sent (line rate: 14.9 M/s)" in texts
+
+
+def test_curves_of_several_sizes_each_name_their_line_rate(plot):
+    texts = plot(one=[row("ipv4", size, rate, asked_pps=rate)
+                      for size in (64, 1518) for rate in (1000, 2000)])
+    assert {"ipv4, 1 flow, 64 bytes (line rate: 14.9 M/s)", "thousand packets a second sent",
+            "ipv4, 1 flow, 1518 bytes (line rate: 0.813 M/s)"} <= set(texts)
+
+
+def test_each_machine_is_named(plot):
+    def on(kernel):
+        return {"version": "1.0", "date": "2026-01-02T03:04:05Z", "results": [row("ipv4", 64, 9)],
+                "setup": [{"node": "r", "driver": "igb", "kernel": kernel, "cpu": "Xeon"}]}
+
+    assert "Spry 1.0, 2026-01-02, igb, Linux 6.1, Xeon" in plot(a=on("6.1"), b=on("6.1"))
+    texts = plot(a=on("6.1"), b=on("6.12"))
+    assert {"a: Spry 1.0, 2026-01-02, igb, Linux 6.1, Xeon",
+            "b: Spry 1.0, 2026-01-02, igb, Linux 6.12, Xeon"} <= set(texts)
 
 
 def test_latency_and_timeline(plot):

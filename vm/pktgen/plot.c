@@ -11,6 +11,7 @@
 /* A line rate further above the results than this would flatten them, and is only written. */
 #define MAX_HEADROOM 3
 #define GROUP_WIDTH 0.8
+#define LINE_RATE_NOTE " (line rate: %.3g M/s)"
 
 /* Okabe and Ito's, which the colour-blind can tell apart. */
 static const char *const colors[] = {"#0072b2", "#e69f00", "#009e73", "#cc79a7",
@@ -171,6 +172,25 @@ static void put_rate(const struct plot *plot, const struct point *point)
             point->line_rate / plot->unit);
 }
 
+/* The axis has the line rate if the curves share one, and otherwise each curve's name has its own.
+ */
+static void put_rate_axis(struct plot *plot, const char *unit)
+{
+    double first = plot->points.items->line_rate;
+    bool is_shared = true;
+    VEC_FOR_EACH (point, &plot->points)
+        is_shared &= point->line_rate == first;
+    fprintf(plot->out, "set xrange [0:*]\nset xlabel '%s packets a second sent", unit);
+    fprintf(plot->out, is_shared ? LINE_RATE_NOTE "'\n" : "'\n", first / 1e6);
+    for (size_t i = 0; !is_shared && i < plot->series.count; i++) {
+        const struct point *point = plot->points.items;
+        while (point->series != i)
+            point++;
+        AUTO_FREE char *name = plot->series.items[i];
+        plot->series.items[i] = xasprintf("%s" LINE_RATE_NOTE, name, point->line_rate / 1e6);
+    }
+}
+
 /* Each with its line rate, or the highest where the files differ. */
 static void put_size_tics(const struct plot *plot)
 {
@@ -208,9 +228,7 @@ static void put_rates(struct plot *plot)
     fprintf(plot->out, "set ylabel '%s packets a second received'\nset yrange [0:%g]\n", unit,
             1.08 * MAX(top, best) / plot->unit);
     if (plot->by_rate)
-        fprintf(plot->out,
-                "set xlabel '%s packets a second sent (line rate: %.3g M/s)'\nset xrange [0:*]\n",
-                unit, plot->points.items->line_rate / 1e6);
+        put_rate_axis(plot, unit);
     else
         put_size_tics(plot);
     put_series(plot, plot->by_rate ? "1:2" : "1:2:($5*0.92)",
@@ -280,7 +298,7 @@ static void put_timelines(struct plot *plot)
     put_series(plot, "1:2", "steps lw 2");
 }
 
-/* From the first file: where and when it was measured. To be freed. */
+/* Where and when it was measured. To be freed. */
 static char *provenance(const json_t *document)
 {
     const json_t *setup = json_object_get(document, "setup");
@@ -300,11 +318,38 @@ static char *provenance(const json_t *document)
     return line;
 }
 
+static void put_title_line(FILE *out, const char *text)
+{
+    fputs(" . \"\\n\" . ", out);
+    put_quoted(out, text);
+}
+
+/* One line if it is true of all files, and otherwise a line for each. */
+static void put_provenances(FILE *out, const json_t *documents)
+{
+    AUTO_FREE char *first = provenance(json_array_get(documents, 0));
+    bool is_shared = true;
+    JSON_FOR_EACH (document, documents) {
+        AUTO_FREE char *own = provenance(document);
+        is_shared &= strcmp(own, first) == 0;
+    }
+    if (is_shared && *first)
+        put_title_line(out, first);
+    JSON_FOR_EACH (document, documents) {
+        if (is_shared)
+            break;
+        AUTO_FREE char *own = provenance(document);
+        AUTO_FREE char *line = xasprintf("%s: %s", text_in(document, "label"), own);
+        if (*own)
+            put_title_line(out, line);
+    }
+}
+
 static void put_frame(const struct plot *plot, const char *path, const json_t *documents,
                       const char *title)
 {
     const char *ending = strrchr(path, '.') ? strrchr(path, '.') : "";
-    size_t height = 500 + 18 * MIN(plot->series.count, 40);
+    size_t height = 500 + 18 * MIN(plot->series.count + json_array_size(documents) - 1, 40);
     if (strcasecmp(ending, ".pdf") == 0)
         fprintf(plot->out, "set terminal pdfcairo size 9,%g", (double)height / 100);
     else
@@ -323,14 +368,10 @@ static void put_frame(const struct plot *plot, const char *path, const json_t *d
     bool emulated = false;
     JSON_FOR_EACH (document, documents)
         emulated |= json_is_true(json_object_get(document, "emulated"));
-    AUTO_FREE char *origin = provenance(json_array_get(documents, 0));
-    const char *lines[] = {title, origin, emulated ? EMULATED_NOTE : ""};
-    for (size_t i = 0; i < ARRAY_SIZE(lines); i++) {
-        if (i > 0 && !*lines[i])
-            continue;
-        fputs(i ? " . \"\\n\" . " : "", plot->out);
-        put_quoted(plot->out, lines[i]);
-    }
+    put_quoted(plot->out, title);
+    put_provenances(plot->out, documents);
+    if (emulated)
+        put_title_line(plot->out, EMULATED_NOTE);
     fputc('\n', plot->out);
 }
 
