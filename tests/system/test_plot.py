@@ -49,6 +49,12 @@ def test_curves_of_several_sizes_each_name_their_line_rate(plot):
             "ipv4, 1 flow, 1518 bytes (line rate: 0.813 M/s)"} <= set(texts)
 
 
+def test_files_of_one_label_stay_apart(plot):
+    rows = {"label": "Spry", "results": [row("ipv4", 64, 9)]}
+    assert {"Spry (old), ipv4, 1 flow", "Spry (new), ipv4, 1 flow", "Linux, ipv4, 1 flow"} <= set(
+        plot(old=rows, new=rows, other=rows | {"label": "Linux"}))
+
+
 def test_each_machine_is_named(plot):
     def on(kernel):
         return {"version": "1.0", "date": "2026-01-02T03:04:05Z", "results": [row("ipv4", 64, 9)],

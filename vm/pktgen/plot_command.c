@@ -28,8 +28,7 @@ static bool check_document(const json_t *document, const char *path, struct erro
            fail(error, "%s has more than %d rows", path, MAX_ROWS);
 }
 
-/* Of several files, one without a label goes by its name. */
-static bool add_document(json_t *documents, const char *path, bool needs_label, struct error *error)
+static bool add_document(json_t *documents, const char *path, struct error *error)
 {
     struct lines lines;
     json_error_t problem;
@@ -40,14 +39,36 @@ static bool add_document(json_t *documents, const char *path, bool needs_label, 
     if (!document)
         return fail(error, "%s:%d: not JSON: %s", path, problem.line, problem.text);
     json_array_append_new(documents, document);
-    const char *dot = strrchr(basename(path), '.');
-    AUTO_FREE char *stem = xasprintf("%.*s", (int)(dot ? dot - path : INT_MAX), path);
-    bool is_taken = false;
-    JSON_FOR_EACH (other, documents)
-        is_taken |= text_in(other, "label") && strcmp(text_in(other, "label"), basename(stem)) == 0;
-    if (needs_label && !text_in(document, "label"))
-        json_object_set_new(document, "label", json_text(is_taken ? stem : basename(stem)));
     return check_document(document, path, error);
+}
+
+/* The file's name without its ending, and with its folder if another has that name. To be freed. */
+static char *name_of(char *const *paths, size_t count, size_t index)
+{
+    const char *file = basename(paths[index]), *start = file, *dot = strrchr(file, '.');
+    for (size_t i = 0; i < count; i++)
+        if (i != index && strcmp(basename(paths[i]), file) == 0)
+            start = paths[index];
+    return xasprintf("%.*s", (int)(dot ? dot - start : INT_MAX), start);
+}
+
+/* Files of one label would merge into one series, so those, and those without, get their names. */
+static void tell_apart(json_t *documents, char *const *paths)
+{
+    size_t count = json_array_size(documents);
+    json_t *labels = json_array();
+    for (size_t i = 0; i < count; i++) {
+        const char *label = text_in(json_array_get(documents, i), "label");
+        AUTO_FREE char *name = name_of(paths, count, i);
+        size_t uses = 0;
+        JSON_FOR_EACH (other, documents)
+            uses += label && text_in(other, "label") && strcmp(text_in(other, "label"), label) == 0;
+        AUTO_FREE char *both = uses > 1 ? xasprintf("%s (%s)", label, name) : NULL;
+        json_array_append_new(labels, json_text(both ? both : label ? label : name));
+    }
+    for (size_t i = 0; i < count; i++)
+        json_object_set(json_array_get(documents, i), "label", json_array_get(labels, i));
+    json_decref(labels);
 }
 
 int command_plot(int argc, char **argv, bool json)
@@ -69,7 +90,9 @@ int command_plot(int argc, char **argv, bool json)
     json_t *documents = json_array();
     bool ok = need_program("gnuplot", "gnuplot-nox", &error);
     for (int i = 1; ok && i < argc; i++)
-        ok = add_document(documents, argv[i], argc > 2, &error);
+        ok = add_document(documents, argv[i], &error);
+    if (ok && argc > 2)
+        tell_apart(documents, argv + 1);
     ok = ok && plot_results(output, documents, figure, title, &error);
     json_decref(documents);
     if (!ok)
