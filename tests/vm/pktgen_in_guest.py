@@ -61,6 +61,14 @@ def test_jumbo_frames_over_equal_paths_in_namespaces():
         (9018, True)] * 2
 
 
+def test_a_sender_that_loses_its_carrier_gives_no_result():
+    """pktgen then stops for good, and the trial would seem short and free of loss."""
+    with Lab("host h1 h2\nh1 r\nr h2\nat 0s link h1 r down") as lab:
+        done = lab.run("pktgen", "h1", "h2", *"--play --rate 100 --duration 60s".split(),
+                       check=False)
+    assert done.returncode == 1 and "to-r of h1 lost its carrier" in done.stderr and not done.stdout
+
+
 def test_the_checks_commands_mend_what_it_finds():
     run("ip link set nic0 up")
     [name] = [path for path in pathlib.Path("/sys/class/net/nic0/device/../msi_irqs").iterdir()

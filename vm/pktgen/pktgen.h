@@ -68,6 +68,7 @@ struct tally {
     uint64_t sent;
     uint64_t received;
     uint64_t reordered;
+    bool lost_carrier; /* the sending port did, at which pktgen_xmit() stops for good */
     uint64_t latencies[LATENCY_BUCKETS];
     json_t *timeline; /* from timeline_of(), or NULL */
 };

@@ -47,6 +47,8 @@ struct stream {
 /* One of pktgen's devices. A thread may have several. */
 struct device {
     char *file;
+    char *port;
+    uint64_t carrier_losses; /* of the port, before the trial */
     size_t stream;
     bool is_probe;
     double period; /* seconds between its bursts */
@@ -106,8 +108,10 @@ static void remove_devices(void)
     for (size_t i = 0; i < MIN(threads_used, thread_files.gl_pathc); i++)
         set(thread_files.gl_pathv[i], &ignored, "rem_device_all");
     threads_used = 0;
-    VEC_FOR_EACH (device, &devices)
+    VEC_FOR_EACH (device, &devices) {
         free(device->file);
+        free(device->port);
+    }
     VEC_FREE(&devices);
 }
 
@@ -158,12 +162,21 @@ static bool set_headers(const char *file, const struct stream *stream, struct er
            set(file, error, "udp_src_max %u", FIRST_PORT + flows - (flows == 1));
 }
 
+static uint64_t carrier_losses(const char *port)
+{
+    AUTO_FREE char *path = xasprintf("/sys/class/net/%s/carrier_down_count", port);
+    AUTO_FREE char *text = read_file(path, NULL);
+    return text ? strtoull(text, NULL, 10) : 0;
+}
+
 /* To the thread that is next in turn. Returns its file, or NULL. */
 static const char *add_device(const struct stream *stream, struct device device, int queue,
                               struct error *error)
 {
     AUTO_FREE char *name = xasprintf("%s@%s%d", stream->port, device.is_probe ? "p" : "", queue);
     const char *file = device.file = xasprintf(PKTGEN "%s", name);
+    device.port = xstrdup(stream->port);
+    device.carrier_losses = carrier_losses(stream->port);
     VEC_PUSH(&devices, device);
     bool ok = set(thread_files.gl_pathv[(threads_used - 1) % thread_files.gl_pathc], error,
                   "add_device %s", name) &&
@@ -245,6 +258,7 @@ static json_t *results_of(size_t stream)
 {
     uint64_t sent = 0, numbered = 0, longest = 0;
     double period = 0;
+    bool lost_carrier = false;
     VEC_FOR_EACH (device, &devices) {
         if (device->stream != stream)
             continue;
@@ -254,15 +268,16 @@ static json_t *results_of(size_t stream)
             free(state);
         uint64_t packets = state ? number_after(state, "pkts-sofar: ") : 0;
         sent += packets;
+        lost_carrier |= carrier_losses(device->port) != device->carrier_losses;
         numbered += device->is_probe ? 0 : packets;
         period = MAX(period, device->period);
         longest = MAX(longest, state ? number_after(state, "Result: OK: ") : 0);
         free(state);
     }
     double seconds = (double)longest / SEC;
-    return json_pack("{so sf so sf}", "sent", json_count(sent), "seconds", seconds, "numbered",
+    return json_pack("{so sf so sf sb}", "sent", json_count(sent), "seconds", seconds, "numbered",
                      json_count(numbered), "period",
-                     MAX(period, seconds / (double)MAX(numbered, 1)));
+                     MAX(period, seconds / (double)MAX(numbered, 1)), "lost_carrier", lost_carrier);
 }
 
 /* Unless told, half of the processors send, each through a queue of its own. */

@@ -136,6 +136,7 @@ static bool take_tally(struct end *sink, json_t *stream, bool with_timeline, str
                             .sent = (uint64_t)number_in(stream, "sent"),
                             .received = (uint64_t)number_in(answer, "packets"),
                             .reordered = (uint64_t)number_in(answer, "reordered"),
+                            .lost_carrier = json_is_true(json_object_get(stream, "lost_carrier")),
                             .timeline = json_incref(json_object_get(answer, "timeline"))};
     for (size_t i = 0; i < LATENCY_BUCKETS; i++)
         tally->latencies[i] =
@@ -243,6 +244,12 @@ static bool run_and_tell(struct rig *rig, const struct workload *workload, doubl
         return false;
     for (struct tally *tally = outcome->tallies; tally < outcome->tallies + rig->direction_count;
          tally++) {
+        const struct direction *direction = &rig->directions[tally - outcome->tallies];
+        if (tally->lost_carrier)
+            return fail(error, "%s%s%s lost its carrier, and pktgen stops for good at that%s",
+                        text_in(direction->out, "interface"), rig->lab ? " of " : "",
+                        rig->lab ? direction->from : "",
+                        rig->lab ? "; cut a sender's link with `loss 100%` instead" : "");
         if (tally->sent == 0)
             return fail(error, "pktgen sent nothing; is the port up?");
         /* pktgen's clock leaves out the pauses before the first packets and after the last. */
