@@ -20,12 +20,6 @@ LEFT_OUT = {
     "make bench": "it takes minutes, and an idle machine",
     "ethtool -L": "veth has no combined channels",
     "ethtool -G": "veth has no rings",
-    "ethtool -N": "veth has no flow hash",
-    "ethtool -A": "veth has no pause frames",
-    "systemctl stop irqbalance": "veth has no interrupts",
-    "cat /sys/class/net/eth1/device/": "veth has no interrupts",
-    "grep eth1 /proc/interrupts": "veth has no interrupts",
-    "echo 2 > /proc/irq/": "veth has no interrupts",
 }
 
 # A person's next command comes when the daemon is up, and after a shorter load test.
