@@ -154,8 +154,13 @@ def test_a_pair_that_is_meant_to_be_apart_fails_no_check():
     rules = "add table ip t; add chain ip t c { type filter hook input priority 0; policy drop; }"
     with Lab(f"host a b\na r\nr b\nrun b nft '{rules}'", "expect a cannot reach b family=ipv4",
              "expect b cannot reach r family=ipv4") as lab:
-        assert lab.json("check", check=False)["pings"] == {"checked": 8, "failed": 0}
-        lab.check()
+        assert lab.check()["pings"] == {"checked": 8, "failed": 0}
+
+
+def test_a_route_that_is_meant_to_be_missing_fails_no_check():
+    with Lab("default protocols=ospf2\nu v\nrouter v loopback=198.19.0.1",
+             "config u [route 198.19.0.1/32] via=blackhole", "expect v cannot reach u") as lab:
+        assert lab.json("check", "--no-ping", check=False)["problems"] == []
 
 
 def test_a_rate_spaces_frames():

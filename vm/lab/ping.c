@@ -82,16 +82,6 @@ static bool ping_all(const struct topology *topology, const struct topo_node *no
     return true;
 }
 
-/* In either direction, since what stops the requests one way stops the answers to the other's. */
-static void spare_those_kept_apart(const struct topology *topology, const struct topo_node *node,
-                                   int family, struct ip_addr *targets)
-{
-    VEC_FOR_EACH (line, &topology->expectations)
-        if (!line->reaches && line->to && (line->from == node || line->to == node) &&
-            expectation_concerns(topology, line, family))
-            targets[(line->from == node ? line->to : line->from)->index] = (struct ip_addr){0};
-}
-
 bool task_ping(const struct lab *lab, const struct topo_node *node, struct error *error)
 {
     const struct topology *topology = lab->topology;
@@ -101,9 +91,9 @@ bool task_ping(const struct lab *lab, const struct topo_node *node, struct error
     for (int family = 0; family < TOPO_FAMILIES; family++) {
         AUTO_FREE struct ip_addr *targets = xcalloc(topology->nodes.count, sizeof(*targets));
         VEC_FOR_EACH (target, &topology->nodes)
-            if (*target != node && costs[(*target)->index] != TOPO_UNREACHABLE)
+            if (*target != node && costs[(*target)->index] != TOPO_UNREACHABLE &&
+                !expected_apart(topology, node, *target, family))
                 targets[(*target)->index] = (*target)->address[family];
-        spare_those_kept_apart(topology, node, family, targets);
         if (family_is_routed(topology, family) &&
             !ping_all(topology, node, family, targets, topology->nodes.count, error))
             return false;

@@ -2,6 +2,7 @@
 
 #include "base/report.h"
 #include "vm/os/process.h"
+#include "vm/topology/expectations.h"
 
 /* No daemon need keep more equal paths than this. */
 #define ENOUGH_PATHS 16
@@ -170,6 +171,9 @@ static void judge_view(const struct topology *topology, const struct view *view,
             continue;
         bool reachable = view->costs[node->index] != TOPO_UNREACHABLE;
         if (!reachable && view->has_unknown_paths)
+            continue;
+        /* A flat network has nothing but a cut to keep two nodes apart. */
+        if (reachable && !exact && expected_apart(topology, node, view->target, view->family))
             continue;
         AUTO_FREE char *problem = (!reachable ? judge_unreachable
                                    : exact    ? judge_exactly

@@ -76,6 +76,17 @@ bool expectation_concerns(const struct topology *topology,
            (family == TOPO_IPV4 && !family_is_routed(topology, TOPO_IPV6));
 }
 
+bool expected_apart(const struct topology *topology, const struct topo_node *a,
+                    const struct topo_node *b, int family)
+{
+    VEC_FOR_EACH (line, &topology->expectations)
+        if (!line->reaches &&
+            ((line->from == a && line->to == b) || (line->from == b && line->to == a)) &&
+            expectation_concerns(topology, line, family))
+            return true;
+    return false;
+}
+
 enum mark { UNSEEN, ON_PATH, DONE };
 
 /* Along every branch of the routes toward one node. */

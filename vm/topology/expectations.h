@@ -10,6 +10,9 @@ bool expectation_parse(const struct topology *topology, char *const *words, size
 void expectation_free(struct topo_expectation *expectation);
 bool expectation_concerns(const struct topology *topology,
                           const struct topo_expectation *expectation, int family);
+/* Whether a `cannot reach` line names both. It is met if either direction is blocked. */
+bool expected_apart(const struct topology *topology, const struct topo_node *a,
+                    const struct topo_node *b, int family);
 
 /* A NULL among them stands for a next hop at which packets are lost. */
 typedef VEC(const struct topo_node *) node_list;
