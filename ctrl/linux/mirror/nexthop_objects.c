@@ -38,8 +38,7 @@ void nexthop_object_store(void *context, struct nlmsghdr *message)
     }
     object->blackhole = attrs[NHA_BLACKHOLE];
     object->encapsulates = attrs[NHA_ENCAP];
-    /* A blackhole goes with the loopback interface, though its message does not name that. */
-    object->hop.ifindex = object->blackhole ? LOOPBACK_INDEX : attr_u32(attrs[NHA_OIF]);
+    object->hop.ifindex = attr_u32(attrs[NHA_OIF]); /* none for a blackhole: it outlasts links */
     object->hop.gateway = attr_address(attrs[NHA_GATEWAY], header->nh_family);
     object->hop.flags = header->nh_flags & RTNH_F_ONLINK ? NEXTHOP_ONLINK : 0;
     object->members.count = 0;
