@@ -1,5 +1,7 @@
 """Rare changes that the kernel makes without a message, and changes that spryd is late to see."""
-from rig import FAR, RIGHT, TARGET
+import pytest
+
+from rig import FAR, RIGHT, SPARE, TARGET
 from rig import bare_fixture, rig_fixture  # noqa: F401
 
 
@@ -7,3 +9,13 @@ def test_blackhole_object_outlasts_the_loopback_interface(rig):
     rig.change(["nexthop add id 1 blackhole", f"route add {FAR} via {RIGHT}",
                 f"route add {TARGET} nhid 1"], "lost", TARGET)
     rig.change("link set lo down", "lost", TARGET)
+
+
+@pytest.mark.parametrize("ignoring", ["ipv4", "ipv6"])
+def test_ipv4_route_by_ipv6_gateway_obeys_the_ipv4_setting(rig, ignoring):
+    rig.router.ip("link add t0 up type veth peer p0", "link set p0 up",
+                  f"route add {FAR} via inet6 fe80::2 dev t0",
+                  f"route add {FAR} via {SPARE} metric 9")
+    rig.router.sysctl(f"{ignoring}/conf/t0/ignore_routes_with_linkdown", 1)
+    rig.change(["link set p0 down", "link show t0"],
+               "xdp to spare" if ignoring == "ipv4" else "lost", TARGET)

@@ -42,8 +42,7 @@ static enum hop_fate fate_on_running_link(const struct route_reader *reader,
         return HOP_UNKNOWN;
     if (carrier == IFF_RUNNING || (ipv6 && carrier == IFF_LOWER_UP))
         return HOP_UNCHANGED; /* the kernel has yet to act on the carrier, and will say so */
-    int family = hop->gateway.family ? hop->gateway.family : paths->family;
-    if (!carrier && ignores_linkdown(family, event->name))
+    if (!carrier && ignores_linkdown(paths->family, event->name))
         return HOP_IGNORED;
     /* One of several hops may be dead for another cause, which a message does not tell apart. */
     if (!(hop->flags & NEXTHOP_DEAD) || paths->group->hop_count == 1)
