@@ -1,8 +1,9 @@
 """Rare changes that the kernel makes without a message, and changes that spryd is late to see."""
 import pytest
 
-from rig import FAR, RIGHT, SPARE, TARGET
+from rig import FAR, FAR6, RIGHT, RIGHT6, SPARE, SPARE6, TARGET, TARGET6
 from rig import bare_fixture, rig_fixture  # noqa: F401
+from test_forwarding_follow import MANY
 
 
 def test_blackhole_object_outlasts_the_loopback_interface(rig):
@@ -19,3 +20,14 @@ def test_ipv4_route_by_ipv6_gateway_obeys_the_ipv4_setting(rig, ignoring):
     rig.router.sysctl(f"{ignoring}/conf/t0/ignore_routes_with_linkdown", 1)
     rig.change(["link set p0 down", "link show t0"],
                "xdp to spare" if ignoring == "ipv4" else "lost", TARGET)
+
+
+def many_prefixes6(count=MANY):
+    return [f"2001:2:0:{0x1000 + n:x}::/64" for n in range(count)]
+
+
+def test_dead_hop_of_one_of_many_ipv6_routes_is_removed(rig):
+    hops = f"nexthop via {RIGHT6} nexthop via {SPARE6}"
+    rig.router.ip(*(f"route add {prefix} {hops}" for prefix in [FAR6, *many_prefixes6()]))
+    rig.change("link set eth2 down", "xdp to right", TARGET6)
+    rig.change(f"route del {FAR6} via {SPARE6}", "xdp to right", TARGET6)

@@ -55,6 +55,14 @@ static bool group_includes(const struct nexthop_group *group, const struct nexth
     return false;
 }
 
+static bool group_includes_all(const struct nexthop_group *group, const struct nexthop_group *other)
+{
+    for (size_t i = 0; i < other->hop_count; i++)
+        if (!group_includes(group, &other->hops[i]))
+            return false;
+    return true;
+}
+
 /* Whether the event alone says what its place now holds. */
 static bool tells_all(const struct route_reader *reader, const struct nlmsghdr *message,
                       const struct kernel_route *route)
@@ -76,7 +84,7 @@ static bool tells_all(const struct route_reader *reader, const struct nlmsghdr *
     if (had == group)
         return true;
     if (!added)
-        return had->hop_count <= group->hop_count;
+        return group_includes_all(group, had);
     return old->protocol == route->route.protocol && had->hop_count > 0 && group->hop_count > 1 &&
            !had->tag && group_includes(group, &had->hops[0]);
 }
