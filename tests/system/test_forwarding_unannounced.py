@@ -1,9 +1,13 @@
 """Rare changes that the kernel makes without a message, and changes that spryd is late to see."""
+import contextlib
+import signal
+
 import pytest
 
+from netns import wait_until
 from rig import FAR, FAR6, RIGHT, RIGHT6, SPARE, SPARE6, TARGET, TARGET6
 from rig import bare_fixture, rig_fixture  # noqa: F401
-from test_forwarding_follow import MANY
+from test_forwarding_follow import MANY, advertise
 
 
 def test_blackhole_object_outlasts_the_loopback_interface(rig):
@@ -31,3 +35,25 @@ def test_dead_hop_of_one_of_many_ipv6_routes_is_removed(rig):
     rig.router.ip(*(f"route add {prefix} {hops}" for prefix in [FAR6, *many_prefixes6()]))
     rig.change("link set eth2 down", "xdp to right", TARGET6)
     rig.change(f"route del {FAR6} via {SPARE6}", "xdp to right", TARGET6)
+
+
+@contextlib.contextmanager
+def stopped(spryd):
+    spryd.process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        spryd.process.send_signal(signal.SIGCONT)
+
+
+def test_lifetime_is_shortened_and_ends_unseen(rig):
+    rig.router.sysctl("ipv6/conf/eth1/accept_ra", 2)
+    rig.router.sysctl("ipv6/route/gc_interval", 600)
+    rig.right.sysctl("ipv6/conf/all/forwarding", 1)  # or its answers would end the route
+    rig.router.ip(f"route add default via {SPARE6} metric 2000")
+    advertise(rig.right, 1800)
+    rig.expect("xdp to right", TARGET6)
+    with stopped(rig.spryd):
+        advertise(rig.right, 1)
+        wait_until(lambda: "eth2" in rig.router.run(f"ip route get {TARGET6}").stdout)
+    rig.expect("xdp to spare", TARGET6)

@@ -25,8 +25,9 @@ struct indexed_route {
     struct path_set *set;
     struct prefix prefix;
     bool expired;
-    struct route route; /* without its group */
-    usec_t expires_at;  /* by clock_monotonic(), or 0 */
+    uint8_t times_skipped; /* by the kernel, in polls in a row, with time still left */
+    struct route route;    /* without its group */
+    usec_t expires_at;     /* by clock_monotonic(), or 0 */
 };
 
 struct route_index {

@@ -57,6 +57,24 @@ static int ask(struct route_reader *reader, const struct indexed_route *route,
     return netlink_ask(&reader->queries, request, read_answer, answer);
 }
 
+/* Tells the routes to one prefix apart, across a resync. */
+static void *mark_of(const struct indexed_route *route)
+{
+    return (void *)((uintptr_t)route->route.metric << 1 | 1);
+}
+
+/*
+ * Its lifetime may have been cut short and have ended unseen, or a rule may stand in the way, and
+ * only a dump tells which. The first time, the message of its removal may still be to come.
+ */
+static void skipped_early(struct route_reader *reader, struct indexed_route *route)
+{
+    if (route->times_skipped++ == 0 || prefix_table_get(&reader->skipped_early, &route->prefix))
+        return;
+    prefix_table_set(&reader->skipped_early, &route->prefix, mark_of(route));
+    route_reader_request_resync(reader);
+}
+
 /* The route may be replaced by its like, which then stands at the end of the list. */
 static void poll_route(struct route_reader *reader, struct indexed_route *route, bool is_due)
 {
@@ -64,20 +82,24 @@ static void poll_route(struct route_reader *reader, struct indexed_route *route,
     int result = ask(reader, route, &answer);
     const struct kernel_route *match = &answer.route;
     bool in_table = answer.parsed && match->paths.table == route->set->paths.table;
+    bool skipped = in_table ? match->prefix.len < route->prefix.len ||
+                                  (match->prefix.len == route->prefix.len &&
+                                   match->route.metric > route->route.metric)
+                            : result == -ENETUNREACH && route->set->paths.table == RT_TABLE_MAIN;
     if (in_table && route_index_find(&reader->index, match) == route) {
+        if (prefix_table_get(&reader->skipped_early, &route->prefix) == mark_of(route))
+            prefix_table_remove(&reader->skipped_early, &route->prefix);
         /* Just as it ends, it reads as having no lifetime. The next poll will tell. */
         if (match->lifetime != 0 || llabs(route->expires_at - clock_monotonic()) > POLL_INTERVAL)
             route_reader_offer(reader, match);
     } else if (is_due) {
-        bool skipped = in_table
-                           ? match->prefix.len < route->prefix.len ||
-                                 (match->prefix.len == route->prefix.len &&
-                                  match->route.metric > route->route.metric)
-                           : result == -ENETUNREACH && route->set->paths.table == RT_TABLE_MAIN;
         route->expired = true;
         route_reader_restate(reader, route);
         if (!skipped) /* another route or a rule stands in the way, and it may have been extended */
             route_reader_request_resync(reader);
+    } else if (skipped && route->expires_at && !route->expired &&
+               !group_is_dead(route->set->paths.group)) {
+        skipped_early(reader, route);
     }
     if (answer.parsed)
         kernel_route_release(&answer.route);

@@ -214,6 +214,7 @@ void route_reader_free(struct route_reader *reader)
     nexthop_objects_clear(&reader->parser.objects);
     VEC_FREE(&reader->addresses);
     VEC_FREE(&reader->link_events);
+    prefix_table_free(&reader->skipped_early, NULL);
     prefix_table_free(&reader->shared, NULL);
     prefix_table_free(&reader->touched, NULL);
     free(reader);

@@ -39,6 +39,7 @@ struct route_reader {
     VEC(struct link_event) link_events; /* since this pass began */
     struct netlink queries;
     struct timer lifetimes;
+    struct prefix_table skipped_early; /* a resync has looked into why the kernel skips these */
 
     struct prefix_table shared;  /* prefixes with a place that holds several routes */
     struct prefix_table touched; /* prefixes with an event since this pass began */
