@@ -7,7 +7,7 @@ import pytest
 from netns import wait_until
 from rig import FAR, FAR6, RIGHT, RIGHT6, SPARE, SPARE6, TARGET, TARGET6
 from rig import bare_fixture, rig_fixture  # noqa: F401
-from test_forwarding_follow import MANY, advertise
+from test_forwarding_follow import MANY, add_many, advertise, assert_no_resync
 
 
 def test_blackhole_object_outlasts_the_loopback_interface(rig):
@@ -57,3 +57,15 @@ def test_lifetime_is_shortened_and_ends_unseen(rig):
         advertise(rig.right, 1)
         wait_until(lambda: "eth2" in rig.router.run(f"ip route get {TARGET6}").stdout)
     rig.expect("xdp to spare", TARGET6)
+
+
+def test_containers_share_an_address_without_a_resync(rig):
+    add_many(rig, f"via {RIGHT}")
+    rig.change(f"route add {FAR} via {RIGHT}", "xdp to right", TARGET)
+    for number in range(4):
+        rig.change([f"link add t{number} up type veth peer p{number}",
+                    f"address add {TARGET}/32 dev t{number}"], "lost", TARGET)
+    for removal in ["link del t0", f"address del {TARGET}/32 dev t2", "link del t3"]:
+        rig.change(removal, "lost", TARGET)
+    rig.change("link del t1", "xdp to right", TARGET)
+    assert_no_resync(rig)

@@ -59,7 +59,9 @@ static void fold(struct route_dump *dump, struct kernel_route *next)
         (may_expire(held) || may_expire(next) ||
          (!next->dead && !group_same_primaries(held->route.group, next->route.group))))
         held->route.group = group_leave_to_kernel(held->route.group);
-    held->shared = next->shared = true;
+    if (held->shared || !route_is_for_address(&held->route, &held->paths) ||
+        !route_is_for_address(&next->route, &next->paths))
+        held->shared = next->shared = true;
     if (dump->folded)
         dump->folded(dump->context, next);
     kernel_route_release(next);

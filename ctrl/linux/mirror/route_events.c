@@ -38,9 +38,16 @@ void route_reader_restate(struct route_reader *reader, const struct indexed_rout
 
 void route_reader_remove_set(struct route_reader *reader, struct path_set *set)
 {
-    struct rib *rib = kernel_table(reader->kernel, set->paths.table);
-    LIST_FOR_EACH (listed, &set->routes, struct indexed_route, in_set)
-        rib_withdraw(rib, &listed->prefix, listed->route.source, listed->route.metric);
+    uint32_t table = set->paths.table;
+    struct rib *rib = kernel_table(reader->kernel, table);
+    LIST_FOR_EACH (listed, &set->routes, struct indexed_route, in_set) {
+        struct indexed_route gone = *listed;
+        route_index_unlist(&reader->index, listed);
+        if (prefix_table_get(&reader->shared, &gone.prefix) && gone.route.source == SOURCE_LOCAL)
+            route_reader_request_resync(reader);
+        else if (!route_index_at(&reader->index, &gone.prefix, table, gone.route.metric))
+            rib_withdraw(rib, &gone.prefix, gone.route.source, gone.route.metric);
+    }
     if (path_set_has_unlisted_routes(&reader->index, set))
         route_reader_request_resync(reader);
     path_set_remove(&reader->index, set);
@@ -70,8 +77,15 @@ static bool tells_all(const struct route_reader *reader, const struct nlmsghdr *
     if (route->shared || prefix_table_get(&reader->shared, &route->prefix))
         return false;
     bool added = message->nlmsg_type == RTM_NEWROUTE;
-    if (added && (message->nlmsg_flags & (NLM_F_EXCL | NLM_F_REPLACE)))
+    const struct indexed_route *there =
+        route_index_at(&reader->index, &route->prefix, route->paths.table, route->route.metric);
+    bool is_address = route_is_for_address(&route->route, &route->paths);
+    if (there && route_is_for_address(&there->route, &there->set->paths))
+        return is_address && !(message->nlmsg_flags & NLM_F_REPLACE);
+    if (added && (message->nlmsg_flags & NLM_F_EXCL))
         return true;
+    if (added && (message->nlmsg_flags & NLM_F_REPLACE))
+        return !is_address;
     if (route->prefix.addr.family == AF_INET || route->paths.object)
         return !added;
     /* IPv6 announces all hops when it adds one, but removes them one by one. */
@@ -102,8 +116,10 @@ static void apply_event(struct route_reader *reader, const struct nlmsghdr *mess
     if (message->nlmsg_type == RTM_NEWROUTE || route->shared) {
         route_reader_offer(reader, route);
     } else {
-        put_in_rib(reader, route, false);
         route_index_remove(&reader->index, route_index_find(&reader->index, route));
+        if (!route_index_at(&reader->index, &route->prefix, route->paths.table,
+                            route->route.metric))
+            put_in_rib(reader, route, false);
     }
     if (reader->family != AF_UNSPEC)
         prefix_table_set(&reader->touched, &route->prefix, reader);

@@ -12,15 +12,38 @@ static uint32_t hash_of_place(const struct prefix *prefix, uint32_t table, uint3
     return hash_bytes(prefix, sizeof(*prefix)) + 31 * table + metric;
 }
 
+static bool is_at(const struct indexed_route *listed, const struct prefix *prefix, uint32_t table,
+                  uint32_t metric)
+{
+    return prefix_equal(&listed->prefix, prefix) && listed->route.metric == metric &&
+           listed->set->paths.table == table;
+}
+
+struct indexed_route *route_index_at(const struct route_index *index, const struct prefix *prefix,
+                                     uint32_t table, uint32_t metric)
+{
+    uint32_t hash = hash_of_place(prefix, table, metric);
+    HASH_FOR_EACH_MATCH (listed, &index->routes, hash, struct indexed_route, node)
+        if (is_at(listed, prefix, table, metric))
+            return listed;
+    return NULL;
+}
+
 struct indexed_route *route_index_find(const struct route_index *index,
                                        const struct kernel_route *route)
 {
-    uint32_t table = route->paths.table, metric = route->route.metric;
-    uint32_t hash = hash_of_place(&route->prefix, table, metric);
-    HASH_FOR_EACH_MATCH (listed, &index->routes, hash, struct indexed_route, node)
-        if (prefix_equal(&listed->prefix, &route->prefix) && listed->route.metric == metric &&
-            listed->set->paths.table == table)
+    const struct route_paths *paths = &route->paths;
+    if (!route_is_for_address(&route->route, paths))
+        return route_index_at(index, &route->prefix, paths->table, route->route.metric);
+    uint32_t hash = hash_of_place(&route->prefix, paths->table, route->route.metric);
+    HASH_FOR_EACH_MATCH (listed, &index->routes, hash, struct indexed_route, node) {
+        const struct route_paths *other = &listed->set->paths;
+        if (is_at(listed, &route->prefix, paths->table, route->route.metric) &&
+            route_is_for_address(&listed->route, other) && other->source == paths->source &&
+            other->host_scope == paths->host_scope &&
+            other->group->hops[0].ifindex == paths->group->hops[0].ifindex)
             return listed;
+    }
     return NULL;
 }
 
@@ -39,7 +62,7 @@ static struct path_set *set_for(struct route_index *index, const struct route_pa
     return set;
 }
 
-static void unlist(struct route_index *index, struct indexed_route *route)
+void route_index_unlist(struct route_index *index, struct indexed_route *route)
 {
     route->set->route_count--;
     hash_remove(&index->routes, &route->node);
@@ -78,13 +101,15 @@ struct path_set *route_index_put(struct route_index *index, const struct kernel_
         return set;
     }
     size_t limit = index->routes.count < MANY_ROUTES ? MAX_ROUTES_IN_SET : FEW_ROUTES_IN_SET;
-    if (kernel_route_is_timed(route) || (!set->partial && set->route_count < limit)) {
+    if (kernel_route_is_timed(route) || route_is_for_address(&route->route, &route->paths) ||
+        (!set->partial && set->route_count < limit)) {
         list_route(index, set, route);
     } else if (!set->partial) {
         set->partial = true;
         LIST_FOR_EACH (listed, &set->routes, struct indexed_route, in_set)
-            if (list_is_empty(&listed->in_timed))
-                unlist(index, listed);
+            if (list_is_empty(&listed->in_timed) &&
+                !route_is_for_address(&listed->route, &set->paths))
+                route_index_unlist(index, listed);
     }
     return set;
 }
@@ -94,7 +119,7 @@ void route_index_remove(struct route_index *index, struct indexed_route *route)
     if (route && route->set->route_count == 1 && !route->set->partial)
         path_set_remove(index, route->set);
     else if (route)
-        unlist(index, route);
+        route_index_unlist(index, route);
 }
 
 void path_set_change(struct route_index *index, struct path_set *set,
@@ -109,7 +134,7 @@ void path_set_change(struct route_index *index, struct path_set *set,
 void path_set_remove(struct route_index *index, struct path_set *set)
 {
     LIST_FOR_EACH (listed, &set->routes, struct indexed_route, in_set)
-        unlist(index, listed);
+        route_index_unlist(index, listed);
     hash_remove(&index->sets_by_paths, &set->node);
     list_remove(&set->in_index);
     group_release(set->paths.group);

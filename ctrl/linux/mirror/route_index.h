@@ -40,11 +40,16 @@ struct route_index {
 void route_index_init(struct route_index *index);
 void route_index_clear(struct route_index *index);
 
-/* The listed route in this one's place, or NULL. */
+/* Any listed route in this place, or NULL. Only those for an address can be several. */
+struct indexed_route *route_index_at(const struct route_index *index, const struct prefix *prefix,
+                                     uint32_t table, uint32_t metric);
+/* The listed route that this one stands for or replaces, or NULL. */
 struct indexed_route *route_index_find(const struct route_index *index,
                                        const struct kernel_route *route);
 /* Files the route, instead of the one that had its place. */
 struct path_set *route_index_put(struct route_index *index, const struct kernel_route *route);
+/* Leaves its set in the index, even if that is empty. */
+void route_index_unlist(struct route_index *index, struct indexed_route *route);
 /* A set goes with its last route, unless it is partial. NULL is allowed. */
 void route_index_remove(struct route_index *index, struct indexed_route *route);
 

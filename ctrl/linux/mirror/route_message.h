@@ -42,6 +42,8 @@ void kernel_route_release(struct kernel_route *route);
 bool kernel_route_is_usable(const struct kernel_route *route);
 /* It has a lifetime, or an advertisement or a change of an address may give it one. */
 bool kernel_route_is_timed(const struct kernel_route *route);
+/* The kernel's own for an address. Each link that has the address has one, in the same place. */
+bool route_is_for_address(const struct route *route, const struct route_paths *paths);
 /* What the rib holds for a route with these paths. Gives the caller a reference. */
 const struct nexthop_group *group_of_live_hops(const struct nexthop_group *all);
 /* The kernel skips a route with these paths. */

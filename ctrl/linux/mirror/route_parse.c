@@ -171,6 +171,12 @@ bool kernel_route_is_timed(const struct kernel_route *route)
             route->route.source == SOURCE_CONNECTED);
 }
 
+bool route_is_for_address(const struct route *route, const struct route_paths *paths)
+{
+    return route->source == SOURCE_LOCAL && route->protocol == RTPROT_KERNEL &&
+           paths->group->action == ACTION_LOCAL && paths->group->hop_count == 1;
+}
+
 static bool uses_hops(const struct nexthop_group *group)
 {
     return group->action == ACTION_FORWARD || group->action == ACTION_KERNEL;

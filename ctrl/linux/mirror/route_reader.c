@@ -11,6 +11,15 @@
 /* For each table: one for each source and family. */
 #define SWEEP_COUNT (2 * SOURCE_COUNT)
 
+/* The rib does not show which links have an address, so only the index can tell. */
+static bool may_be_removed_address(const struct route_reader *reader,
+                                   const struct kernel_route *route)
+{
+    return route_is_for_address(&route->route, &route->paths) &&
+           prefix_table_get(&reader->touched, &route->prefix) &&
+           !route_index_find(&reader->index, route) && !route->shared;
+}
+
 static void found_in_dump(void *context, const struct kernel_route *route)
 {
     struct route_reader *reader = context;
@@ -22,7 +31,8 @@ static void found_in_dump(void *context, const struct kernel_route *route)
     if (touched) {
         /* Where an event and the dump disagree, there is no telling which is the newer. */
         const struct route *old = route_in_rib(reader->kernel, route);
-        if (old ? !route_same(old, &route->route) : kernel_route_is_usable(route)) {
+        if (may_be_removed_address(reader, route) ||
+            (old ? !route_same(old, &route->route) : kernel_route_is_usable(route))) {
             reader->doubtful = true;
             return;
         }
@@ -35,7 +45,10 @@ static void found_in_dump(void *context, const struct kernel_route *route)
 static void folded_in_dump(void *context, const struct kernel_route *route)
 {
     struct route_reader *reader = context;
-    route_index_put(&reader->index, route)->dumped_after = reader->link_events.count;
+    if (may_be_removed_address(reader, route))
+        reader->doubtful = true;
+    else
+        route_index_put(&reader->index, route)->dumped_after = reader->link_events.count;
 }
 
 static int family_of_sweep(unsigned sweep)
