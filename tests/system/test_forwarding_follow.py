@@ -7,7 +7,6 @@ import struct
 
 import pytest
 
-from netns import wait_until
 from rig import FAR, FAR6, RIGHT, RIGHT6, SPARE, SPARE6, TARGET, TARGET6
 from rig import bare_fixture, rig_fixture  # noqa: F401
 
@@ -158,11 +157,6 @@ def test_random_events_leave_verify_clean(bare):
     router.ip(*(command for link in LINKS for command in make_link(link)))
     bare.start("[interface t0]\nprotocols = none\nxdp = off\n"
                "[route 198.18.99.0/24]\nvia = 198.18.10.2")
-
-    def verified():
-        done = bare.spryd.ctl("verify", check=False)
-        assert done.returncode == 0, done.stdout
-        return True
     for _ in range(int(os.environ.get("SPRY_ROUNDS", 150))):
         setting = rng.choice([
             "ipv4/nexthop_compat_mode", "ipv6/route/skip_notify_on_dev_down",
@@ -175,5 +169,5 @@ def test_random_events_leave_verify_clean(bare):
         router.run("ip -force -batch -", "\n".join(commands) + "\n", check=False)
         # Asking makes the kernel act on changed carriers, which it may put off for a second.
         router.run("ip -force -batch -", "".join(f"link show t{n}\n" for n in LINKS), check=False)
-        wait_until(verified, timeout=3)
+        bare.spryd.verify()
     print("resyncs", bare.spryd.counter("kernel", "resyncs"))

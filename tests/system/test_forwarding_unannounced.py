@@ -1,6 +1,9 @@
 """Rare changes that the kernel makes without a message, and changes that spryd is late to see."""
 import contextlib
+import itertools
 import signal
+import subprocess
+import threading
 
 import pytest
 
@@ -69,3 +72,54 @@ def test_containers_share_an_address_without_a_resync(rig):
         rig.change(removal, "lost", TARGET)
     rig.change("link del t1", "xdp to right", TARGET)
     assert_no_resync(rig)
+
+
+@contextlib.contextmanager
+def flapping(router, first, second):
+    """The two lists of routes take turns in the table."""
+    def turn(old, new):
+        return "".join([*(f"route del {prefix}\n" for prefix in old),
+                        *(f"route add {prefix} via {RIGHT6}\n" for prefix in new)])
+
+    def feed():
+        process.stdin.write(turn([], first))
+        for lines in itertools.cycle([turn(first, second), turn(second, first)]):
+            process.stdin.write(lines)
+            process.stdin.flush()
+            if done.wait(0.002):
+                return
+    done, feeder = threading.Event(), threading.Thread(target=feed)
+    with subprocess.Popen(["ip", "-n", router.name, "-batch", "-"], stdin=subprocess.PIPE,
+                          text=True) as process:
+        feeder.start()
+        try:
+            yield
+        finally:
+            done.set()
+            feeder.join()
+
+
+def test_ipv6_table_is_read_whole_while_routes_flap(bare):
+    """The kernel resumes a dump by counting, so changes at its front skip or repeat routes."""
+    steady = many_prefixes6(30000)
+    bare.wire(0, 1, 2).router.ip(*(f"route add {prefix} via {RIGHT6}" for prefix in steady))
+    with flapping(bare.router, *([f"2001:2:0:{end}:{n}::/80" for n in range(4)]
+                                 for end in ("10", "ffff"))):
+        bare.start()
+    bare.spryd.verify()
+    resyncs = bare.spryd.counter("kernel", "resyncs")
+    bare.router.ip(*(f"route del {prefix}" for prefix in steady[:5000]))
+    bare.spryd.verify()
+    assert bare.spryd.counter("kernel", "resyncs") == resyncs, "a repeated route counted as two"
+
+
+@pytest.mark.long
+def test_old_maps_stay_asleep_after_a_stall(rig):
+    prefixes = [f"198.19.{64 + n // 256}.{n % 256}" for n in range(40000)] + [FAR]
+    rig.change([f"route add {prefix} via {RIGHT}" for prefix in prefixes], "xdp to right", TARGET)
+    with stopped(rig.spryd):
+        rig.router.ip(*(f"route replace {prefix} via {SPARE}" for prefix in prefixes))
+        wait_until(lambda: rig.path(TARGET) == "kernel to spare", timeout=60, interval=0.5)
+    paths = set()
+    wait_until(lambda: paths.add(rig.path(TARGET)) or "xdp to spare" in paths, interval=0)
+    assert paths <= {"kernel to spare", "xdp to spare"}

@@ -41,6 +41,14 @@ static bool same_place(const struct kernel_route *a, const struct kernel_route *
            a->paths.table == b->paths.table;
 }
 
+/* After a change, an IPv6 dump may resume with the route that it sent last. */
+static bool is_repeated(const struct kernel_route *held, const struct kernel_route *next)
+{
+    return next->paths.family == AF_INET6 && !next->shared && same_place(held, next) &&
+           memcmp(&held->paths, &next->paths, sizeof(next->paths)) == 0 &&
+           held->route.protocol == next->route.protocol;
+}
+
 static bool may_expire(const struct kernel_route *route)
 {
     return route->lifetime != 0 || route->route.protocol == RTPROT_RA;
@@ -75,6 +83,8 @@ void route_dump_feed(void *context, struct nlmsghdr *message)
         return;
     if (source_is_own(next.route.source)) {
         dump->found(dump->context, &next);
+        kernel_route_release(&next);
+    } else if (dump->held.route.group && is_repeated(&dump->held, &next)) {
         kernel_route_release(&next);
     } else if (dump->held.route.group && same_place(&dump->held, &next)) {
         fold(dump, &next);

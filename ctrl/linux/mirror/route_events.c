@@ -50,6 +50,7 @@ void route_reader_remove_set(struct route_reader *reader, struct path_set *set)
     }
     if (path_set_has_unlisted_routes(&reader->index, set))
         route_reader_request_resync(reader);
+    route_reader_note_removal(reader, set->paths.family);
     path_set_remove(&reader->index, set);
 }
 

@@ -6,7 +6,8 @@
 
 /* Lets a failover go first, and a burst of changes share one dump. */
 #define RESYNC_DELAY (20 * MSEC)
-#define MAX_PASSES 3
+#define MAX_DOUBTFUL_PASSES 3
+#define MAX_PASSES 8
 #define SWEEP_STEP 256
 /* For each table: one for each source and family. */
 #define SWEEP_COUNT (2 * SOURCE_COUNT)
@@ -61,9 +62,22 @@ static bool is_busy(const struct route_reader *reader)
     return reader->family != AF_UNSPEC || reader->sweeps_left > 0;
 }
 
+/* A socket's first datagram is short, so on a new one all the breaks fall elsewhere. */
+static void shift_breaks(struct route_reader *reader)
+{
+    struct netlink fresh;
+    struct error error;
+    if (!netlink_open(&fresh, NETLINK_ROUTE, &error))
+        return;
+    netlink_close(&reader->dumps);
+    reader->dumps = fresh;
+}
+
 static void begin_family(struct route_reader *reader, int family)
 {
     reader->family = family;
+    if (family == AF_INET6 && reader->passes % 2 == 0)
+        shift_breaks(reader);
     int result = netlink_send(&reader->dumps, route_dump_request(family));
     if (result < 0) {
         log_error("cannot ask for the kernel's routes: %s", strerror(-result));
@@ -96,6 +110,7 @@ static void begin_resync(struct route_reader *reader)
     kernel->counters.resyncs += reader->loaded;
     reader->resync_due = false;
     reader->passes = 0;
+    dump_gaps_clear(&reader->gaps);
     route_index_clear(&reader->index);
     object_events_reset(reader);
     link_events_reset(reader);
@@ -112,14 +127,19 @@ static void end_pass(struct route_reader *reader)
 {
     route_events_read(reader);
     reader->resync_due |= link_events_overtook_dump(reader);
-    /* Gaps end with the last pass: steady removals leave some in each, but not the same ones. */
-    if ((reader->doubtful || reader->has_gaps) && reader->passes < MAX_PASSES) {
+    /* A removal may be among the events that are still to be read. */
+    bool incomplete =
+        reader->doubtful || ((reader->has_gaps || netlink_has_input(&reader->events)) &&
+                             dump_gaps_end_pass(&reader->gaps));
+    if (reader->doubtful)
+        dump_gaps_clear(&reader->gaps);
+    if (incomplete && reader->passes < (reader->doubtful ? MAX_DOUBTFUL_PASSES : MAX_PASSES)) {
         begin_pass(reader, reader->doubtful ? AF_INET : AF_INET6);
         return;
     }
     bool first = !reader->loaded;
     reader->family = AF_UNSPEC;
-    reader->resync_due |= reader->doubtful;
+    reader->resync_due |= incomplete;
     reader->loaded = true;
     prefix_table_free(&reader->touched, NULL);
     reader->sweeps_left = first ? 0 : SWEEP_COUNT * reader->kernel->tables.count;
@@ -128,9 +148,17 @@ static void end_pass(struct route_reader *reader)
         KERNEL_NOTIFY(reader->kernel, loaded);
 }
 
+static void read_dumped(void *context, struct nlmsghdr *message)
+{
+    struct route_reader *reader = context;
+    dump_gaps_note_route(&reader->gaps, message);
+    route_dump_feed(&reader->dump, message);
+}
+
 static void continue_dump(struct route_reader *reader)
 {
-    int result = netlink_continue(&reader->dumps, route_dump_feed, &reader->dump);
+    int result = netlink_continue(&reader->dumps, read_dumped, reader);
+    dump_gaps_note_break(&reader->gaps);
     if (result == -EINPROGRESS)
         return;
     route_dump_end(&reader->dump);
@@ -225,6 +253,7 @@ void route_reader_free(struct route_reader *reader)
     kernel_route_release(&reader->dump.held);
     route_index_clear(&reader->index);
     nexthop_objects_clear(&reader->parser.objects);
+    dump_gaps_clear(&reader->gaps);
     VEC_FREE(&reader->addresses);
     VEC_FREE(&reader->link_events);
     prefix_table_free(&reader->skipped_early, NULL);

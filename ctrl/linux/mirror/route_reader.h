@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "linux/mirror/dump_gaps.h"
 #include "linux/mirror/kernel_state.h"
 #include "linux/mirror/route_index.h"
 
@@ -47,6 +48,7 @@ struct route_reader {
     unsigned sweeps_left;        /* after the dump: one for each table, source and family */
     struct prefix sweep_cursor;
     unsigned passes;
+    struct dump_gaps gaps;
     bool has_gaps;   /* a removal may have made this IPv6 dump skip another route */
     bool doubtful;   /* this pass may have missed a route */
     bool resync_due; /* another resync is due */
