@@ -95,6 +95,9 @@ static struct link_entry *store(struct kernel *kernel, const struct kernel_link 
     /* Offloads change with a message that shows no difference, so every message counts. */
     entry->device_changed = true;
     entry->switched |= (before.device.flags ^ link->device.flags) & IFF_UP;
+    /* Joining or leaving a VRF silently takes all of a link's routes, the local ones too. */
+    if (before.info.ifindex && before.device.vrf_table != link->device.vrf_table)
+        route_reader_request_resync(kernel->reader);
     entry->mtu_changed |= before.info.mtu && before.info.mtu != link->info.mtu;
     return entry;
 }
