@@ -11,8 +11,8 @@ import struct
 import pytest
 
 from netns import Network, wait_until
-from random_flows import SCRIPT, Flow, flow_id, packed
-from random_rules import NAT_SUBNET, RandomRules, address
+from random_flows import SCRIPT, TCP, UDP, Flow, flow_id, packed, parse
+from random_rules import FIRST_CLIENT_PORT, NAT_SUBNET, SERVICES, RandomRules, address
 from rig import ACCELERATOR
 from servers import settle
 from stream import waiting_packets
@@ -89,7 +89,17 @@ class Router:
 
 
 def without_chance(packet):
-    """The ids of the router's own IPv4 packets are random. Those of the flows are 0."""
+    """The ids of the router's own IPv4 packets are random. Those of the flows are 0.
+
+    So is the source port of a reply that counts as a new connection and clashes with the old one.
+    That happens when `notrack` hides the replies to a translated flow.
+    """
+    _, _, protocol, rest = parse(packet)
+    if protocol in (TCP, UDP) and len(rest) >= 8:
+        source, destination = struct.unpack("!HH", rest[:4])
+        if destination - FIRST_CLIENT_PORT in range(FLOWS) and source not in [*SERVICES, 81]:
+            at = 16 if protocol == TCP else 6
+            packet = packet[:-len(rest)] + bytes(2) + rest[2:at] + bytes(2) + rest[at + 2:]
     return packet[:4] + packet[6:10] + packet[12:] if packet[0] >> 4 == 4 else packet
 
 
