@@ -263,6 +263,13 @@ static void match_connection(struct translation *translation, const union xt_inf
     add_undecided(translation, KEY_CT_OTHER);
 }
 
+/* It counts, labels or shares out connections, and so must see them from start to end. */
+static void keep_connection_state(struct translation *translation, const union xt_info *info)
+{
+    add_statement(translation, STATEMENT_TRACK);
+    add_statement(translation, STATEMENT_UNKNOWN);
+}
+
 static void match_undecided(struct translation *translation, const union xt_info *info)
 {
     add_undecided(translation, KEY_UNKNOWN);
@@ -305,6 +312,9 @@ static const struct extension matches[] = {
     {"connmark", 0, UINT8_MAX, match_connection},
     {"connbytes", 0, UINT8_MAX, match_connection},
     {"helper", 0, UINT8_MAX, match_connection},
+    {"connlimit", 0, UINT8_MAX, keep_connection_state},
+    {"connlabel", 0, UINT8_MAX, keep_connection_state},
+    {"cluster", 0, UINT8_MAX, keep_connection_state},
     {"set", 0, UINT8_MAX, match_undecided},
     {"mac", 0, UINT8_MAX, match_undecided},
     {"physdev", 0, UINT8_MAX, match_undecided},
@@ -429,6 +439,9 @@ static void target_effect(struct translation *translation, const union xt_info *
 static const struct extension targets[] = {
     {"MARK", 2, 2, target_mark},
     {"CONNMARK", 0, UINT8_MAX, target_connmark},
+    {"CONNSECMARK", 0, UINT8_MAX, keep_connection_state},
+    {"HMARK", 0, UINT8_MAX, keep_connection_state},
+    {"SYNPROXY", 0, UINT8_MAX, keep_connection_state},
     {"CT", 0, 2, target_ct},
     {"NOTRACK", 0, 0, target_notrack},
     {"SNAT", 0, 0, target_old_snat},
