@@ -48,6 +48,7 @@ static struct port_policy_facts facts_of(struct port *port)
         .vrf_table = link->vrf_table,
         .in_maps = true,
         .ways = port->verdict.ways & WAY_IN,
+        .filtered = port->verdict.reassembled,
         .mark_known = !facts_may_arrive_marked(device) && !port->verdict.bypassed, /* may set one */
     };
 }
@@ -101,10 +102,29 @@ static void expand_l3mdev(const struct policy_routing *policy, struct family_rul
     }
 }
 
+/*
+ * Netfilter knows this machine's addresses whatever the rules' order: it translates the replies to
+ * masqueraded packets, and tests address types. So beside it the local table comes first.
+ */
+static const struct family_rules *with_local_first(const struct family_rules *rules,
+                                                   struct family_rules *copy)
+{
+    if (rules->list.count == 0 || policy_rule_is_lookup(&rules->list.items[0], RT_TABLE_LOCAL))
+        return rules;
+    struct policy_rule local = {
+        .action = FR_ACT_TO_TBL, .table = RT_TABLE_LOCAL, .suppress_prefixlength = -1};
+    copy->list.count = copy->iifs.count = 0;
+    add_rule(copy, &local, 0);
+    for (size_t i = 0; i < rules->list.count; i++)
+        add_rule(copy, &rules->list.items[i], rules->iifs.items[i]);
+    return copy;
+}
+
 static void set_port(struct policy_routing *policy, struct port *port,
                      const struct family_rules *expanded, struct folded_rules *folded)
 {
     const struct port_policy_facts *facts = &port->policy.facts;
+    struct family_rules reordered = {0};
     memset(port->policy.kernel_rules, 0, sizeof(port->policy.kernel_rules));
     for (enum fib_policy_use use = 0; use < POLICY_USES; use++) {
         bool ipv6 = use == POLICY_IPV6;
@@ -114,6 +134,8 @@ static void set_port(struct policy_routing *policy, struct port *port,
             fib_set_policy(policy->routes->fib, port->ifindex, use, NULL, 0);
             continue;
         }
+        if (facts->filtered & (ipv6 ? WAY_IN6 : WAY_IN4))
+            rules = with_local_first(rules, &reordered);
         policy_fold(&(struct policy_case){.use = use,
                                           .ifindex = port->ifindex,
                                           .vrf = facts->vrf,
@@ -133,6 +155,8 @@ static void set_port(struct policy_routing *policy, struct port *port,
         else if (use != POLICY_REVERSE)
             snprintf(text, POLICY_TEXT_SIZE, "%s", folded->kernel_rule);
     }
+    VEC_FREE(&reordered.list);
+    VEC_FREE(&reordered.iifs);
     write_reason(&port->policy);
 }
 

@@ -11,7 +11,8 @@
 struct port_policy_facts {
     uint32_t vrf; /* its ifindex, or 0 */
     uint32_t vrf_table;
-    uint16_t ways;
+    uint8_t ways;
+    uint8_t filtered; /* the ways on which netfilter has a chain */
     bool mark_known;
     bool in_maps;
 };
