@@ -149,7 +149,9 @@ static void compile_family(struct compilation *compilation, bool ipv6)
     int family = evaluator->matcher.family = ipv6 ? AF_INET6 : AF_INET;
     evaluator->tracks = ruleset_uses_tracking(evaluator->ruleset, family);
 
-    evidence->labelled[ipv6] = kernel_packets(evaluator);
+    packet_set by_rules = kernel_packets(evaluator);
+    evidence->labelled[ipv6] =
+        formula_or(&evidence->all, by_rules, packets_translated_earlier(evaluator));
     evidence->simplified[ipv6] =
         diagram_simplify(&evidence->all, evidence->labelled[ipv6], compilation->growth);
     uint32_t root = emit_set(classifier, &evidence->all, family, evidence->simplified[ipv6],

@@ -83,6 +83,7 @@ enum obstacle_kind {
     OBSTACLE_TRACKING,
     OBSTACLE_NAT,
     OBSTACLE_UNKNOWN,
+    OBSTACLE_EARLIER_NAT, /* of no present rule */
 };
 
 /* A rule that keeps packets in the kernel. */

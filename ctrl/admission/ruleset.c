@@ -55,6 +55,75 @@ const struct match *ruleset_add_range(struct ruleset *ruleset, const struct key 
     return ruleset_add_match(ruleset, key, ruleset_add_set(ruleset, &shape, bounds), inverted);
 }
 
+static uint32_t mix(uint32_t digest, uint32_t value)
+{
+    return hash_bytes((uint32_t[]){digest, value}, 2 * sizeof(uint32_t));
+}
+
+static uint32_t digest_match(const struct match *match, bool *reads_mark)
+{
+    if (!match)
+        return 0;
+    for (unsigned i = 0; i < match->size; i++)
+        *reads_mark |= match->key[i].source == KEY_MARK;
+    return mix(match->node.hash, match->inverted);
+}
+
+static uint32_t digest_chain(struct chain *chain, bool *reads_mark);
+
+static uint32_t digest_statement(const struct statement *statement, bool *reads_mark)
+{
+    uint32_t digest = statement->kind;
+    switch (statement->kind) {
+    case STATEMENT_MATCH:
+        return digest_match(statement->match, reads_mark);
+    case STATEMENT_MAP:
+        VEC_FOR_EACH (branch, &statement->branches)
+            digest = mix(mix(digest, digest_match(branch->match, reads_mark)),
+                         digest_statement(&branch->action, reads_mark));
+        return digest;
+    case STATEMENT_JUMP:
+    case STATEMENT_GOTO:
+        return mix(digest, digest_chain((struct chain *)statement->target, reads_mark));
+    case STATEMENT_SET_MARK:
+        return hash_bytes(statement->mark, sizeof(statement->mark));
+    case STATEMENT_SNAT:
+    case STATEMENT_DNAT:
+        return mix(mix(digest, digest_match(statement->nat.address, reads_mark)),
+                   digest_match(statement->nat.port, reads_mark));
+    default:
+        return digest;
+    }
+}
+
+static uint32_t digest_chain(struct chain *chain, bool *reads_mark)
+{
+    if (chain->digest)
+        return chain->digest;
+    uint32_t digest = chain->digest = mix(chain->hook, chain->priority) | 1;
+    VEC_FOR_EACH (rule, &chain->rules) {
+        digest = mix(digest, rule->statements.count);
+        VEC_FOR_EACH (statement, &rule->statements)
+            digest = mix(digest, digest_statement(statement, reads_mark));
+    }
+    return chain->digest = digest | 1;
+}
+
+uint32_t ruleset_nat_digest(struct ruleset *ruleset, int family)
+{
+    uint32_t digest = 0;
+    bool reads_mark = false;
+    VEC_FOR_EACH (chain, &ruleset->chains)
+        (*chain)->digest = 0;
+    VEC_FOR_EACH (chain, &ruleset->chains)
+        if ((*chain)->is_nat && chain_is_for(*chain, family))
+            digest = mix(digest, digest_chain(*chain, &reads_mark)) | 1;
+    VEC_FOR_EACH (chain, &ruleset->chains)
+        if (reads_mark && chain_is_for(*chain, family)) /* which any chain may set */
+            digest = mix(digest, digest_chain(*chain, &reads_mark)) | 1;
+    return digest;
+}
+
 static void free_chain(struct chain *chain)
 {
     VEC_FOR_EACH (rule, &chain->rules) {

@@ -131,6 +131,7 @@ struct chain {
     bool drops; /* its policy */
     VEC(device_pattern) devices;
     VEC(struct rule) rules;
+    uint32_t digest; /* ruleset_nat_digest()'s, or 0 */
 };
 
 typedef VEC(char *) set_name_list;
@@ -140,6 +141,8 @@ struct ruleset {
     VEC(struct chain *) chains;
     bool assigns_helpers;    /* so a translated connection may bring others, on any ports */
     set_name_list set_names; /* of the kernel's sets that it was made from */
+    /* IPv4, IPv6: the addresses of connections that earlier NAT rules translated; or NULL */
+    const struct match *translated_earlier[2];
     struct hash_table sets;
     struct hash_table matches;
 };
@@ -154,6 +157,8 @@ const struct match *ruleset_add_match(struct ruleset *ruleset, const struct key 
 /* The same for a set of one range. */
 const struct match *ruleset_add_range(struct ruleset *ruleset, const struct key *key,
                                       const void *low, const void *high, bool inverted);
+/* Changes with the rules that decide what is translated, and how. 0 if there is no NAT chain. */
+uint32_t ruleset_nat_digest(struct ruleset *ruleset, int family);
 void ruleset_free(struct ruleset *ruleset);
 void set_name_list_free(set_name_list *names);
 

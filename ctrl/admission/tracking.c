@@ -155,3 +155,18 @@ packet_set packets_needing_tracking(struct evaluator *evaluator)
     VEC_PUSH(&flows, formula_and(all, icmp_errors(all, family), translates));
     return take_union(all, &flows);
 }
+
+packet_set packets_translated_earlier(struct evaluator *evaluator)
+{
+    struct diagrams *all = evaluator->matcher.all;
+    int family = evaluator->matcher.family;
+    const struct match *hosts = evaluator->ruleset->translated_earlier[family == AF_INET6];
+    if (!hosts)
+        return NO_PACKETS;
+    packet_set packets =
+        formula_or(all, may_match(evaluator, hosts, (struct view){ALL_FIELDS}, HOOK_PREROUTING),
+                   icmp_errors(all, family));
+    return formula_and(
+        all, packets,
+        evidence_label(evaluator->evidence, (struct obstacle){OBSTACLE_EARLIER_NAT, ""}));
+}

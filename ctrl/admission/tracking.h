@@ -10,3 +10,5 @@
 bool ruleset_uses_tracking(const struct ruleset *ruleset, int family);
 /* A formula. It does not say whether `notrack` exempts the packet itself. */
 packet_set packets_needing_tracking(struct evaluator *evaluator);
+/* A formula: those of connections that earlier NAT rules translated, and errors about them. */
+packet_set packets_translated_earlier(struct evaluator *evaluator);

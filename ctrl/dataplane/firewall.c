@@ -13,6 +13,7 @@
 #include "linux/nftables/nftables.h"
 
 #define THREAD_STACK_SIZE (16 << 20)
+#define RECOUNT_INTERVAL (30 * SEC)
 
 typedef VEC(struct rule_port) rule_port_list;
 
@@ -38,7 +39,10 @@ static void describe(const struct obstacle *obstacle, char *text, size_t size)
         [OBSTACLE_NAT] = "translates addresses",
         [OBSTACLE_UNKNOWN] = "does something that Spry does not know",
     };
-    if (!obstacle->chain)
+    if (obstacle->kind == OBSTACLE_EARLIER_NAT)
+        snprintf(text, size,
+                 "the kernel still tracks connections that earlier NAT rules translated");
+    else if (!obstacle->chain)
         snprintf(text, size, "nftables rules act on packets");
     else if (obstacle->handle)
         snprintf(text, size, "nftables chain %.100s has a rule (handle %" PRIu64 ") that %s",
@@ -65,6 +69,8 @@ static char *cure_for(const struct obstacle *obstacle, const char *from, const c
         return xasprintf("accept that traffic between %s and %s in both directions, without "
                          "ct state, before that rule",
                          from, to);
+    if (obstacle->kind == OBSTACLE_EARLIER_NAT)
+        return xstrdup("wait until they end; conntrack -L --any-nat lists them");
     if (obstacle->kind == OBSTACLE_DROP || !obstacle->chain)
         return NULL;
     return xstrdup("narrow that rule by interface or address to the packets that need it");
@@ -88,7 +94,7 @@ struct pair_verdict firewall_judge_pair(const struct firewall *firewall, const s
     describe(&obstacle, text, sizeof(text));
     verdict.reason = xstrdup(text);
     verdict.cure = cure_for(&obstacle, from->facts.link.info.name, to->facts.link.info.name);
-    verdict.chain = obstacle.chain ? xstrdup(obstacle.chain) : NULL;
+    verdict.chain = obstacle.chain && obstacle.chain[0] ? xstrdup(obstacle.chain) : NULL;
     verdict.handle = obstacle.handle;
     return verdict;
 }
@@ -125,18 +131,32 @@ static bool acts_on_packets(const struct ruleset *ruleset)
     VEC_FOR_EACH (chain, &ruleset->chains)
         if ((*chain)->drops || (*chain)->rules.count > 0)
             return true;
+    return ruleset->translated_earlier[0] || ruleset->translated_earlier[1];
+}
+
+static bool read_rules(struct firewall *firewall, const struct rule_environment *environment,
+                       struct ruleset *ruleset, struct error *error)
+{
+    struct netlink *socket = &firewall->socket;
+    struct nat_history *histories = firewall->nat_histories;
+    if (nftables_read(socket, ruleset, error) &&
+        connections_read(socket, AF_INET, ruleset, environment, &histories[0], error) &&
+        connections_read(socket, AF_INET6, ruleset, environment, &histories[1], error))
+        return true;
+    histories[0].digest = histories[1].digest = 0;
     return false;
 }
 
 static void compile(struct compilation *compilation)
 {
-    struct netlink *socket = &compilation->firewall->socket;
+    struct firewall *firewall = compilation->firewall;
     struct ruleset ruleset = {0};
     struct rule_environment environment = {
         compilation->ports.items,
         compilation->ports.count,
         {compilation->routes_by_policy[0], compilation->routes_by_policy[1]}};
-    if (socket->socket && nftables_read(socket, &ruleset, &compilation->error) &&
+    if (firewall->socket.socket &&
+        read_rules(firewall, &environment, &ruleset, &compilation->error) &&
         acts_on_packets(&ruleset))
         compilation->classifier = classifier_compile(&ruleset, &environment, &compilation->error);
     compilation->set_names = ruleset.set_names;
@@ -215,6 +235,14 @@ static void rules_changed(void *context, struct nlmsghdr *message)
     firewall->rules_changed(firewall->context);
 }
 
+/* The classifier in the maps stays, since connections can only have ended. */
+static void recount(void *context)
+{
+    struct firewall *firewall = context;
+    firewall->stale = true;
+    firewall->changed(firewall->context);
+}
+
 static const struct rule_port *find_port(const rule_port_list *ports, uint32_t ifindex)
 {
     size_t low = 0, high = ports->count;
@@ -279,6 +307,8 @@ static void install_next(struct firewall *firewall)
         VEC_FREE(&next->classifier->tables);
     }
     firewall->withdrawn = false;
+    if (firewall->nat_histories[0].older.count + firewall->nat_histories[1].older.count > 0)
+        timer_start(&firewall->recount, RECOUNT_INTERVAL);
     VEC_FOR_EACH (port, &firewall->ports->all) {
         const struct rule_port *known = find_port(&next->ports, (*port)->ifindex);
         (*port)->rules = known && next->classifier ? next->summaries[known - next->ports.items]
@@ -353,6 +383,7 @@ bool firewall_subscribe(struct firewall *firewall, struct loop *loop)
 void firewall_open(struct firewall *firewall, struct loop *loop)
 {
     firewall->mailbox = mailbox_new(loop, sizeof(bool), thread_ended, firewall);
+    timer_init(&firewall->recount, loop_timers(loop), recount, firewall);
     /* This fails on a kernel that has no nftables. */
     netlink_open(&firewall->socket, NETLINK_NETFILTER, &(struct error){0});
 }
@@ -362,6 +393,9 @@ void firewall_close(struct firewall *firewall)
     if (firewall->next && !firewall->next_has_ended)
         pthread_join(firewall->thread, NULL);
     subscription_stop(&firewall->events);
+    timer_stop(&firewall->recount);
+    VEC_FREE(&firewall->nat_histories[0].older);
+    VEC_FREE(&firewall->nat_histories[1].older);
     mailbox_free(firewall->mailbox);
     netlink_close(&firewall->socket);
     compilation_free(firewall->next);

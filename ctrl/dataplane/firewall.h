@@ -8,6 +8,7 @@
 
 #include "admission/compiler.h"
 #include "dataplane/ports.h"
+#include "linux/nftables/connections.h"
 
 struct firewall {
     struct port_table *ports;
@@ -23,7 +24,9 @@ struct firewall {
     bool stale;     /* the rules may have changed since the last compilation began */
     bool withdrawn; /* and so the maps admit nothing */
     struct mailbox *mailbox;
-    struct netlink socket; /* the thread's */
+    struct netlink socket; /* the thread's, as is the next */
+    struct nat_history nat_histories[2];
+    struct timer recount; /* of the connections that earlier NAT rules translated */
     struct subscription events;
 };
 

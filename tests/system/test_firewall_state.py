@@ -26,3 +26,43 @@ def test_replies_to_masquerade_are_translated_though_the_local_table_comes_last(
         ip rule add pref 100 iif up0 ipproto tcp table 5""")
     server.start().share_of_xdp(TWO[0])
     assert server.converse(server.one, server.uplink, UPLINK, 3) == "198.18.3.1"
+
+
+def exchange(near, far):
+    for sender, receiver in [(near, far), (far, near)] * 3:
+        receiver.settimeout(5)
+        sender.send(b"x")
+        assert receiver.recv(1) == b"x"
+
+
+@pytest.mark.parametrize("rule, address, removal", [
+    ("iptables -t nat -A POSTROUTING -o eth2 -j MASQUERADE", TWO[0], "iptables -t nat -F"),
+    (f"iptables -t nat -A PREROUTING -d 198.19.0.1 -j DNAT --to {TWO[0]}", "198.19.0.1",
+     "iptables -t nat -I PREROUTING -j ACCEPT; iptables -t nat -D PREROUTING 2"),
+    ("ip6tables -t nat -A POSTROUTING -o eth2 -j SNAT --to 2001:2:0:9::1", TWO[1],
+     "ip6tables -t nat -R POSTROUTING 1 -o docker0 -j MASQUERADE")], ids=["masquerade", "dnat", "snat6"])
+def test_connection_outlives_its_nat_rule(server, rule, address, removal):
+    family = family_of(address)
+    name = "ipv6" if family == socket.AF_INET6 else "ipv4"
+    # Without any rule that needs it, the kernel would switch tracking off.
+    server.apply(rule + "; iptables -A INPUT -m conntrack --ctstate INVALID -j DROP")
+    server.start()
+    with server.two.socket(family) as listener, server.one.socket(family) as near:
+        listener.bind(("", 4000))
+        listener.listen()
+        near.connect((address, 4000))
+        with listener.accept()[0] as far:
+            server.apply(removal)
+            exchange(near, far)
+            server.apply("iptables -A FORWARD -i up0 -j DROP")
+            exchange(near, far)
+            server.spryd.stop()
+            server.start()
+            exchange(near, far)
+    assert "earlier NAT rules" in server.pair(family=name)["reason"]
+    assert server.pair(family="ipv4" if name == "ipv6" else "ipv6")["xdp"] == "all"
+
+    with server.router.socket(socket.AF_NETLINK, socket.SOCK_RAW, NETLINK_NETFILTER) as conntrack:
+        conntrack.send(struct.pack("IHH12x", 20, CONNTRACK_DELETE, REQUEST_WITH_ACK))
+    server.apply("iptables -F FORWARD")
+    assert server.pair(family=name)["xdp"] == "all"
