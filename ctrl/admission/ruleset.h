@@ -141,6 +141,7 @@ struct ruleset {
     VEC(struct chain *) chains;
     bool assigns_helpers;    /* so a translated connection may bring others, on any ports */
     set_name_list set_names; /* of the kernel's sets that it was made from */
+    size_t owned_tables;
     /* IPv4, IPv6: the addresses of connections that earlier NAT rules translated; or NULL */
     const struct match *translated_earlier[2];
     struct hash_table sets;

@@ -14,6 +14,7 @@
 
 #define THREAD_STACK_SIZE (16 << 20)
 #define RECOUNT_INTERVAL (30 * SEC)
+#define OWNER_POLL_INTERVAL (200 * MSEC)
 
 typedef VEC(struct rule_port) rule_port_list;
 
@@ -26,6 +27,7 @@ struct compilation {
     struct error error;
     struct port_rules *summaries; /* by port */
     set_name_list set_names;
+    size_t owned_tables;
 };
 
 /* ---- Words for the operator */
@@ -159,6 +161,7 @@ static void compile(struct compilation *compilation)
         read_rules(firewall, &environment, &ruleset, &compilation->error) &&
         acts_on_packets(&ruleset))
         compilation->classifier = classifier_compile(&ruleset, &environment, &compilation->error);
+    compilation->owned_tables = ruleset.owned_tables;
     compilation->set_names = ruleset.set_names;
     ruleset.set_names = (set_name_list){0};
     ruleset_free(&ruleset);
@@ -243,6 +246,17 @@ static void recount(void *context)
     firewall->changed(firewall->context);
 }
 
+static void poll_owned_tables(void *context)
+{
+    struct firewall *firewall = context;
+    if (firewall->present->owned_tables == 0)
+        return;
+    timer_start(&firewall->owner_poll, OWNER_POLL_INTERVAL);
+    if (firewall_in_sync(firewall) &&
+        nftables_count_owned_tables(&firewall->socket) != firewall->present->owned_tables)
+        rules_changed(firewall, NULL);
+}
+
 static const struct rule_port *find_port(const rule_port_list *ports, uint32_t ifindex)
 {
     size_t low = 0, high = ports->count;
@@ -307,6 +321,7 @@ static void install_next(struct firewall *firewall)
         VEC_FREE(&next->classifier->tables);
     }
     firewall->withdrawn = false;
+    timer_start_within(&firewall->owner_poll, OWNER_POLL_INTERVAL);
     if (firewall->nat_histories[0].older.count + firewall->nat_histories[1].older.count > 0)
         timer_start(&firewall->recount, RECOUNT_INTERVAL);
     VEC_FOR_EACH (port, &firewall->ports->all) {
@@ -384,6 +399,7 @@ void firewall_open(struct firewall *firewall, struct loop *loop)
 {
     firewall->mailbox = mailbox_new(loop, sizeof(bool), thread_ended, firewall);
     timer_init(&firewall->recount, loop_timers(loop), recount, firewall);
+    timer_init(&firewall->owner_poll, loop_timers(loop), poll_owned_tables, firewall);
     /* This fails on a kernel that has no nftables. */
     netlink_open(&firewall->socket, NETLINK_NETFILTER, &(struct error){0});
 }
@@ -394,6 +410,7 @@ void firewall_close(struct firewall *firewall)
         pthread_join(firewall->thread, NULL);
     subscription_stop(&firewall->events);
     timer_stop(&firewall->recount);
+    timer_stop(&firewall->owner_poll);
     VEC_FREE(&firewall->nat_histories[0].older);
     VEC_FREE(&firewall->nat_histories[1].older);
     mailbox_free(firewall->mailbox);

@@ -27,6 +27,7 @@ struct firewall {
     struct netlink socket; /* the thread's, as is the next */
     struct nat_history nat_histories[2];
     struct timer recount; /* of the connections that earlier NAT rules translated */
+    struct timer owner_poll;
     struct subscription events;
 };
 

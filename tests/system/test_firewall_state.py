@@ -66,3 +66,15 @@ def test_connection_outlives_its_nat_rule(server, rule, address, removal):
         conntrack.send(struct.pack("IHH12x", 20, CONNTRACK_DELETE, REQUEST_WITH_ACK))
     server.apply("iptables -F FORWARD")
     assert server.pair(family=name)["xdp"] == "all"
+
+
+def test_table_that_goes_with_its_owner_is_forgotten(server):
+    server.start()
+    with subprocess.Popen(["ip", "netns", "exec", server.router.name, "nft", "-i"], text=True,
+                          stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as owner:
+        print("add table inet t { flags owner; "
+              "chain c { type filter hook forward priority 0; policy drop; }; }",
+              file=owner.stdin, flush=True)
+        wait_until(lambda: server.pair()["xdp"] == "none")
+        settle(server.spryd)
+    wait_until(lambda: server.pair()["xdp"] == "all", timeout=5)

@@ -126,9 +126,16 @@ static const struct nlattr *attribute(const struct nlmsghdr *message, int type)
 
 /* ---- Tables and chains */
 
+static void count_owned_table(void *count, struct nlmsghdr *message)
+{
+    if (ntohl(attr_u32(attribute(message, NFTA_TABLE_FLAGS))) & NFT_TABLE_F_OWNER)
+        ++*(size_t *)count;
+}
+
 static void read_table(void *context, struct nlmsghdr *message)
 {
     struct reader *reader = context;
+    count_owned_table(&reader->ruleset->owned_tables, message);
     if (ntohl(attr_u32(attribute(message, NFTA_TABLE_FLAGS))) & NFT_TABLE_F_DORMANT)
         get_object(&reader->dormant_tables, family_of(message),
                    attr_text(attribute(message, NFTA_TABLE_NAME)), "");
@@ -367,6 +374,14 @@ bool nftables_read(struct netlink *netfilter, struct ruleset *ruleset, struct er
                     NFTABLES_MAX_RULES, NFTABLES_MAX_ELEMENTS);
     return result == 0 || fail(error, "the nftables rules cannot be read: %s",
                                result == -EAGAIN ? "they keep changing" : strerror(-result));
+}
+
+size_t nftables_count_owned_tables(struct netlink *netfilter)
+{
+    size_t count = 0;
+    netlink_ask(netfilter, request(NFT_MSG_GETTABLE, NLM_F_DUMP, NFPROTO_UNSPEC), count_owned_table,
+                &count);
+    return count;
 }
 
 bool nftables_message_matters(const struct nlmsghdr *message, const set_name_list *used_sets)

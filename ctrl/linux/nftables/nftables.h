@@ -14,5 +14,8 @@
  */
 bool nftables_read(struct netlink *netfilter, struct ruleset *ruleset, struct error *error);
 
+/* Such a table goes without a message when the process that owns it ends. */
+size_t nftables_count_owned_tables(struct netlink *netfilter);
+
 /* False for a notification about the elements of other sets than these, such as a ban list. */
 bool nftables_message_matters(const struct nlmsghdr *message, const set_name_list *used_sets);
