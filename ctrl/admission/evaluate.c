@@ -488,17 +488,28 @@ static int compare_chains(const void *a, const void *b)
                    rank_of(*(const struct chain *const *)b));
 }
 
-static packet_set packets_arriving_marked(const struct evaluation *evaluation)
+/* Those whose ingress or egress is a port that marks pass through. */
+static packet_set packets_keeping_marks(const struct evaluation *evaluation, enum variable side)
 {
     const struct rule_environment *environment = evaluation->evaluator->matcher.environment;
-    enum variable ingress = evaluation->view.reversed ? VARIABLE_EGRESS : VARIABLE_INGRESS;
     packet_set packets = NO_PACKETS;
     for (size_t i = 0; i < environment->port_count; i++)
         if (environment->ports[i].arrives_marked)
             packets = diagram_or(
                 evaluation->all, packets,
-                packets_with_ifindex(evaluation->all, ingress, environment->ports[i].ifindex));
+                packets_with_ifindex(evaluation->all, side, environment->ports[i].ifindex));
     return packets;
+}
+
+/* A veth hands a mark on to a peer in the same namespace, but XDP's frames carry none. */
+static void find_departing_marks(const struct evaluation *evaluation, struct outcome *outcome)
+{
+    struct diagrams *all = evaluation->all;
+    packet_set leaving = packets_keeping_marks(evaluation, VARIABLE_EGRESS);
+    VEC_FOR_EACH (exit, &outcome->exits)
+        if (exit->state.mark || exit->state.unknown_mark_bits)
+            outcome->found =
+                formula_or(all, outcome->found, formula_and(all, leaving, exit->packets));
 }
 
 struct outcome evaluate(struct evaluator *evaluator, enum goal goal, struct view view,
@@ -514,7 +525,8 @@ struct outcome evaluate(struct evaluator *evaluator, enum goal goal, struct view
 
     struct outcome outcome = {0};
     struct packet_state start = {.untracked = goal == GOAL_DROP_IF_UNTRACKED};
-    packet_set marked = packets_arriving_marked(&evaluation);
+    packet_set marked =
+        packets_keeping_marks(&evaluation, view.reversed ? VARIABLE_EGRESS : VARIABLE_INGRESS);
     add_exit(&evaluation, &outcome, (struct exit){EXIT_NEXT, start, set_not(marked)});
     start.unknown_mark_bits = UINT32_MAX;
     add_exit(&evaluation, &outcome, (struct exit){EXIT_NEXT, start, marked});
@@ -533,5 +545,7 @@ struct outcome evaluate(struct evaluator *evaluator, enum goal goal, struct view
         outcome = after;
     }
     VEC_FREE(&bases);
+    if (goal == GOAL_KERNEL && last == HOOK_EGRESS)
+        find_departing_marks(&evaluation, &outcome);
     return outcome;
 }

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from netns import wait_until
-from rig import family_of
+from rig import RIGHT, TARGET, bare_fixture, family_of  # noqa: F401
 from servers import TWO, server_fixture, settle  # noqa: F401
 from test_firewall_differential import CONNTRACK_DELETE, NETLINK_NETFILTER, REQUEST_WITH_ACK
 
@@ -79,3 +79,16 @@ def test_table_that_goes_with_its_owner_is_forgotten(server):
         wait_until(lambda: server.pair()["xdp"] == "none")
         settle(server.spryd)
     wait_until(lambda: server.pair()["xdp"] == "all", timeout=5)
+
+
+def test_mark_crosses_a_veth_within_the_namespace(bare):
+    bare.wire(0, 1).network.link(bare.router, "eth7", bare.router, "eth8", None)
+    bare.router.ip(f"route add {TARGET} via 198.18.9.2 dev eth7 onlink",
+                   f"neighbour add 198.18.9.2 dev eth7 lladdr {bare.router.mac('eth8')}",
+                   "address add 198.18.8.1/24 dev eth8", "rule add iif eth8 table 5",
+                   f"route add {TARGET} via {RIGHT} table 5")
+    bare.start().expect("xdp to right", TARGET)
+    bare.router.run("nft -f -", """table inet t { chain c { type filter hook forward priority 0;
+        oifname "eth7" meta mark set 5; iifname "eth8" meta mark 5 drop; }; }""")
+    settle(bare.spryd)
+    assert bare.path(TARGET) == "lost"
