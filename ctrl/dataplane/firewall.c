@@ -57,8 +57,14 @@ static void describe(const struct obstacle *obstacle, char *text, size_t size)
 }
 
 /* `fib daddr oifname` holds neither for this machine's addresses nor for other ports' traffic. */
-static char *cure_for(const struct obstacle *obstacle, const char *from, const char *to)
+static char *cure_for(const struct obstacle *obstacle, const char *from, const char *to,
+                      bool follows_fib)
 {
+    if (obstacle->notrack_helps && !follows_fib)
+        return xasprintf("add notrack rules at priority raw for the subnets behind %s and %s, in "
+                         "both directions; Spry cannot follow fib while policy rules come before "
+                         "the main table",
+                         from, to);
     if (obstacle->notrack_helps)
         return xasprintf("nft 'add table inet spry; add chain inet spry untracked { type filter "
                          "hook prerouting priority raw; }; "
@@ -95,7 +101,8 @@ struct pair_verdict firewall_judge_pair(const struct firewall *firewall, const s
     char text[sizeof(from->rules.reasons[0])];
     describe(&obstacle, text, sizeof(text));
     verdict.reason = xstrdup(text);
-    verdict.cure = cure_for(&obstacle, from->facts.link.info.name, to->facts.link.info.name);
+    verdict.cure = cure_for(&obstacle, from->facts.link.info.name, to->facts.link.info.name,
+                            !firewall->present->routes_by_policy[ipv6]);
     verdict.chain = obstacle.chain && obstacle.chain[0] ? xstrdup(obstacle.chain) : NULL;
     verdict.handle = obstacle.handle;
     return verdict;

@@ -70,6 +70,16 @@ def test_notrack_cure_leaves_own_and_translated_traffic_tracked(server):
     assert server.converse(server.router, server.two, TWO[0]) == "198.18.2.1"
 
 
+def test_cure_beside_policy_rules_does_without_fib(server):
+    server.apply(ZONES + "; ip rule add from 198.18.4.1 table 7")
+    assert "for the subnets behind eth1 and eth2" in server.start().pair()["cure"]
+    server.apply("""nft 'table inet spry { chain untracked {
+        type filter hook prerouting priority raw; fib daddr type local accept
+        iifname "eth1" ip daddr 198.18.2.0/24 notrack
+        iifname "eth2" ip daddr 198.18.1.0/24 notrack; }; }'""")
+    assert server.share_of_xdp(TWO[0]) >= 0.95
+
+
 def test_notrack_is_no_cure_where_replies_need_tracking(server):
     server.apply(SETUPS["stateful uplink"])
     server.start()
