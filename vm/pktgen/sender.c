@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <glob.h>
 #include <math.h>
+#include <netlink/route/link.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <sys/time.h>
@@ -48,7 +49,7 @@ struct stream {
 struct device {
     char *file;
     char *port;
-    uint64_t carrier_losses; /* of the port, before the trial */
+    uint32_t carrier_changes; /* of the port, before the trial */
     size_t stream;
     bool is_probe;
     double period; /* seconds between its bursts */
@@ -162,11 +163,17 @@ static bool set_headers(const char *file, const struct stream *stream, struct er
            set(file, error, "udp_src_max %u", FIRST_PORT + flows - (flows == 1));
 }
 
-static uint64_t carrier_losses(const char *port)
+/* Not from /sys, which after `nsenter --net` shows another namespace's devices. */
+static uint32_t carrier_changes(const char *port)
 {
-    AUTO_FREE char *path = xasprintf("/sys/class/net/%s/carrier_down_count", port);
-    AUTO_FREE char *text = read_file(path, NULL);
-    return text ? strtoull(text, NULL, 10) : 0;
+    uint32_t changes = 0;
+    struct rtnl_link *link = NULL;
+    struct nl_sock *socket = nl_socket_alloc();
+    if (nl_connect(socket, NETLINK_ROUTE) == 0 && rtnl_link_get_kernel(socket, 0, port, &link) == 0)
+        rtnl_link_get_carrier_changes(link, &changes);
+    rtnl_link_put(link);
+    nl_socket_free(socket);
+    return changes;
 }
 
 /* To the thread that is next in turn. Returns its file, or NULL. */
@@ -176,7 +183,7 @@ static const char *add_device(const struct stream *stream, struct device device,
     AUTO_FREE char *name = xasprintf("%s@%s%d", stream->port, device.is_probe ? "p" : "", queue);
     const char *file = device.file = xasprintf(PKTGEN "%s", name);
     device.port = xstrdup(stream->port);
-    device.carrier_losses = carrier_losses(stream->port);
+    device.carrier_changes = carrier_changes(stream->port);
     VEC_PUSH(&devices, device);
     bool ok = set(thread_files.gl_pathv[(threads_used - 1) % thread_files.gl_pathc], error,
                   "add_device %s", name) &&
@@ -268,7 +275,7 @@ static json_t *results_of(size_t stream)
             free(state);
         uint64_t packets = state ? number_after(state, "pkts-sofar: ") : 0;
         sent += packets;
-        lost_carrier |= carrier_losses(device->port) != device->carrier_losses;
+        lost_carrier |= carrier_changes(device->port) != device->carrier_changes;
         numbered += device->is_probe ? 0 : packets;
         period = MAX(period, device->period);
         longest = MAX(longest, state ? number_after(state, "Result: OK: ") : 0);
