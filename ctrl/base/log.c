@@ -8,6 +8,8 @@
 
 static _Atomic enum log_level wanted_level = LEVEL_WARNING;
 
+const char *const log_level_names[] = {"off", "error", "warning", "info", "debug", NULL};
+
 void log_set_level(enum log_level level)
 {
     wanted_level = level;

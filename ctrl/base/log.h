@@ -5,6 +5,9 @@
 
 enum log_level { LEVEL_OFF, LEVEL_ERROR, LEVEL_WARNING, LEVEL_INFO, LEVEL_DEBUG };
 
+/* Ends with NULL. */
+extern const char *const log_level_names[];
+
 /* LEVEL_WARNING until it is set. */
 void log_set_level(enum log_level level);
 bool log_wants(enum log_level level);

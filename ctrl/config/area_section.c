@@ -62,6 +62,8 @@ static const struct key area_keys[] = {
     {"default-cost", read_number, AREA_FIELD(default_cost), .high = MAX_METRIC},
     {"range", read_range, .offset = 0},
     {"external-range", read_range, .low = true},
+    {"import", read_filter, AREA_FIELD(imports), .low = FILTER_SUMMARIES},
+    {"export", read_filter, AREA_FIELD(exports), .low = FILTER_SUMMARIES},
     {"nssa-default", read_choice, AREA_FIELD(nssa.default_route), .choices = nssa_defaults},
     {"ospf3-nssa-default", read_choice, AREA_FIELD(nssa.ospf3_default_route),
      .choices = nssa_defaults},

@@ -5,6 +5,7 @@
 
 #include "base/file_format.h"
 #include "base/parse.h"
+#include "config/describe.h"
 #include "config/section.h"
 
 #define DEFAULT_RESTART_GRACE (120 * SEC)
@@ -20,6 +21,7 @@ struct section {
     const struct section_kind *kind;
     void *object;
     uint64_t keys_seen;
+    json_t *given; /* NULL for a static route, of which there may be a million */
 };
 
 void parser_warn(struct parser *parser, const char *text)
@@ -69,6 +71,8 @@ static bool open_section(struct parser *parser, word_list *words, struct section
     if (!kind->argument && words->count != 1)
         return fail(error, "[%s] takes nothing after its name", kind->name);
     *section = (struct section){kind, kind->open(parser, words->items[words->count - 1], error), 0};
+    if (section->object && kind != &route_section)
+        section->given = record_heading(parser->config, kind, words->items[words->count - 1]);
     return section->object != NULL;
 }
 
@@ -127,6 +131,7 @@ static bool read_setting(char *line, struct section *section, struct error *erro
     uint64_t bit = (uint64_t)1 << (key - section->kind->keys);
     value.repeated = section->keys_seen & bit;
     section->keys_seen |= bit;
+    record_value(section->given, &value);
     if (section->kind->keep)
         return section->kind->keep(section->object, &value, error);
     bool applied = key_apply(&value, section->object, error);
@@ -142,9 +147,12 @@ static bool read_all(struct parser *parser, struct error *error)
             return fail(error, "more than %d lines", CONFIG_MAX_LINES);
         if (*line == '\0' || *line == '#' || *line == ';')
             continue;
+        uint32_t digest = hash_bytes(line, strlen(line));
         if (!(*line == '[' ? read_heading(parser, line, &section, error)
                            : read_setting(line, &section, error)))
             return false;
+        if (!section.given)
+            parser->config->routes_digest = 31 * parser->config->routes_digest + digest;
     }
     for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
         if (kinds[i]->finish && !kinds[i]->finish(parser, error))
@@ -161,6 +169,9 @@ static struct config *config_new(void)
         .restart_grace = DEFAULT_RESTART_GRACE,
         .ospf = OSPF_DEFAULTS,
         .ospf_export = {.metric = DEFAULT_EXTERNAL_METRIC, .metric_type = 2},
+        .ospf_import = {route_sources[SOURCE_OSPF].distance, GROUP_MAX_HOPS},
+        .rip_import = {route_sources[SOURCE_RIP].distance, GROUP_MAX_HOPS},
+        .given = json_object(),
         .rip = RIP_DEFAULTS,
         .rip_export = {.metric = 1},
     };
@@ -231,11 +242,14 @@ void config_free(struct config *config)
     if (!config)
         return;
     VEC_FOR_EACH (area, &config->ospf.areas)
-        VEC_FREE(&area->ranges);
+        ospf_area_params_free(area);
     VEC_FREE(&config->ospf.areas);
     VEC_FREE(&config->ospf.virtual_links);
     export_config_free(&config->ospf_export);
     export_config_free(&config->rip_export);
+    VEC_FREE(&config->ospf_import.filters);
+    VEC_FREE(&config->rip_import.filters);
+    json_decref(config->given);
     VEC_FOR_EACH (route, &config->routes)
         VEC_FREE(&route->hops);
     VEC_FREE(&config->routes);

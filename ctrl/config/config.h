@@ -14,6 +14,7 @@
 #define CONFIG_MAX_SECTIONS 20000 /* of each kind but [route] */
 #define CONFIG_MAX_GLOBS 1000     /* among [interface] sections */
 #define CONFIG_MAX_LIST 10000     /* repeats of one key */
+#define DESCRIPTION_SIZE 128
 
 /* What holds for one interface, once every section that matches it has been applied. */
 struct interface_config {
@@ -26,18 +27,22 @@ struct interface_config {
     enum cost_source rip_cost_source;
     usec_t bfd; /* 0 for off */
     enum xdp_mode xdp;
+    char description[DESCRIPTION_SIZE];
     bool keeps_sysctls;
 };
 
 struct static_hop {
     struct nexthop hop;          /* without an interface index */
     char device[LINK_NAME_SIZE]; /* empty: the one on whose subnet the gateway is */
+    uint8_t distance;            /* 0: the route's */
 };
 
 struct static_route {
     struct prefix prefix;
     enum route_action action;
     VEC(struct static_hop) hops;
+    uint32_t distance;
+    usec_t bfd; /* 0 for off */
     /* For redistribution; 0 leaves each to the protocol's own section. */
     uint32_t metric;
     uint32_t metric_type;
@@ -45,21 +50,29 @@ struct static_route {
     unsigned line;
 };
 
-/* Matches by tag when `tag` is not 0, else by prefix. */
-struct route_filter {
-    bool permit;
+enum default_route { DEFAULT_ROUTE_NO, DEFAULT_ROUTE_YES, DEFAULT_ROUTE_ALWAYS };
+
+/* What one source's routes are advertised with, in place of the protocol's values. */
+struct source_export {
+    bool has_metric;
+    uint32_t metric;
+    uint32_t metric_type; /* these two count unless they are 0 */
     uint32_t tag;
-    struct prefix prefix;
-    uint32_t min_len;
-    uint32_t max_len;
 };
 
-enum default_route { DEFAULT_ROUTE_NO, DEFAULT_ROUTE_YES, DEFAULT_ROUTE_ALWAYS };
+/* Which of a protocol's routes enter the table, and how. */
+struct import_config {
+    uint32_t distance;
+    uint32_t max_paths;
+    filter_list filters;
+};
 
 /* Which routes from elsewhere a protocol advertises. */
 struct export_config {
     unsigned sources; /* bits by enum route_source */
-    VEC(struct route_filter) filters;
+    struct source_export by_source[SOURCE_COUNT];
+    uint32_t limit; /* of prefixes; 0 for none */
+    filter_list filters;
     VEC(struct prefix_range) summaries;
     enum default_route default_route;
     uint32_t default_metric; /* 0 leaves these two to the next two */
@@ -78,17 +91,25 @@ struct config {
     uint32_t router_id; /* 0: the daemon chooses. */
     struct endpoint metrics;
     enum log_level log_level;
-    usec_t restart_grace; /* 0: no graceful restart */
+    usec_t restart_grace;      /* 0: no graceful restart */
+    struct ip_addr sources[2]; /* preferred: IPv4, IPv6; AF_UNSPEC for none */
+    bool kernel_metric_is_cost;
 
     struct ospf_params ospf;
     struct export_config ospf_export;
+    struct import_config ospf_import;
+    struct import_config rip_import;
     struct rip_params rip;
     struct export_config rip_export;
     VEC(struct static_route) routes;
+    bool routes_use_bfd;
     VEC(struct interface_section *) interfaces;
     /* The same again, so that thousands are not searched for each interface. */
     struct hash_table interfaces_by_name;
     VEC(struct interface_section *) interface_globs;
+
+    json_t *given; /* heading, key, and the list of values as written: see config/describe.h */
+    uint32_t routes_digest;
 
     VEC(char *) warnings; /* "FILE:LINE: ...", of things allowed but likely unmeant */
 };

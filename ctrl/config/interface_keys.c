@@ -103,6 +103,14 @@ static bool read_neighbors(const struct value *value, void *field, struct error 
     return true;
 }
 
+static bool read_description(const struct value *value, void *field, struct error *error)
+{
+    if (strlen(value->text) >= DESCRIPTION_SIZE)
+        return fail(error, "it has more than %d bytes", DESCRIPTION_SIZE - 1);
+    memcpy(field, value->text, strlen(value->text) + 1);
+    return true;
+}
+
 static const char *const networks[] = {
     "auto", "broadcast", "point-to-point", "point-to-multipoint", "non-broadcast", NULL};
 static const char *const split_horizons[] = {"off", "simple", "poisoned-reverse", NULL};
@@ -111,6 +119,7 @@ const struct key interface_keys[] = {
     {"protocols", read_protocols, FIELD(protocols)},
     {"xdp", read_choice, FIELD(xdp), .choices = xdp_mode_names},
     {"set-sysctls", read_opposite, FIELD(keeps_sysctls)},
+    {"description", read_description, FIELD(description)},
     {"passive", read_flag, FIELD(passive)},
     {"bfd", read_interval_or_off, FIELD(bfd), .low = 10 * MSEC, .high = 10 * SEC},
     {"auth", read_keys, FIELD(ospf.keys)},

@@ -81,6 +81,17 @@ bool items_end(const struct items *items, struct error *error)
     return !items->current || fail(error, "unexpected '%.80s'", items->current);
 }
 
+bool take_interface_name(struct items *items, const char *after, char name[LINK_NAME_SIZE],
+                         struct error *error)
+{
+    const char *item = items_take(items);
+    if (*item == '\0' || strlen(item) >= LINK_NAME_SIZE)
+        return fail(error, "'%s' takes an interface's name, of at most %d bytes", after,
+                    LINK_NAME_SIZE - 1);
+    memcpy(name, item, strlen(item) + 1);
+    return true;
+}
+
 bool check_list_room(size_t count, struct error *error)
 {
     return count < CONFIG_MAX_LIST || fail(error, "more than %d of them", CONFIG_MAX_LIST);

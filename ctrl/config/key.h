@@ -53,6 +53,9 @@ const char *items_take(struct items *items);
 /* Moves on if the current item is this word, in any letter case. */
 bool items_accept(struct items *items, const char *word);
 bool items_end(const struct items *items, struct error *error);
+/* The item that follows the word `after`. */
+bool take_interface_name(struct items *items, const char *after, char name[LINK_NAME_SIZE],
+                         struct error *error);
 
 /* Fails when a key has been repeated CONFIG_MAX_LIST times. */
 bool check_list_room(size_t count, struct error *error);
@@ -67,6 +70,9 @@ value_reader read_flag;   /* bool */
 value_reader read_choice; /* an enum, by `choices` */
 value_reader read_quad;   /* uint32_t */
 value_reader read_keys;   /* struct keychain */
+value_reader read_filter; /* appends to a filter_list; `low` is an enum filter_scope */
+
+enum filter_scope { FILTER_REDISTRIBUTED, FILTER_LEARNT, FILTER_SUMMARIES };
 
 #define SECRET_CUT_BY_COMMENT \
     "a secret with # or ; goes in double quotes, and a comment after it needs a space"

@@ -1,67 +1,63 @@
 /* [ospf] and [rip]: each protocol's own settings, and what it redistributes. */
+#include <strings.h>
+
 #include "base/parse.h"
 #include "config/section.h"
 
 #define FIELD(member) .offset = offsetof(struct config, member)
-#define FILTER_USAGE "write 'permit' or 'deny', then PREFIX [ge N] [le N] or 'tag N'"
+
+static bool parse_source_options(struct items *items, bool into_rip, struct source_export *options,
+                                 struct error *error)
+{
+    for (bool parsed = true; parsed;) {
+        if (items_accept(items, "metric")) {
+            options->has_metric = true;
+            parsed = parse_number(items_take(items), into_rip, 0xfffffe, &options->metric, error);
+        } else if (!into_rip && items_accept(items, "metric-type")) {
+            parsed = parse_number(items_take(items), 1, 2, &options->metric_type, error);
+        } else if (items_accept(items, "tag")) {
+            parsed = parse_number(items_take(items), 0, into_rip ? UINT16_MAX : UINT32_MAX,
+                                  &options->tag, error);
+        } else {
+            return true;
+        }
+    }
+    return false;
+}
 
 /* The key's `low` is the protocol's own source. */
 static bool read_sources(const struct value *value, void *field, struct error *error)
 {
     static const char *const names[] = {"connected", "kernel", "static", "ospf",
                                         "rip",       "none",   NULL};
-    static const unsigned bits[] = {1U << SOURCE_CONNECTED, 1U << SOURCE_KERNEL,
-                                    1U << SOURCE_STATIC,    1U << SOURCE_OSPF,
-                                    1U << SOURCE_RIP,       0};
-    unsigned *sources = field;
+    static const enum route_source sources[] = {SOURCE_CONNECTED, SOURCE_KERNEL, SOURCE_STATIC,
+                                                SOURCE_OSPF, SOURCE_RIP};
+    struct export_config *export = field;
 
     ITEMS(items, value);
     do {
         int index = parse_choice(items_take(&items), "source", names, error);
         if (index < 0)
             return false;
-        if (bits[index] == 1U << value->key->low)
+        if (index == ARRAY_SIZE(sources)) {
+            export->sources = 0;
+            memset(export->by_source, 0, sizeof(export->by_source));
+            continue;
+        }
+        if (sources[index] == value->key->low)
             return fail(error, "%s cannot be redistributed into itself", names[index]);
-        *sources = bits[index] ? *sources | bits[index] : 0;
+        export->sources |= 1U << sources[index];
+        if (!parse_source_options(&items, value->key->low == SOURCE_RIP,
+                                  &export->by_source[sources[index]], error))
+            return false;
     } while (items.current);
     return true;
 }
 
-static bool parse_lengths(struct items *items, struct route_filter *filter, struct error *error)
+static bool read_number_or_off(const struct value *value, void *field, struct error *error)
 {
-    uint32_t bits = ip_bits(filter->prefix.addr.family);
-    filter->min_len = filter->max_len = filter->prefix.len;
-    if (items_accept(items, "ge")) {
-        filter->max_len = bits;
-        if (!parse_number(items_take(items), filter->prefix.len, bits, &filter->min_len, error))
-            return false;
-    }
-    return !items_accept(items, "le") ||
-           parse_number(items_take(items), filter->min_len, bits, &filter->max_len, error);
-}
-
-static bool parse_filter(const struct value *value, struct route_filter *filter,
-                         struct error *error)
-{
-    ITEMS(items, value);
-    filter->permit = items_accept(&items, "permit");
-    if (!filter->permit && !items_accept(&items, "deny"))
-        return fail(error, FILTER_USAGE);
-    bool parsed = items_accept(&items, "tag")
-                      ? parse_number(items_take(&items), 1, UINT32_MAX, &filter->tag, error)
-                      : parse_prefix(items_take(&items), &filter->prefix, error) &&
-                            parse_lengths(&items, filter, error);
-    return parsed && (items_end(&items, error) || fail(error, "%s; " FILTER_USAGE, error->text));
-}
-
-static bool read_filter(const struct value *value, void *field, struct error *error)
-{
-    struct export_config *export = field;
-    struct route_filter filter = {0};
-    if (!check_list_room(export->filters.count, error) || !parse_filter(value, &filter, error))
-        return false;
-    VEC_PUSH(&export->filters, filter);
-    return true;
+    *(uint32_t *)field = 0;
+    return strcasecmp(value->text, "off") == 0 || read_number(value, field, error);
 }
 
 static bool read_summary(const struct value *value, void *field, struct error *error)
@@ -86,8 +82,13 @@ static bool read_default_route(const struct value *value, void *field, struct er
 }
 
 static const struct key ospf_keys[] = {
-    {"redistribute", read_sources, FIELD(ospf_export.sources), .low = SOURCE_OSPF},
-    {"filter", read_filter, FIELD(ospf_export)},
+    {"redistribute", read_sources, FIELD(ospf_export), .low = SOURCE_OSPF},
+    {"filter", read_filter, FIELD(ospf_export.filters)},
+    {"redistribute-limit", read_number_or_off, FIELD(ospf_export.limit), .low = 1,
+     .high = UINT32_MAX},
+    {"import", read_filter, FIELD(ospf_import.filters), .low = FILTER_LEARNT},
+    {"distance", read_number, FIELD(ospf_import.distance), .low = 1, .high = UINT8_MAX},
+    {"maximum-paths", read_number, FIELD(ospf_import.max_paths), .low = 1, .high = GROUP_MAX_HOPS},
     {"summary", read_summary, FIELD(ospf_export)},
     {"default-route", read_default_route, FIELD(ospf_export.default_route),
      .choices = default_routes},
@@ -105,8 +106,13 @@ static const struct key ospf_keys[] = {
 };
 
 static const struct key rip_keys[] = {
-    {"redistribute", read_sources, FIELD(rip_export.sources), .low = SOURCE_RIP},
-    {"filter", read_filter, FIELD(rip_export)},
+    {"redistribute", read_sources, FIELD(rip_export), .low = SOURCE_RIP},
+    {"filter", read_filter, FIELD(rip_export.filters)},
+    {"redistribute-limit", read_number_or_off, FIELD(rip_export.limit), .low = 1,
+     .high = UINT32_MAX},
+    {"import", read_filter, FIELD(rip_import.filters), .low = FILTER_LEARNT},
+    {"distance", read_number, FIELD(rip_import.distance), .low = 1, .high = UINT8_MAX},
+    {"maximum-paths", read_number, FIELD(rip_import.max_paths), .low = 1, .high = GROUP_MAX_HOPS},
     {"summary", read_summary, FIELD(rip_export)},
     {"default-route", read_default_route, FIELD(rip_export.default_route),
      .choices = default_routes},
@@ -143,6 +149,11 @@ static bool check_rip_exports(struct parser *parser, struct error *error)
     if (export->default_metric >= infinity)
         return fail(error, "default-route-metric (%u) must be below infinity (%u)",
                     export->default_metric, infinity);
+    for (int source = 0; source < SOURCE_COUNT; source++) {
+        if (export->by_source[source].metric >= infinity)
+            return fail(error, "the metric of %s routes must be below infinity (%u)",
+                        route_sources[source].name, infinity);
+    }
     VEC_FOR_EACH (summary, &export->summaries) {
         if (summary->has_cost && summary->cost >= infinity)
             return fail(error, "the cost of the summary %s must be below infinity (%u)",

@@ -3,22 +3,21 @@
 #include "config/section.h"
 
 #define FIELD(member) .offset = offsetof(struct static_route, member)
-#define VIA_USAGE "write ADDRESS [dev NAME] [weight N] [onlink], dev NAME, blackhole or unreachable"
-
-static bool read_device(const char *name, struct static_hop *via, struct error *error)
-{
-    if (*name == '\0' || strlen(name) >= sizeof(via->device))
-        return fail(error, "'dev' takes an interface's name, of at most %zu bytes",
-                    sizeof(via->device) - 1);
-    memcpy(via->device, name, strlen(name) + 1);
-    return true;
-}
+#define VIA_USAGE \
+    "write ADDRESS [dev NAME] [weight N] [onlink] [distance N], dev NAME, blackhole or " \
+    "unreachable"
 
 static bool read_hop_option(struct items *items, struct static_hop *via, struct error *error)
 {
     uint32_t weight = 1;
     if (items_accept(items, "dev"))
-        return read_device(items_take(items), via, error);
+        return take_interface_name(items, "dev", via->device, error);
+    if (items_accept(items, "distance")) {
+        uint32_t distance = 0;
+        bool parsed = parse_number(items_take(items), 1, UINT8_MAX, &distance, error);
+        via->distance = (uint8_t)distance;
+        return parsed;
+    }
     if (items_accept(items, "onlink")) {
         via->hop.flags |= NEXTHOP_ONLINK;
         return true;
@@ -86,6 +85,8 @@ static bool read_via(const struct value *value, void *field, struct error *error
 
 static const struct key keys[] = {
     {"via", read_via, .offset = 0},
+    {"distance", read_number, FIELD(distance), .low = 1, .high = UINT8_MAX},
+    {"bfd", read_interval_or_off, FIELD(bfd), .low = 10 * MSEC, .high = 10 * SEC},
     {"metric", read_number, FIELD(metric), .low = 1, .high = 0xfffffe},
     {"metric-type", read_number, FIELD(metric_type), .low = 1, .high = 2},
     {"tag", read_number, FIELD(tag), .high = UINT32_MAX},
@@ -95,7 +96,8 @@ static const struct key keys[] = {
 static void *open_route(struct parser *parser, const char *argument, struct error *error)
 {
     struct config *config = parser->config;
-    struct static_route fresh = {.line = parser->lines->number};
+    struct static_route fresh = {.distance = route_sources[SOURCE_STATIC].distance,
+                                 .line = parser->lines->number};
     if (!parse_prefix(argument, &fresh.prefix, error))
         return NULL;
     uintptr_t number = (uintptr_t)prefix_table_get(&parser->routes, &fresh.prefix);
@@ -150,6 +152,7 @@ static bool check_routes(struct parser *parser, struct error *error)
         if (route->action == ACTION_FORWARD && route->hops.count == 0)
             return fail(error, "[route %s] needs 'via = ADDRESS' or 'via = blackhole'",
                         prefix_text(&route->prefix).s);
+        parser->config->routes_use_bfd |= route->bfd != 0;
     }
     warn_of_idle_attributes(parser);
     return true;

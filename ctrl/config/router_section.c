@@ -34,12 +34,39 @@ static bool read_endpoint(const struct value *value, void *field, struct error *
     return true;
 }
 
-static const char *const log_levels[] = {"off", "error", "warning", "info", "debug", NULL};
+static bool read_preferred_sources(const struct value *value, void *field, struct error *error)
+{
+    struct ip_addr *sources = memset(field, 0, 2 * sizeof(*sources));
+    ITEMS(items, value);
+    if (items_accept(&items, "none"))
+        return items_end(&items, error);
+    do {
+        struct ip_addr address;
+        if (!parse_address(items_take(&items), &address, error))
+            return false;
+        if (ip_is_zero(&address) || !ip_is_routable(&address))
+            return fail(error, "%s cannot be the source of routed packets", ip_text(&address).s);
+        if (sources[address.family == AF_INET6].family)
+            return fail(error, "give at most one address of each family");
+        sources[address.family == AF_INET6] = address;
+    } while (items.current);
+    return true;
+}
+
+static bool read_kernel_metric(const struct value *value, void *field, struct error *error)
+{
+    static const char *const names[] = {"277", "cost", NULL};
+    int index = parse_choice(value->text, "value", names, error);
+    *(bool *)field = index == 1;
+    return index >= 0;
+}
 
 static const struct key keys[] = {
     {"id", read_router_id, FIELD(router_id)},
     {"metrics", read_endpoint, FIELD(metrics)},
-    {"log", read_choice, FIELD(log_level), .choices = log_levels},
+    {"log", read_choice, FIELD(log_level), .choices = log_level_names},
+    {"source", read_preferred_sources, FIELD(sources)},
+    {"kernel-metric", read_kernel_metric, FIELD(kernel_metric_is_cost)},
     {"drain", read_flag, FIELD(ospf.drained)},
     {"graceful-restart", read_time_or_off, FIELD(restart_grace), .low = SEC, .high = 1800 * SEC},
     {0},

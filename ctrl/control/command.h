@@ -3,6 +3,8 @@
 
 #include "base/addr.h"
 #include "base/error.h"
+#include "base/link.h"
+#include "base/log.h"
 
 enum command_id {
     COMMAND_SHOW_STATUS,
@@ -13,19 +15,38 @@ enum command_id {
     COMMAND_SHOW_COUNTERS,
     COMMAND_SHOW_RULES,
     COMMAND_SHOW_TOPOLOGY,
+    COMMAND_SHOW_EVENTS,
+    COMMAND_SHOW_BFD,
+    COMMAND_SHOW_CONFIG,
     COMMAND_LOOKUP,
     COMMAND_VERIFY,
     COMMAND_MONITOR,
     COMMAND_TOP,
+    COMMAND_CLEAR_NEIGHBOR,
+    COMMAND_CLEAR_COUNTERS,
+    COMMAND_DRAIN,
+    COMMAND_UNDRAIN,
+    COMMAND_LOG,
     COMMAND_RELOAD,
     COMMAND_RESTART,
     COMMAND_COUNT,
 };
 
-enum command_argument { TAKES_NOTHING, TAKES_ADDRESS, MAY_TAKE_PREFIX };
+enum command_argument {
+    TAKES_NOTHING,
+    TAKES_ADDRESS,
+    TAKES_NEIGHBOR,
+    TAKES_LEVEL,
+    MAY_TAKE_INTERFACE,
+    MAY_TAKE_NEIGHBOR,
+    MAY_TAKE_ID,
+    MAY_TAKE_ROUTES,
+    MAY_TAKE_SINCE,
+    ARGUMENT_KIND_COUNT,
+};
 
 struct command_info {
-    bool under_show;
+    const char *verb; /* "show" or "clear" before the name, or NULL */
     const char *name;
     enum command_argument argument;
     const char *summary;
@@ -35,7 +56,11 @@ extern const struct command_info commands[COMMAND_COUNT];
 
 struct command {
     enum command_id id;
-    struct prefix argument; /* of AF_UNSPEC when there is none */
+    struct prefix argument;       /* of AF_UNSPEC when there is none */
+    char name[LINK_ALTNAME_SIZE]; /* of an interface, a neighbour or a source; or empty */
+    uint32_t lsa_id;              /* counts if there is a name */
+    usec_t since;                 /* 0 for no limit */
+    enum log_level level;
 };
 
 bool command_parse(const char *const *words, size_t count, struct command *command,

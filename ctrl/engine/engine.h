@@ -45,6 +45,7 @@ struct neighbor_info {
     const char *state;       /* in lower case: "full", "2-way", "up", "down", "refused" */
     const char *role;        /* "dr", "backup", "other", or NULL */
     const char *problem;     /* why it is not up, with both sides' values; or NULL */
+    const char *cause;       /* of this very change, if it is a setback; or NULL */
     bool point_to_point;     /* the link can have no other neighbour */
     bool two_way;            /* each hears the other, so BFD and probes may run */
     bool settled;            /* in the state that it is meant to stay in */
@@ -75,7 +76,7 @@ struct prefix_range {
 struct engine_host {
     struct timer_queue *timers;
     struct rng *rng;
-    struct rib *rib; /* the engine offers its routes here */
+    struct rib *rib; /* the engine offers its routes here, through engine_offer_route() */
     uint32_t router_id;
     /* Sequence numbers that must rise across restarts are built from these two. */
     uint32_t boot_count;
@@ -85,9 +86,24 @@ struct engine_host {
     void (*send)(void *context, const struct datagram *datagram);
     /* On each change of state or problem; the last call for a neighbour has the state "down". */
     void (*neighbor_changed)(void *context, const struct neighbor_info *neighbor);
+    /* After each SPF run. May be NULL. */
+    void (*note_spf)(void *context, enum protocol protocol, uint32_t area, const char *cause);
+    /* The host's policy for learnt routes. Without these two, all go to the rib as they are. */
+    bool (*accepts_route)(void *context, enum route_source source, const struct prefix *prefix,
+                          uint32_t tag, uint32_t ifindex);
+    void (*offer_route)(void *context, const struct prefix *prefix, const struct route *route);
     /* A real clock, only to report how long work took. May be NULL. */
     usec_t (*stopwatch)(void);
 };
+
+static inline void engine_offer_route(const struct engine_host *host, const struct prefix *prefix,
+                                      const struct route *route)
+{
+    if (host->offer_route)
+        host->offer_route(host->context, prefix, route);
+    else
+        rib_offer(host->rib, prefix, route);
+}
 
 typedef void neighbor_visitor(void *context, const struct neighbor_info *neighbor);
 /* Names are in snake_case, and values only rise. */
@@ -129,7 +145,7 @@ struct engine {
 struct engine_ops {
     struct engine *(*create)(enum protocol protocol, const struct engine_host *host,
                              const void *params);
-    /* Applies what differs, and disturbs nothing else. */
+    /* Applies what differs, and disturbs nothing else. Offers its routes again. */
     void (*configure)(struct engine *engine, const void *params);
     /* Sends nothing, and leaves its routes in the rib. */
     void (*free)(struct engine *engine);
@@ -140,8 +156,9 @@ struct engine_ops {
     /* The interface is gone, or no longer runs this protocol. An unknown one is ignored. */
     void (*remove_link)(struct engine *engine, uint32_t ifindex);
     void (*receive)(struct engine *engine, const struct datagram *datagram);
-    /* BFD has lost this neighbour. During a restart, the engine may not have heard of it yet. */
-    void (*lose_neighbor)(struct engine *engine, uint32_t ifindex, const struct ip_addr *address);
+    /* Gives up this neighbour. During a restart, the engine may not have heard of it yet. */
+    void (*lose_neighbor)(struct engine *engine, uint32_t ifindex, const struct ip_addr *address,
+                          const char *cause);
     /* Starts or changes the advertising of a prefix; NULL ends it. */
     void (*export_route)(struct engine *engine, const struct prefix *prefix,
                          const struct exported_route *route);

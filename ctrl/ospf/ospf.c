@@ -54,14 +54,15 @@ static void remove_link(struct engine *engine, uint32_t ifindex)
 }
 
 /* RFC 5882 section 4.3.2: BFD may restart along with the router that we are helping. */
-static void lose_neighbor(struct engine *engine, uint32_t ifindex, const struct ip_addr *address)
+static void lose_neighbor(struct engine *engine, uint32_t ifindex, const struct ip_addr *address,
+                          const char *cause)
 {
     const struct iface *iface = ospf_find_iface(ospf_of(engine), ifindex);
     ospf_stop_awaiting(ospf_of(engine), ifindex);
     for (size_t i = iface ? iface->neighbors.count : 0; i-- > 0;) {
         struct neighbor *neighbor = iface->neighbors.items[i];
         if (ip_equal(&neighbor->address, address) && !neighbor_is_helped(neighbor))
-            ospf_kill_neighbor(neighbor);
+            ospf_kill_neighbor(neighbor, cause);
     }
 }
 
@@ -142,7 +143,7 @@ static void say_goodbye(struct engine *engine)
 static void free_params(struct ospf_params *params)
 {
     VEC_FOR_EACH (area, &params->areas)
-        VEC_FREE(&area->ranges);
+        ospf_area_params_free(area);
     VEC_FREE(&params->areas);
 }
 
@@ -180,6 +181,8 @@ static void copy_params(struct ospf_params *copy, const struct ospf_params *para
         memset(&area_copy.ranges, 0, sizeof(area_copy.ranges));
         VEC_FOR_EACH (range, &area->ranges)
             VEC_PUSH(&area_copy.ranges, *range);
+        area_copy.imports = filters_copy(&area->imports);
+        area_copy.exports = filters_copy(&area->exports);
         VEC_PUSH(&copy->areas, area_copy);
     }
 }

@@ -5,6 +5,7 @@
 #include "base/timer.h"
 #include "engine/engine.h"
 #include "engine/keychain.h"
+#include "engine/route_filter.h"
 
 enum ospf_network {
     OSPF_NETWORK_AUTO, /* point-to-point on such devices and addresses, else broadcast */
@@ -56,7 +57,16 @@ struct ospf_area_params {
     uint32_t default_cost;
     struct ospf_nssa_params nssa;
     VEC(struct prefix_range) ranges;
+    filter_list imports; /* of the summaries into it */
+    filter_list exports; /* and of those from it */
 };
+
+static inline void ospf_area_params_free(struct ospf_area_params *area)
+{
+    VEC_FREE(&area->ranges);
+    VEC_FREE(&area->imports);
+    VEC_FREE(&area->exports);
+}
 
 /* The kind of default route that a border router sends into the area (RFC 3101 section 2.7). */
 static inline enum nssa_default ospf_default_kind(const struct ospf_area_params *area,

@@ -24,6 +24,9 @@ struct rib {
     struct census stale[2];
     rib_yield_rule *yield_rule;
     void *yield_context;
+    const struct timer_queue *clock;
+    uint8_t distances[SOURCE_COUNT];
+    bool metric_by_cost;
 };
 
 struct rib *rib_new(void)
@@ -32,6 +35,8 @@ struct rib *rib_new(void)
     rib->entries.item_size = sizeof(struct entry);
     rib->groups = group_set_new();
     list_init(&rib->listeners);
+    for (enum route_source source = 0; source < SOURCE_COUNT; source++)
+        rib->distances[source] = route_sources[source].distance;
     return rib;
 }
 
@@ -54,6 +59,40 @@ struct group_set *rib_groups(struct rib *rib)
     return rib->groups;
 }
 
+void rib_set_clock(struct rib *rib, const struct timer_queue *clock)
+{
+    rib->clock = clock;
+}
+
+static uint32_t seconds_now(const struct rib *rib)
+{
+    return rib->clock ? (uint32_t)(rib->clock->now / SEC) : 0;
+}
+
+uint32_t rib_route_age(const struct rib *rib, const struct route *route)
+{
+    return (seconds_now(rib) - route->since) % (1U << ROUTE_SINCE_BITS);
+}
+
+void rib_set_distance(struct rib *rib, enum route_source source, uint8_t distance)
+{
+    rib->distances[source] = distance;
+}
+
+void rib_set_metric_by_cost(struct rib *rib, bool by_cost)
+{
+    rib->metric_by_cost = by_cost;
+}
+
+uint32_t route_kernel_metric(const struct route *route)
+{
+    if (!source_is_own(route->source))
+        return route->metric;
+    /* FRR takes the highest byte for a distance. */
+    return route->by_cost ? MIN(RIB_KERNEL_METRIC + (uint64_t)route->metric, 0xffffff)
+                          : RIB_KERNEL_METRIC;
+}
+
 void rib_listen(struct rib *rib, struct rib_listener *listener)
 {
     list_append(&rib->listeners, &listener->node);
@@ -64,42 +103,55 @@ void rib_unlisten(struct rib_listener *listener)
     list_remove(&listener->node);
 }
 
+/* A prefix has one route from each source and, from the kernel, at each metric; and a stale one. */
+static bool same_identity(const struct route *a, const struct route *b)
+{
+    if (a->stale || b->stale)
+        return a->stale == b->stale;
+    return a->source == b->source && (source_is_own(a->source) || a->metric == b->metric);
+}
+
 /*
- * Lower is better. It is also a route's identity, of which a prefix has one each: its source and,
- * if it was read from the kernel, its metric; or the mere fact that it is stale.
+ * Lower is better. At one distance a stale route comes after the fresh ones, unless its source
+ * confirms slowly: the first offers may then be the predecessor's echoes.
  */
 static uint64_t rank_of(const struct route *route)
 {
     const struct source_info *source = &route_sources[route->source];
     uint64_t is_in_main_table = !(source->flags & SOURCE_LOCAL_TABLE);
     uint64_t kernel_metric = source_is_own(route->source) ? RIB_KERNEL_METRIC : route->metric;
-    uint64_t preference = route->stale ? STALE_DISTANCE << 8 | SOURCE_COUNT
-                                       : (unsigned)source->distance << 8 | route->source;
-    return is_in_main_table << 48 | kernel_metric << 16 | preference;
+    unsigned order = 2 * route->source;
+    if (route->stale)
+        order = source->flags & SOURCE_CONFIRMS_SLOWLY ? order - 1 : 2 * SOURCE_OSPF + 1;
+    return is_in_main_table << 48 | kernel_metric << 16 | (unsigned)route->distance << 8 | order;
 }
 
 /* Another program's route at our metric does so too, since installing ours would replace it. */
-static bool shuts_out_own(const struct route *route)
+static bool is_shut_out(const struct route *own, const struct route *routes)
 {
-    return route_sources[route->source].flags & SOURCE_ATTACHED ||
-           (!source_is_own(route->source) && route->metric == RIB_KERNEL_METRIC);
+    for (const struct route *route = routes; route; route = route_next(route)) {
+        if (route_sources[route->source].flags & SOURCE_ATTACHED ||
+            (!source_is_own(route->source) && route->metric == route_kernel_metric(own)))
+            return true;
+    }
+    return false;
 }
 
 struct rib_choice rib_choose(const struct route *routes)
 {
-    const struct route *best = NULL, *own = NULL, *foreign = NULL;
-    bool shut_out = false;
+    const struct route *own = NULL, *foreign = NULL;
     for (const struct route *route = routes; route; route = route_next(route)) {
         if (route->yields)
             continue;
-        best = best ?: route;
         if (source_is_own(route->source))
             own = own ?: route;
         else
             foreign = foreign ?: route;
-        shut_out |= shuts_out_own(route);
     }
-    return shut_out ? (struct rib_choice){foreign, NULL} : (struct rib_choice){best, own};
+    if (!own || (foreign && is_shut_out(own, routes)))
+        return (struct rib_choice){foreign, NULL};
+    return (struct rib_choice){
+        foreign && foreign->metric < route_kernel_metric(own) ? foreign : own, own};
 }
 
 static const struct route *route_of(const struct entry *entry)
@@ -153,7 +205,8 @@ void rib_review(struct rib *rib)
 static bool same_route(const struct route *a, const struct route *b)
 {
     return a->group == b->group && a->metric == b->metric && a->tag == b->tag &&
-           a->source == b->source && a->kind == b->kind && a->protocol == b->protocol;
+           a->source == b->source && a->kind == b->kind && a->protocol == b->protocol &&
+           a->distance == b->distance && a->by_cost == b->by_cost;
 }
 
 static struct census *census_of(struct rib *rib, int family, enum route_source source)
@@ -167,15 +220,23 @@ static void unmark(struct census *census, struct route *route)
     route->epoch = census->epoch;
 }
 
-static struct entry *new_entry(struct rib *rib, struct census *census, const struct route *route,
-                               struct entry *next)
+static struct entry *new_entry(struct rib *rib, struct census *census, const struct route *route)
 {
     struct entry *entry = pool_take(&rib->entries);
-    *entry = (struct entry){*route, next};
+    entry->route = *route;
+    entry->route.since = seconds_now(rib);
     entry->route.epoch = census->epoch;
     group_hold(route->group);
     census->count++;
     return entry;
+}
+
+static void insert(struct entry **link, struct entry *entry)
+{
+    while (*link && rank_of(&(*link)->route) < rank_of(&entry->route))
+        link = &(*link)->next;
+    entry->next = *link;
+    *link = entry;
 }
 
 /* Puts `route`, or nothing, in the place of the route with the same identity as `key`. */
@@ -185,23 +246,24 @@ static void replace(struct rib *rib, const struct prefix *prefix, const struct r
     int family = prefix->addr.family;
     struct census *census =
         key->stale ? &rib->stale[family == AF_INET6] : census_of(rib, family, key->source);
-    uint64_t rank = rank_of(key);
-    struct entry *first = prefix_table_get(&rib->table, prefix);
+    struct entry *first = prefix_table_get(&rib->table, prefix), *old_first = first;
     struct entry **link = &first;
-    while (*link && rank_of(&(*link)->route) < rank)
+    while (*link && !same_identity(&(*link)->route, key))
         link = &(*link)->next;
-    struct entry *old = *link && rank_of(&(*link)->route) == rank ? *link : NULL;
+    struct entry *old = *link;
     if (old)
         unmark(census, &old->route);
     if (old && route ? same_route(&old->route, route) : !old && !route)
         return;
 
     struct rib_choice before = rib_choose(route_of(first));
-    struct entry *rest = old ? old->next : *link;
-    *link = route ? new_entry(rib, census, route, rest) : rest;
+    if (old)
+        *link = old->next;
+    if (route)
+        insert(&first, new_entry(rib, census, route));
     if (!first)
         prefix_table_remove(&rib->table, prefix);
-    else if (link == &first)
+    else if (first != old_first)
         prefix_table_set(&rib->table, prefix, first);
     census->count -= old != NULL;
 
@@ -214,7 +276,14 @@ static void replace(struct rib *rib, const struct prefix *prefix, const struct r
 
 void rib_offer(struct rib *rib, const struct prefix *prefix, const struct route *route)
 {
-    replace(rib, prefix, route, route);
+    /* A stale static route may have been a floating one, so any of OSPF's displaces it. */
+    bool ranks_as_ospf = route->stale && !(route_sources[route->source].flags & SOURCE_LEARNT);
+    struct route ranked = *route;
+    if (route->stale || route->distance == 0)
+        ranked.distance = rib->distances[ranks_as_ospf ? SOURCE_OSPF : route->source];
+    if (!route->stale)
+        ranked.by_cost = rib->metric_by_cost && route_sources[route->source].flags & SOURCE_LEARNT;
+    replace(rib, prefix, &ranked, &ranked);
 }
 
 void rib_withdraw(struct rib *rib, const struct prefix *prefix, enum route_source source,
@@ -243,7 +312,7 @@ static struct entry *next_in_family(struct rib *rib, int family, struct prefix *
 void rib_mark(struct rib *rib, int family, enum route_source source)
 {
     struct census *census = census_of(rib, family, source);
-    census->epoch++;
+    census->epoch = (census->epoch + 1) % (1U << ROUTE_EPOCH_BITS);
     census->marked = census->count;
 }
 
@@ -289,9 +358,9 @@ const struct route *route_next(const struct route *route)
 const struct route *rib_find(const struct rib *rib, const struct prefix *prefix,
                              enum route_source source, uint32_t metric)
 {
-    uint64_t rank = rank_of(&(struct route){.source = source, .metric = metric});
+    const struct route key = {.source = source, .metric = metric};
     const struct route *route = rib_routes(rib, prefix);
-    while (route && rank_of(route) != rank)
+    while (route && !same_identity(route, &key))
         route = route_next(route);
     return route;
 }

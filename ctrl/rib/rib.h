@@ -8,11 +8,15 @@
 #pragma once
 
 #include "base/list.h"
+#include "base/timer.h"
 #include "rib/nexthop.h"
 #include "rib/source.h"
 
 /* Above the 256 of connected IPv6 routes, and clear of the round numbers that others use. */
 #define RIB_KERNEL_METRIC 277
+
+#define ROUTE_EPOCH_BITS 10
+#define ROUTE_SINCE_BITS 28 /* eight years of seconds */
 
 enum route_kind {
     KIND_PLAIN,
@@ -23,17 +27,21 @@ enum route_kind {
     KIND_DISCARD, /* behind an area range */
 };
 
+/* There may be a million of these, so each bit counts. */
 struct route {
     const struct nexthop_group *group;
     uint32_t metric; /* the protocol's cost, or the kernel's metric */
     uint32_t tag;
-    uint8_t source;   /* enum route_source */
-    uint8_t kind;     /* enum route_kind */
-    uint8_t protocol; /* RTPROT_*, of a route read from the kernel */
-    bool stale : 1;  /* left in the kernel by the daemon before; its source may have a fresh one too
-                      */
-    bool yields : 1; /* the rib's own: see rib_set_yield_rule() */
-    uint32_t epoch;  /* the rib's own, for rib_mark() */
+    uint64_t source : 4;   /* enum route_source */
+    uint64_t kind : 3;     /* enum route_kind */
+    uint64_t protocol : 8; /* RTPROT_*, of a route read from the kernel */
+    uint64_t distance : 8; /* offered as 0, it gets its source's */
+    uint64_t stale : 1;    /* left by the daemon before; its source may have a fresh one too */
+    /* The rib's own: */
+    uint64_t by_cost : 1; /* see rib_set_metric_by_cost(); a stale route brings its own */
+    uint64_t yields : 1;  /* see rib_set_yield_rule() */
+    uint64_t epoch : ROUTE_EPOCH_BITS; /* for rib_mark() */
+    uint64_t since : ROUTE_SINCE_BITS; /* for rib_route_age() */
 };
 
 /* The routes to one prefix that matter. Either may be NULL, and they may be the same. */
@@ -56,6 +64,12 @@ struct rib_listener {
 struct rib *rib_new(void);
 void rib_free(struct rib *rib);
 struct group_set *rib_groups(struct rib *rib);
+/* Without one, all routes have the age 0. */
+void rib_set_clock(struct rib *rib, const struct timer_queue *clock);
+/* For the routes that are offered from now on. */
+void rib_set_distance(struct rib *rib, enum route_source source, uint8_t distance);
+/* Likewise: a learnt route's kernel metric is then RIB_KERNEL_METRIC plus its cost. */
+void rib_set_metric_by_cost(struct rib *rib, bool by_cost);
 
 void rib_listen(struct rib *rib, struct rib_listener *listener);
 void rib_unlisten(struct rib_listener *listener);
@@ -106,6 +120,9 @@ size_t rib_prefix_count(const struct rib *rib);
 size_t rib_route_count(const struct rib *rib, int family, enum route_source source);
 size_t rib_stale_count(const struct rib *rib, int family);
 
+uint32_t route_kernel_metric(const struct route *route);
+/* Seconds since it last changed. */
+uint32_t rib_route_age(const struct rib *rib, const struct route *route);
 /* As users see it: a stale route's is "stale". */
 const char *route_source_name(const struct route *route);
 /* NULL for KIND_PLAIN. */

@@ -1,7 +1,8 @@
-/* Where routes come from. The order of the constants means nothing: the table says it all. */
+/* Where routes come from. At equal distances, the earlier one wins. */
 #pragma once
 
-#include "base/util.h"
+#include "base/addr.h"
+#include "base/error.h"
 
 enum route_source {
     SOURCE_LOCAL,
@@ -26,15 +27,14 @@ enum source_flag {
 
 struct source_info {
     const char *name;
-    uint8_t distance; /* among routes at one kernel metric, the lowest wins */
+    uint8_t distance; /* among routes at one kernel metric, the lowest wins; a default */
     uint8_t protocol; /* the RTPROT_* that Spry installs its routes with */
     uint8_t flags;
+    /* At a metric that follows the cost, only a number that nobody else uses marks it as ours. */
+    uint8_t cost_protocol;
 };
 
 extern const struct source_info route_sources[SOURCE_COUNT];
-
-/* That of any stale route. It beats RIP, whose first offers may be the predecessor's echoes. */
-#define STALE_DISTANCE 115
 
 static inline bool source_is_own(enum route_source source)
 {
@@ -43,3 +43,9 @@ static inline bool source_is_own(enum route_source source)
 
 /* The first source that Spry installs with this RTPROT_*, or else SOURCE_KERNEL. */
 enum route_source source_with_protocol(uint8_t protocol);
+/* Likewise, by `cost_protocol`. */
+enum route_source source_with_cost_protocol(uint8_t protocol);
+
+/* An RTPROT_* as iproute2 names it, or else its number. */
+struct addr_text kernel_protocol_text(uint8_t protocol);
+bool parse_kernel_protocol(const char *text, uint8_t *protocol, struct error *error);

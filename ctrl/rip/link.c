@@ -67,7 +67,8 @@ static void drop_unreachable_neighbors(struct rip_link *link)
     LIST_FOR_EACH (neighbor, &link->neighbors, struct rip_neighbor, node) {
         if (!rip_link_listens(link) || !rip_link_facing(link, &neighbor->address) ||
             link_has_address(&link->info, &neighbor->address))
-            rip_drop_neighbor(neighbor);
+            rip_drop_neighbor(neighbor, link->info.up ? "the interface's settings changed"
+                                                      : "the link went down");
     }
 }
 

@@ -53,13 +53,14 @@ void rip_free_neighbor(struct rip_neighbor *neighbor)
     free(neighbor);
 }
 
-void rip_drop_neighbor(struct rip_neighbor *neighbor)
+void rip_drop_neighbor(struct rip_neighbor *neighbor, const char *cause)
 {
     struct rip *rip = neighbor->link->rip;
     struct neighbor_info info = {.protocol = rip->protocol,
                                  .ifindex = neighbor->link->info.ifindex,
                                  .address = neighbor->address,
                                  .state = "down",
+                                 .cause = cause,
                                  .since = rip_now(rip)};
     if (!neighbor->problem)
         rip_forget_paths(neighbor);
@@ -69,7 +70,7 @@ void rip_drop_neighbor(struct rip_neighbor *neighbor)
 
 static void expire(void *neighbor)
 {
-    rip_drop_neighbor(neighbor);
+    rip_drop_neighbor(neighbor, "no update came within the timeout");
 }
 
 static struct rip_neighbor *add_neighbor(struct rip_link *link, const struct ip_addr *address,

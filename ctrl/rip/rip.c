@@ -9,12 +9,13 @@ static const char *const counter_names[RIP_COUNTER_COUNT] = {
     [RIP_INVALID_ENTRIES] = "invalid_entries",     [RIP_OVER_LIMIT] = "over_limit",
 };
 
-static void lose_neighbor(struct engine *engine, uint32_t ifindex, const struct ip_addr *address)
+static void lose_neighbor(struct engine *engine, uint32_t ifindex, const struct ip_addr *address,
+                          const char *cause)
 {
     struct rip_link *link = rip_find_link((struct rip *)engine, ifindex);
     struct rip_neighbor *neighbor = link ? rip_find_neighbor(link, address) : NULL;
     if (neighbor)
-        rip_drop_neighbor(neighbor);
+        rip_drop_neighbor(neighbor, cause);
     rip_lose_stale_gateway((struct rip *)engine, ifindex, address);
     rip_hasten_trigger((struct rip *)engine);
 }
@@ -86,6 +87,7 @@ static void configure(struct engine *engine, const void *engine_params)
         rip_restart_periodic(rip);
     if (rip->params.infinity != before.infinity)
         rip_review_table(rip);
+    rip_offer_again(rip);
 }
 
 static struct engine *create(enum protocol protocol, const struct engine_host *host,

@@ -126,7 +126,7 @@ struct rip_neighbor *rip_find_neighbor(const struct rip_link *link, const struct
 /* NULL when the link has too many. */
 struct rip_neighbor *rip_accept_neighbor(struct rip_link *link, const struct ip_addr *address);
 void rip_refuse_neighbor(struct rip_link *link, const struct ip_addr *address, const char *problem);
-void rip_drop_neighbor(struct rip_neighbor *neighbor);
+void rip_drop_neighbor(struct rip_neighbor *neighbor, const char *cause);
 void rip_free_neighbor(struct rip_neighbor *neighbor);
 struct neighbor_info rip_describe_neighbor(const struct rip_neighbor *neighbor);
 
@@ -136,6 +136,7 @@ uint32_t rip_path_metric(const struct rip_path *path);
 void rip_reconsider(struct rip *rip, const struct prefix *prefix);
 /* Forgets its paths, advertises infinity unless it is our own, and asks for new offers. */
 void rip_poison(struct rip *rip, const struct prefix *prefix);
+void rip_offer_again(const struct rip *rip);
 void rip_forget_paths(const struct rip_neighbor *neighbor);
 void rip_export(struct engine *engine, const struct prefix *prefix,
                 const struct exported_route *exported);

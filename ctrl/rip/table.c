@@ -69,8 +69,17 @@ static void offer_to_rib(const struct rip_route *route)
         .source = SOURCE_RIP, .metric = route->learnt_metric, .tag = route->paths.items[0].tag};
     offer.group =
         group_intern(rib_groups(rib), &(struct group_spec){.hops = hops, .hop_count = count});
-    rib_offer(rib, &route->prefix, &offer);
+    engine_offer_route(route->rip->host, &route->prefix, &offer);
     group_release(offer.group);
+}
+
+void rip_offer_again(const struct rip *rip)
+{
+    const struct rip_route *route;
+    for (struct prefix cursor = {0}; (route = prefix_table_next(&rip->routes, &cursor));) {
+        if (route->paths.count > 0)
+            offer_to_rib(route);
+    }
 }
 
 static bool is_garbage(const struct rip_route *route)
@@ -242,6 +251,11 @@ void rip_learn(struct rip_neighbor *neighbor, const struct rip_entry *entry)
                              .tag = entry->tag,
                              .heard = entry->metric,
                              .expires = rip_now(rip) + rip->params.timeout};
+    /* A route that we do not use must not be passed on either. */
+    const struct engine_host *host = rip->host;
+    if (host->accepts_route && !host->accepts_route(host->context, SOURCE_RIP, &entry->prefix,
+                                                    entry->tag, neighbor->link->info.ifindex))
+        offer.heard = rip->params.infinity;
     weigh_offer(rip, &entry->prefix, &offer);
     rip_hear_of_stale_route(&offer, &entry->prefix);
 }

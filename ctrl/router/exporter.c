@@ -1,5 +1,7 @@
 #include "router/exporter.h"
 
+#include <linux/rtnetlink.h>
+
 #include "base/prefix_table.h"
 #include "router/hold_down.h"
 #include "router/policy.h"
@@ -12,6 +14,17 @@ struct summary {
     size_t member_count;
 };
 
+/* An interface's own prefix. */
+struct connected {
+    unsigned sources; /* that it counts as */
+    uint32_t ifindex;
+};
+
+struct advert {
+    struct exported_route route;
+    bool is_from_bgp;
+};
+
 struct exporter {
     const struct engine_host *host;
     enum protocol protocol;
@@ -22,14 +35,17 @@ struct exporter {
     struct group_listener group_listener;
     const struct router_links *links; /* NULL until they are set */
 
-    struct prefix_table connected;  /* to an unsigned: the sources that it counts as */
+    struct prefix_table connected;  /* to struct connected */
     struct prefix_table summaries;  /* to struct summary */
     struct prefix_table members;    /* to the summary that each belongs to */
-    struct prefix_table advertised; /* to struct exported_route */
-    struct prefix_table discards;   /* the summaries that this exporter wants a discard route for */
-    struct prefix_table pending;    /* to be looked at again */
-    struct prefix_table inherited;  /* to the uint32_t tag that our predecessor advertised */
-    struct prefix_table dead;       /* whose route leads only to links that are down */
+    struct prefix_table advertised; /* to struct advert */
+    struct prefix_table over_limit; /* that wait for room among those */
+    size_t bgp_count;               /* among the advertised */
+    struct log_limit warning_limit;
+    struct prefix_table discards;  /* the summaries that this exporter wants a discard route for */
+    struct prefix_table pending;   /* to be looked at again */
+    struct prefix_table inherited; /* to the uint32_t tag that our predecessor advertised */
+    struct prefix_table dead;      /* whose route leads only to links that are down */
     struct timer work;
     struct timer review; /* of all that depends on other programs' hops */
     struct hold_down hold_down;
@@ -85,9 +101,11 @@ static bool recall_tag(const struct exporter *exporter, const struct prefix *pre
 static bool apply_policy(struct exporter *exporter, const struct prefix *prefix,
                          struct exported_route *export)
 {
-    const unsigned *sources = prefix_table_get(&exporter->connected, prefix);
-    if (sources)
-        return policy_export_connected(exporter->policy, prefix, *sources, export);
+    const struct connected *own = prefix_table_get(&exporter->connected, prefix);
+    if (own)
+        return policy_export_connected(exporter->policy, prefix,
+                                       router_links_find(exporter->links, own->ifindex),
+                                       own->sources, export);
 
     const struct route *route = route_in_use(exporter->host->rib, prefix);
     uint32_t tag = route ? route->tag : 0;
@@ -101,7 +119,7 @@ static bool apply_policy(struct exporter *exporter, const struct prefix *prefix,
         prefix_table_set(&exporter->dead, prefix, exporter);
         route = NULL;
     }
-    return policy_export(exporter->policy, prefix, route, tag, export);
+    return policy_export(exporter->policy, exporter->links, prefix, route, tag, export);
 }
 
 static void set_membership(struct exporter *exporter, const struct prefix *prefix,
@@ -123,15 +141,42 @@ static bool same_export(const struct exported_route *a, const struct exported_ro
            memcmp(&a->hop, &b->hop, sizeof(a->hop)) == 0;
 }
 
+/* `own` is 1 when asking for a prefix that is among the advertised. */
+static bool is_full(const struct exporter *exporter, size_t own)
+{
+    return exporter->policy->limit && exporter->advertised.count - own >= exporter->policy->limit;
+}
+
+static bool is_from_bgp(const struct exporter *exporter, const struct prefix *prefix)
+{
+    const struct route *route = route_in_use(exporter->host->rib, prefix);
+    return route && prefix->len > 0 && route->source == SOURCE_KERNEL &&
+           (route->protocol == RTPROT_BGP || route->protocol == RTPROT_BIRD);
+}
+
+/* A default route is advertised whatever the limit. */
 static void set_advertised(struct exporter *exporter, const struct prefix *prefix,
                            const struct exported_route *export)
 {
-    const struct exported_route *old = prefix_table_get(&exporter->advertised, prefix);
-    if (old && export ? same_export(old, export) : old == export)
-        return;
-    free(export ? prefix_table_set(&exporter->advertised, prefix, xmemdup(export, sizeof(*export)))
-                : prefix_table_remove(&exporter->advertised, prefix));
-    exporter->engine->ops->export_route(exporter->engine, prefix, export);
+    struct advert *old = prefix_table_get(&exporter->advertised, prefix);
+    if (export && prefix->len > 0 && is_full(exporter, old != NULL)) {
+        prefix_table_set(&exporter->over_limit, prefix, exporter);
+        export = NULL;
+    } else {
+        prefix_table_remove(&exporter->over_limit, prefix);
+    }
+    bool is_same = old && export ? same_export(&old->route, export) : !old && !export;
+    exporter->bgp_count -= old && old->is_from_bgp;
+    if (export) {
+        struct advert advert = {*export, is_from_bgp(exporter, prefix)};
+        exporter->bgp_count += advert.is_from_bgp;
+        prefix_table_set(&exporter->advertised, prefix, xmemdup(&advert, sizeof(advert)));
+    } else {
+        prefix_table_remove(&exporter->advertised, prefix);
+    }
+    free(old);
+    if (!is_same)
+        exporter->engine->ops->export_route(exporter->engine, prefix, export);
 }
 
 /* Without it, a packet for a hole in the summary would follow a default route straight back. */
@@ -184,14 +229,64 @@ static void update(struct exporter *exporter, const struct prefix *prefix)
     set_discard(exporter, prefix, summarises && !exported);
 }
 
+/* What is pending comes first, and then what has waited for room. */
+static bool next_prefix(const struct exporter *exporter, struct prefix *prefix)
+{
+    if (prefix_table_next(&exporter->pending, prefix))
+        return true;
+    *prefix = (struct prefix){0};
+    return !is_full(exporter, 0) && prefix_table_next(&exporter->over_limit, prefix);
+}
+
+/* An operator who has set a limit, or permits only some routes, has thought of BGP's. */
+static bool takes_bgp_unchecked(const struct exporter *exporter)
+{
+    bool is_checked = exporter->policy->limit != 0;
+    VEC_FOR_EACH (filter, &exporter->policy->filters)
+        is_checked |= filter->permit;
+    return exporter->bgp_count > 0 && !is_checked;
+}
+
+static bool find_warning(const struct exporter *exporter, struct error *warning)
+{
+    const char *name = protocols[exporter->protocol].name;
+    if (exporter->over_limit.count > 0)
+        fail(warning, "%s: %zu routes are not advertised, since redistribute-limit is %u", name,
+             exporter->over_limit.count, exporter->policy->limit);
+    else if (takes_bgp_unchecked(exporter))
+        fail(warning,
+             "%s: 'redistribute = kernel' advertises %zu routes from BGP or BIRD; add 'filter = "
+             "deny protocol bgp' (or bird), or set redistribute-limit",
+             name, exporter->bgp_count);
+    else
+        return false;
+    return true;
+}
+
+static void log_warnings(struct exporter *exporter)
+{
+    struct error warning;
+    if (find_warning(exporter, &warning) &&
+        log_limit_allows(&exporter->warning_limit, exporter->host->timers->now))
+        log_warning("%s", warning.text);
+}
+
+void exporter_add_warnings(const struct exporter *exporter, json_t *warnings)
+{
+    struct error warning;
+    if (warnings && find_warning(exporter, &warning))
+        json_array_append_new(warnings, json_text(warning.text));
+}
+
 static void work(void *context)
 {
     struct exporter *exporter = context;
     for (size_t done = 0; done < PREFIXES_PER_SLICE; done++) {
         struct prefix prefix = {0};
-        if (!prefix_table_next(&exporter->pending, &prefix)) {
+        if (!next_prefix(exporter, &prefix)) {
             prefix_table_free(&exporter->pending, NULL);
             timer_stop(&exporter->work);
+            log_warnings(exporter);
             return;
         }
         prefix_table_remove(&exporter->pending, &prefix);
@@ -274,6 +369,7 @@ void exporter_free(struct exporter *exporter)
     prefix_table_free(&exporter->summaries, free);
     prefix_table_free(&exporter->members, NULL);
     prefix_table_free(&exporter->advertised, free);
+    prefix_table_free(&exporter->over_limit, NULL);
     prefix_table_free(&exporter->discards, NULL);
     prefix_table_free(&exporter->pending, NULL);
     prefix_table_free(&exporter->inherited, free);
@@ -304,6 +400,7 @@ void exporter_configure(struct exporter *exporter, const struct export_config *p
     look_again_at_all(exporter, &exporter->advertised);
     look_again_at_all(exporter, &exporter->members);
     look_again_at_all(exporter, &exporter->connected);
+    look_again_at_all(exporter, &exporter->over_limit);
 
     struct prefix prefix = {0};
     for (const struct route *routes;
@@ -326,12 +423,11 @@ static unsigned sources_of(const struct exporter *exporter, const struct router_
 
 static void add_connected(struct exporter *exporter, const struct router_link *link)
 {
-    unsigned sources = sources_of(exporter, link);
+    struct connected own = {sources_of(exporter, link), link->info.ifindex};
     VEC_FOR_EACH (address, &link->info.addresses) {
         struct prefix prefix = link_address_prefix(address);
         if (prefix.addr.family == family_of(exporter))
-            free(prefix_table_set(&exporter->connected, &prefix,
-                                  xmemdup(&sources, sizeof(sources))));
+            free(prefix_table_set(&exporter->connected, &prefix, xmemdup(&own, sizeof(own))));
     }
 }
 

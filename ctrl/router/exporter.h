@@ -18,3 +18,5 @@ void exporter_set_links(struct exporter *exporter, const struct router_links *li
 void exporter_inherit(struct exporter *exporter, const struct prefix *prefix, uint32_t tag);
 void exporter_end_restart(struct exporter *exporter);
 bool exporter_is_settled(const struct exporter *exporter);
+/* Appends those that hold now to the array, which may be NULL. */
+void exporter_add_warnings(const struct exporter *exporter, json_t *warnings);

@@ -37,6 +37,7 @@ struct router_host {
     /* As in struct engine_host. */
     void (*send)(void *context, const struct datagram *datagram);
     void (*neighbor_changed)(void *context, const struct neighbor_info *neighbor);
+    void (*note_spf)(void *context, enum protocol protocol, uint32_t area, const char *cause);
     usec_t (*stopwatch)(void);
 
     /* For the host's BFD agent, whose reports go to router_hear_bfd(). */

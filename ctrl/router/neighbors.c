@@ -43,6 +43,9 @@ static void review(struct router_neighbor *neighbor)
     const struct router_link *link = router_links_find(&router->links, order->peer.ifindex);
     usec_t interval =
         router->has_bfd && neighbor->two_way && link && link->config ? link->config->bfd : 0;
+    if (router->has_bfd && link && neighbor->gateway_bfd)
+        interval = MIN(interval ?: TIME_NEVER, neighbor->gateway_bfd);
+    neighbor->is_alive &= interval != 0;
     bool is_restarting = interval && neighbor->restarting;
     struct ip_addr source = interval ? source_for(neighbor, &link->info) : order->source;
 
@@ -56,7 +59,7 @@ static void review(struct router_neighbor *neighbor)
         router->host->order_bfd(router->host->context, order);
         order->resume_within = 0;
     }
-    if (!neighbor->two_way && !timer_is_running(&neighbor->hold_down))
+    if (!neighbor->two_way && !neighbor->gateway_bfd && !timer_is_running(&neighbor->hold_down))
         free_neighbor(neighbor);
 }
 
@@ -122,8 +125,50 @@ void router_neighbors_review_link(struct router *router, uint32_t ifindex)
 void router_enable_bfd(struct router *router)
 {
     router->has_bfd = true;
+    if (router->config->routes_use_bfd)
+        timer_start_within(&router->refresh, 0);
     FOR_EACH_NEIGHBOR(neighbor, router)
     review(neighbor);
+}
+
+void router_neighbors_begin_gateways(struct router *router)
+{
+    FOR_EACH_NEIGHBOR(neighbor, router)
+    neighbor->gateway_bfd = 0;
+}
+
+bool router_neighbors_watch_gateway(void *context, const struct nexthop *hop, usec_t interval)
+{
+    struct router *router = context;
+    struct router_neighbor *neighbor =
+        find_or_add(router, &(struct bfd_peer){hop->ifindex, hop->gateway});
+    neighbor->gateway_bfd = MIN(neighbor->gateway_bfd ?: TIME_NEVER, interval);
+    return !router->has_bfd || neighbor->is_alive || neighbor->two_way & PREDECESSOR;
+}
+
+void router_neighbors_end_gateways(struct router *router)
+{
+    FOR_EACH_NEIGHBOR(neighbor, router)
+    {
+        /* The predecessor's neighbours must wait until their links are known. */
+        if (!(neighbor->two_way & PREDECESSOR) || neighbor->gateway_bfd)
+            review(neighbor);
+    }
+}
+
+/* A peer that switches BFD off has not failed (RFC 5882 section 3.2). */
+static void follow_session(struct router_neighbor *neighbor, const struct bfd_status *status)
+{
+    bool was_alive = neighbor->is_alive;
+    neighbor->status = *status;
+    neighbor->is_alive = status->state == BFD_UP || (was_alive && !status->failed);
+    if (!neighbor->gateway_bfd || (was_alive == neighbor->is_alive && !status->failed))
+        return;
+    timer_start_within(&neighbor->router->refresh, 0);
+    if (neighbor->is_alive && timer_is_running(&neighbor->hold_down)) {
+        set_down(neighbor, false);
+        timer_stop(&neighbor->hold_down);
+    }
 }
 
 /* RFC 5882 section 4.2 */
@@ -131,7 +176,7 @@ void router_hear_bfd(struct router *router, const struct bfd_report *report)
 {
     const struct bfd_peer *peer = &report->peer;
     struct router_neighbor *neighbor = find_or_add(router, peer);
-    neighbor->status = report->status;
+    follow_session(neighbor, &report->status);
     if (report->status.failed) {
         log_warning("BFD has lost the neighbour %s", ip_text(&peer->address).s);
         /* The host may have done so already, but an earlier hold-down may have ended since. */
@@ -141,7 +186,7 @@ void router_hear_bfd(struct router *router, const struct bfd_report *report)
         for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
             struct engine *engine = router->engines[protocol];
             if (engine && protocols[protocol].family == peer->address.family)
-                engine->ops->lose_neighbor(engine, peer->ifindex, &peer->address);
+                engine->ops->lose_neighbor(engine, peer->ifindex, &peer->address, "BFD lost it");
         }
     }
     review(neighbor);
@@ -151,6 +196,15 @@ const struct bfd_status *router_bfd_status(const struct router *router, const st
 {
     const struct router_neighbor *neighbor = router_neighbors_find(router, peer);
     return neighbor && neighbor->order.interval ? &neighbor->status : NULL;
+}
+
+void router_visit_bfd(const struct router *router, bfd_visitor *visit, void *context)
+{
+    FOR_EACH_NEIGHBOR(neighbor, router)
+    {
+        if (neighbor->order.interval)
+            visit(context, &neighbor->order, &neighbor->status);
+    }
 }
 
 /*
@@ -169,6 +223,8 @@ void router_neighbors_begin_restart(struct router *router, const struct handover
 
 void router_neighbors_end_restart(struct router *router)
 {
+    if (router->config->routes_use_bfd)
+        timer_start_within(&router->refresh, 0);
     FOR_EACH_NEIGHBOR(neighbor, router)
     {
         neighbor->two_way &= ~PREDECESSOR;

@@ -1,26 +1,8 @@
 #include "router/policy.h"
 
-static bool filter_matches(const struct route_filter *filter, const struct prefix *prefix,
-                           uint32_t tag)
+bool policy_permits(const struct export_config *policy, const struct filter_subject *subject)
 {
-    if (filter->tag != 0)
-        return filter->tag == tag;
-    return prefix_covers(&filter->prefix, prefix) && prefix->len >= filter->min_len &&
-           prefix->len <= filter->max_len;
-}
-
-/* The first match decides. Without one, a list that permits something denies the rest. */
-bool policy_permits(const struct export_config *policy, const struct prefix *prefix, uint32_t tag)
-{
-    if (!ip_is_routable(&prefix->addr))
-        return false;
-    bool permits_some = false;
-    VEC_FOR_EACH (filter, &policy->filters) {
-        if (filter_matches(filter, prefix, tag))
-            return filter->permit;
-        permits_some |= filter->permit;
-    }
-    return !permits_some;
+    return ip_is_routable(&subject->prefix->addr) && filters_permit(&policy->filters, subject);
 }
 
 uint32_t policy_passing_tag(const struct export_config *policy)
@@ -37,6 +19,27 @@ struct exported_route policy_plain_route(const struct export_config *policy)
         .metric = policy->metric, .tag = policy->tag, .type_1 = policy->metric_type == 1};
 }
 
+static void take_from_source(const struct source_export *source, struct exported_route *export)
+{
+    if (source->has_metric)
+        export->metric = source->metric;
+    if (source->metric_type)
+        export->type_1 = source->metric_type == 1;
+    export->tag = source->tag ?: export->tag;
+}
+
+static bool permits_route(const struct export_config *policy, const struct router_links *links,
+                          const struct prefix *prefix, const struct route *route, uint32_t tag)
+{
+    bool needs_link = links && policy->filters.count > 0 && route->group->primary_count > 0;
+    const struct router_link *link =
+        needs_link ? router_links_find(links, route->group->hops[0].ifindex) : NULL;
+    return policy_permits(
+        policy,
+        &(struct filter_subject){prefix, tag, route->source == SOURCE_KERNEL ? route->protocol : 0,
+                                 link ? &link->info : NULL});
+}
+
 /* Its gateway, for a forwarding address, and a static route's own settings. */
 static void take_from_route(const struct route *route, struct exported_route *export)
 {
@@ -50,8 +53,9 @@ static void take_from_route(const struct route *route, struct exported_route *ex
         export->type_1 = route->kind == KIND_EXTERNAL_1;
 }
 
-bool policy_export(const struct export_config *policy, const struct prefix *prefix,
-                   const struct route *route, uint32_t tag, struct exported_route *export)
+bool policy_export(const struct export_config *policy, const struct router_links *links,
+                   const struct prefix *prefix, const struct route *route, uint32_t tag,
+                   struct exported_route *export)
 {
     *export = policy_plain_route(policy);
     if (prefix->len == 0 && (policy->default_route == DEFAULT_ROUTE_ALWAYS ||
@@ -60,7 +64,8 @@ bool policy_export(const struct export_config *policy, const struct prefix *pref
         if (policy->default_metric_type)
             export->type_1 = policy->default_metric_type == 1;
     } else if (route && policy->sources & 1U << route->source &&
-               policy_permits(policy, prefix, tag)) {
+               permits_route(policy, links, prefix, route, tag)) {
+        take_from_source(&policy->by_source[route->source], export);
         export->tag = export->tag ?: tag;
     } else {
         return false;
@@ -71,8 +76,14 @@ bool policy_export(const struct export_config *policy, const struct prefix *pref
 }
 
 bool policy_export_connected(const struct export_config *policy, const struct prefix *prefix,
-                             unsigned sources, struct exported_route *export)
+                             const struct router_link *link, unsigned sources,
+                             struct exported_route *export)
 {
     *export = policy_plain_route(policy);
-    return sources & policy->sources && policy_permits(policy, prefix, 0);
+    unsigned wanted = sources & policy->sources;
+    if (!wanted)
+        return false;
+    take_from_source(&policy->by_source[__builtin_ctz(wanted)], export);
+    return policy_permits(policy,
+                          &(struct filter_subject){prefix, .link = link ? &link->info : NULL});
 }

@@ -25,7 +25,7 @@ static bool is_advertised_in(const struct router *router, unsigned sources,
         struct exported_route unused;
         if (router->engines[protocol] && protocols[protocol].family == prefix->addr.family &&
             sources & 1U << protocols[protocol].source &&
-            policy_export(policy, prefix, route, tag, &unused))
+            policy_export(policy, &router->links, prefix, route, tag, &unused))
             return true;
     }
     return false;

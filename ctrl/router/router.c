@@ -46,7 +46,10 @@ static void configure_link(struct router *router, struct router_link *link)
 static void refresh(void *context)
 {
     struct router *router = context;
-    statics_refresh(router->host->rib, router->config, &router->links);
+    router_neighbors_begin_gateways(router);
+    statics_refresh(router->host->rib, router->config, &router->links,
+                    &(struct gateway_watch){router_neighbors_watch_gateway, router});
+    router_neighbors_end_gateways(router);
     preference_review_uplinks(router);
     for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
         if (router->exporters[protocol])
@@ -67,6 +70,12 @@ static void neighbor_changed(void *context, const struct neighbor_info *neighbor
     router->host->neighbor_changed(router->host->context, neighbor);
 }
 
+static void note_spf(void *context, enum protocol protocol, uint32_t area, const char *cause)
+{
+    const struct router_host *host = ((struct router *)context)->host;
+    host->note_spf(host->context, protocol, area, cause);
+}
+
 struct router *router_new(const struct router_host *host, const struct config *config, uint32_t id)
 {
     struct router *router = NEW(struct router);
@@ -81,10 +90,14 @@ struct router *router_new(const struct router_host *host, const struct config *c
         .context = router,
         .send = send_datagram,
         .neighbor_changed = neighbor_changed,
+        .note_spf = host->note_spf ? note_spf : NULL,
+        .accepts_route = import_accepts,
+        .offer_route = import_offer,
         .stopwatch = host->stopwatch,
     };
     router_links_init(&router->links);
     list_init(&router->neighbors);
+    import_configure(router);
     rib_set_yield_rule(host->rib, preference_yields, router);
     timer_init(&router->refresh, host->timers, refresh, router);
     timer_start(&router->refresh, 0);
@@ -116,6 +129,7 @@ void router_free(struct router *router)
 void router_configure(struct router *router, const struct config *config)
 {
     router->config = config;
+    import_configure(router);
     for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
         struct engine *engine = router->engines[protocol];
         if (!engine)
@@ -188,6 +202,10 @@ void router_show(const struct router *router, json_t *tables)
     FOR_EACH_ENGINE (engine, router) {
         if (engine->ops->show)
             engine->ops->show(engine, tables);
+    }
+    for (int protocol = 0; protocol < PROTOCOL_COUNT; protocol++) {
+        if (router->exporters[protocol])
+            exporter_add_warnings(router->exporters[protocol], json_object_get(tables, "warnings"));
     }
 }
 

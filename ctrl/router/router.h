@@ -54,6 +54,9 @@ void router_visit_neighbors(const struct router *router, neighbor_visitor *visit
 /* NULL when the neighbour has no session. */
 const struct bfd_status *router_bfd_status(const struct router *router,
                                            const struct bfd_peer *peer);
+typedef void bfd_visitor(void *context, const struct bfd_order *order,
+                         const struct bfd_status *status);
+void router_visit_bfd(const struct router *router, bfd_visitor *visit, void *context);
 /* No engine and no redistribution has work waiting. */
 bool router_is_settled(const struct router *router);
 /* From router_begin_restart() until the last stale route has gone. */

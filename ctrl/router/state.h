@@ -44,6 +44,8 @@ struct router_neighbor {
     struct bfd_order order;  /* the last one given; its peer names the neighbour */
     struct ip_addr borrowed; /* as in struct neighbor_info */
     struct bfd_status status;
+    usec_t gateway_bfd;              /* the interval that static routes ask for, or 0 */
+    bool is_alive;                   /* its session has come up, and has not failed since */
     struct timer hold_down;          /* runs while it is marked as down */
     usec_t round_trip[SOURCE_COUNT]; /* of an echo since that protocol's last measurement, or 0 */
 };
@@ -74,7 +76,18 @@ void router_neighbors_end_restart(struct router *router);
 /* Closes all sessions. With an `absence` their peers are to wait, and `handover` lists them. */
 void router_neighbors_close_sessions(struct router *router, usec_t absence,
                                      struct handover *handover);
+/* Between begin and end, name each static route's gateway. True while it may be used. */
+void router_neighbors_begin_gateways(struct router *router);
+bool router_neighbors_watch_gateway(void *context, const struct nexthop *hop, usec_t interval);
+void router_neighbors_end_gateways(struct router *router);
 void router_neighbors_free(struct router *router);
+
+/* ---- import.c. The last two are the engines' hooks, with the router as their context. */
+
+void import_configure(struct router *router);
+bool import_accepts(void *context, enum route_source source, const struct prefix *prefix,
+                    uint32_t tag, uint32_t ifindex);
+void import_offer(void *context, const struct prefix *prefix, const struct route *route);
 
 /* ---- link_costs.c */
 

@@ -28,16 +28,29 @@ static uint32_t find_interface(const struct router_links *links, const struct st
     return ifindex;
 }
 
+static bool is_usable(const struct gateway_watch *watch, const struct nexthop *hop, usec_t bfd)
+{
+    bool is_watched = watch && bfd && hop->gateway.family != AF_UNSPEC;
+    return hop->ifindex != 0 && (!is_watched || watch->is_usable(watch->context, hop, bfd));
+}
+
 static void offer(struct rib *rib, const struct static_route *wanted,
-                  const struct router_links *links)
+                  const struct router_links *links, const struct gateway_watch *watch)
 {
     static const uint8_t kinds[] = {KIND_PLAIN, KIND_EXTERNAL_1, KIND_EXTERNAL_2};
     struct nexthop hops[GROUP_MAX_HOPS];
     struct group_spec spec = {.action = wanted->action, .hops = hops};
+    uint32_t lowest = wanted->hops.count > 0 ? UINT8_MAX : wanted->distance;
     VEC_FOR_EACH (via, &wanted->hops) {
-        hops[spec.hop_count] = via->hop;
-        hops[spec.hop_count].ifindex = find_interface(links, via);
-        spec.hop_count += hops[spec.hop_count].ifindex != 0;
+        struct nexthop hop = via->hop;
+        uint32_t distance = via->distance ?: wanted->distance;
+        hop.ifindex = find_interface(links, via);
+        if (!is_usable(watch, &hop, wanted->bfd) || distance > lowest)
+            continue;
+        if (distance < lowest)
+            spec.hop_count = 0;
+        lowest = distance;
+        hops[spec.hop_count++] = hop;
     }
     if (spec.action == ACTION_FORWARD && spec.hop_count == 0)
         return;
@@ -46,18 +59,20 @@ static void offer(struct rib *rib, const struct static_route *wanted,
         .metric = wanted->metric,
         .tag = wanted->tag,
         .source = SOURCE_STATIC,
+        .distance = lowest,
         .kind = kinds[wanted->metric_type],
     };
     rib_offer(rib, &wanted->prefix, &route);
     group_release(route.group);
 }
 
-void statics_refresh(struct rib *rib, const struct config *config, const struct router_links *links)
+void statics_refresh(struct rib *rib, const struct config *config, const struct router_links *links,
+                     const struct gateway_watch *watch)
 {
     rib_mark(rib, AF_INET, SOURCE_STATIC);
     rib_mark(rib, AF_INET6, SOURCE_STATIC);
     VEC_FOR_EACH (route, &config->routes)
-        offer(rib, route, links);
+        offer(rib, route, links, watch);
     rib_sweep(rib, AF_INET, SOURCE_STATIC);
     rib_sweep(rib, AF_INET6, SOURCE_STATIC);
 }

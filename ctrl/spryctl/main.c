@@ -13,6 +13,7 @@
 
 struct options {
     const char *socket;
+    const char *since;
     bool as_json;
 };
 
@@ -22,7 +23,7 @@ static void print_help(void)
          "spryd.\n\nCommands:");
     for (int id = 0; id < COMMAND_COUNT; id++) {
         AUTO_FREE char *usage = command_usage(id);
-        printf("  %-22s %s\n", usage, commands[id].summary);
+        printf("  %-29s  %s\n", usage, commands[id].summary);
     }
     puts("\nOptions:\n"
          "  -s, --socket SOCKET    default: $SPRY_SOCKET, or this network namespace's daemon\n"
@@ -34,11 +35,9 @@ static void print_help(void)
 static struct options parse_options(int argc, char **argv)
 {
     static const struct option known[] = {
-        {"socket", required_argument, NULL, 's'},
-        {"json", no_argument, NULL, 'j'},
-        {"help", no_argument, NULL, 'h'},
-        {"version", no_argument, NULL, 'V'},
-        {0},
+        {"socket", required_argument, NULL, 's'}, {"json", no_argument, NULL, 'j'},
+        {"since", required_argument, NULL, 'S'},  {"help", no_argument, NULL, 'h'},
+        {"version", no_argument, NULL, 'V'},      {0},
     };
     struct options options = {.socket = getenv("SPRY_SOCKET")};
     for (int option; (option = next_option(argc, argv, ":s:h", known)) != -1;) {
@@ -48,6 +47,9 @@ static struct options parse_options(int argc, char **argv)
             break;
         case 'j':
             options.as_json = true;
+            break;
+        case 'S':
+            options.since = optarg;
             break;
         case 'h':
             print_help();
@@ -80,8 +82,13 @@ static int await_successor(const char *socket, struct error *error)
 int main(int argc, char **argv)
 {
     struct options options = parse_options(argc, argv);
-    const char *const *words = (const char *const *)argv + optind;
     size_t count = (size_t)(argc - optind);
+    AUTO_FREE const char **words =
+        memcpy(xcalloc(count + 2, sizeof(*words)), argv + optind, count * sizeof(*words));
+    if (options.since) {
+        words[count++] = "--since";
+        words[count++] = options.since;
+    }
     struct command command;
     struct error error;
     if (count > 0 && strcmp(words[0], "help") == 0) {

@@ -4,6 +4,7 @@
 
 #include "ospf/inspect.h"
 #include "spryd/life_cycle.h"
+#include "spryd/steering.h"
 #include "spryd/views/monitor.h"
 #include "spryd/views/topology_export.h"
 #include "spryd/views/views.h"
@@ -19,6 +20,7 @@ static void reload(struct daemon *daemon, struct reply *reply)
     struct report *report = reply_report(reply);
     report_warnings(daemon, report, json_array());
     report_note(report, "Reloaded.");
+    report_field(report, "changed", json_text(daemon->reload_changes));
     report_detail(report, "reloaded", json_true());
 }
 
@@ -88,10 +90,18 @@ static const struct {
     [COMMAND_SHOW_COUNTERS] = {show_counters},
     [COMMAND_SHOW_RULES] = {show_rules, true},
     [COMMAND_SHOW_TOPOLOGY] = {show_topology},
+    [COMMAND_SHOW_EVENTS] = {show_events},
+    [COMMAND_SHOW_CONFIG] = {show_config, true},
+    [COMMAND_SHOW_BFD] = {show_bfd},
     [COMMAND_LOOKUP] = {show_lookup},
     [COMMAND_VERIFY] = {show_differences, true},
     [COMMAND_MONITOR] = {monitor_subscribe, true},
     [COMMAND_TOP] = {refuse},
+    [COMMAND_CLEAR_NEIGHBOR] = {clear_neighbors},
+    [COMMAND_CLEAR_COUNTERS] = {clear_counters},
+    [COMMAND_DRAIN] = {set_drained},
+    [COMMAND_UNDRAIN] = {set_drained},
+    [COMMAND_LOG] = {set_log_level},
     [COMMAND_RELOAD] = {reload},
     [COMMAND_RESTART] = {restart, true},
 };

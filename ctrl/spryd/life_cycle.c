@@ -9,6 +9,7 @@
 #include "linux/sockets/protocol_sockets.h"
 #include "spryd/commands.h"
 #include "spryd/host/address_memory.h"
+#include "spryd/host/history.h"
 #include "spryd/host/identity.h"
 #include "spryd/host/interfaces.h"
 #include "spryd/host/router_host.h"
@@ -23,7 +24,15 @@ static void receive_datagram(void *context, const struct datagram *datagram)
 
 static void neighbor_changed(void *daemon, const struct neighbor_info *neighbor)
 {
+    history_follow_neighbor(daemon, neighbor);
     monitor_neighbor_changed(daemon, neighbor);
+}
+
+static void note_spf(void *daemon, enum protocol protocol, uint32_t area, const char *cause)
+{
+    char *what = xasprintf("%s: SPF ran in area %s", protocols[protocol].name, quad_text(area).s);
+    log_debug("%s: %s", what, cause);
+    history_note(daemon, EVENT_SPF, what, cause);
 }
 
 static void may_exit(void *context)
@@ -38,12 +47,14 @@ static void link_changed(void *context, const struct link_info *link)
 {
     struct daemon *daemon = context;
     struct error error;
+    history_follow_link(daemon, link, true);
     if (daemon->ready && !interfaces_update(daemon, link, &error))
         log_error("%s", error.text);
 }
 
 static void link_removed(void *context, const struct link_info *link)
 {
+    history_follow_link(context, link, false);
     interfaces_remove(context, link->ifindex);
 }
 
@@ -70,6 +81,7 @@ static void kernel_loaded(void *context)
     struct daemon *daemon = context;
     struct error error;
     take_over(daemon);
+    router_host_follow_config(daemon);
     if (!interfaces_update_all(daemon, &error) || !dataplane_start(daemon->dataplane, &error)) {
         daemon_fail(daemon, &error);
         return;
@@ -102,7 +114,10 @@ static void start_loop(struct daemon *daemon)
     daemon->sockets = protocol_sockets_new(daemon->loop, receive_datagram, daemon);
     router_host_init(daemon);
     daemon->host.neighbor_changed = neighbor_changed;
+    daemon->host.note_spf = note_spf;
     daemon->host.may_exit = may_exit;
+    rib_set_clock(daemon->rib, daemon->host.timers);
+    history_start(daemon);
     daemon->started = daemon_now(daemon);
     list_init(&daemon->monitors);
     daemon->signals = (struct watch){process_catch_signals(), read_signals, daemon};
@@ -129,6 +144,8 @@ static void start_router(struct daemon *daemon)
         .context = daemon,
     };
     kernel_listen(daemon->kernel, &daemon->kernel_listener);
+    KERNEL_FOR_EACH_LINK (link, daemon->kernel)
+        history_follow_link(daemon, &link->info, true);
 }
 
 static bool join_kernel(struct daemon *daemon, struct error *error)
@@ -219,9 +236,12 @@ void daemon_finish(struct daemon *daemon)
     address_memory_free(daemon->addresses);
     VEC_FREE(&daemon->interfaces);
     protocol_sockets_free(daemon->sockets);
+    history_free(daemon->history);
+    json_decref(daemon->cleared_counts);
     rib_free(daemon->rib);
     close(daemon->signals.fd);
     loop_free(daemon->loop);
     config_free(daemon->config);
     free(daemon->reload_error);
+    free(daemon->reload_changes);
 }

@@ -1,5 +1,8 @@
 /* Taking a new configuration while running. */
+#include "config/describe.h"
+#include "spryd/host/history.h"
 #include "spryd/host/interfaces.h"
+#include "spryd/host/router_host.h"
 #include "spryd/life_cycle.h"
 #include "spryd/metrics/http.h"
 
@@ -20,7 +23,10 @@ static void adopt(struct daemon *daemon, struct config *config)
 {
     struct config *old = daemon->config;
     daemon->config = config;
+    free(daemon->reload_changes);
+    daemon->reload_changes = config_changes(old, config);
     log_set_level(config->log_level);
+    router_host_follow_config(daemon);
     router_configure(daemon->router, config);
     config_free(old);
 }
@@ -79,10 +85,13 @@ bool daemon_reload(struct daemon *daemon, struct error *error)
     if (!reloaded) {
         config_free(config);
         log_error("%s; the old configuration keeps running", error->text);
+        history_note(daemon, EVENT_RELOAD, xstrdup("a reload was refused"), error->text);
         return false;
     }
     VEC_FOR_EACH (warning, &daemon->config->warnings)
         log_warning("%s", *warning);
-    log_info("reloaded the configuration");
+    AUTO_FREE char *cause = xasprintf("it changed %s", daemon->reload_changes);
+    log_info("reloaded the configuration: %s", cause);
+    history_note(daemon, EVENT_RELOAD, xstrdup("the configuration was reloaded"), cause);
     return true;
 }

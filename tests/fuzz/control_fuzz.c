@@ -38,12 +38,16 @@ static char *request_from(const char *text)
 
 static void make_seeds(void)
 {
-    static const char *const arguments[] = {
-        [TAKES_NOTHING] = "", [TAKES_ADDRESS] = " 198.18.0.1", [MAY_TAKE_PREFIX] = " 2001:2::/48"};
+    static const char *const arguments[ARGUMENT_KIND_COUNT] = {[TAKES_NEIGHBOR] = " all",
+                                                               [TAKES_LEVEL] = " off",
+                                                               [MAY_TAKE_SINCE] = " --since 1m",
+                                                               [TAKES_ADDRESS] = " 198.18.0.1",
+                                                               [MAY_TAKE_ROUTES] = " 2001:2::/48"};
     for (int id = 0; id < COMMAND_COUNT; id++) {
         const struct command_info *info = &commands[id];
-        AUTO_FREE char *words = xasprintf("%d%s%s%s", id % 2, info->under_show ? "show " : "",
-                                          info->name, arguments[info->argument]);
+        AUTO_FREE char *words =
+            xasprintf("%d%s%s%s%s", id % 2, info->verb ?: "", info->verb ? " " : "", info->name,
+                      arguments[info->argument] ?: "");
         AUTO_FREE char *request = request_from(words);
         fuzz_add_texts((const char *[]){words, request}, 2);
     }

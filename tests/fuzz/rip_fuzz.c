@@ -70,7 +70,7 @@ static void cause(struct rip_rig *rig, enum event event, const struct datagram *
     if (event == LINK_FLAP)
         engine->ops->remove_link(engine, last->ifindex);
     else if (event == BFD_FAILURE)
-        engine->ops->lose_neighbor(engine, last->ifindex, &last->source);
+        engine->ops->lose_neighbor(engine, last->ifindex, &last->source, "BFD lost it");
     else if (event == EXPORT || event == UNEXPORT)
         engine->ops->export_route(engine, &far,
                                   event == EXPORT ? &(struct exported_route){2} : NULL);

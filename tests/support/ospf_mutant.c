@@ -168,7 +168,8 @@ static void cause(const struct session *session, enum event event, const struct 
         domain_set_carrier(net, at->link.ifindex, false);
         domain_set_carrier(net, at->link.ifindex, true);
     } else if (event == BFD_FAILURE) {
-        engine->ops->lose_neighbor(engine, at->link.ifindex, &at->link.addresses.items->local);
+        engine->ops->lose_neighbor(engine, at->link.ifindex, &at->link.addresses.items->local,
+                                   "BFD lost it");
     }
 }
 

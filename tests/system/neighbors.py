@@ -27,7 +27,7 @@ def counter(router, part, name):
 def losses(router):
     """The lines of its log that tell of a neighbour going down."""
     return [line for line in router.log().splitlines()
-            if "neighbour" in line and line.endswith("is down")]
+            if "neighbour" in line and " is down" in line]
 
 
 def edit(node, file, old, new, then=None):

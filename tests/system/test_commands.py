@@ -48,7 +48,8 @@ def test_output_to_a_full_disk_is_a_failure(command):
 
 
 @pytest.mark.parametrize("words, hint", [
-    ("show route", "did you mean 'routes'"),
+    ("show ruotes", "did you mean 'routes'"),
+    ("show r", "could be 'routes' or 'rules'"),
     ("relaod", "did you mean 'reload'"),
     ("neighbors", "did you mean 'show neighbors'"),
     ("--jsn show status", "did you mean '--json'"),

@@ -101,7 +101,7 @@ OSPF_TEST(silence_bfd_and_a_goodbye_each_end_an_adjacency)
 
     struct engine *first = net->routers[1]->engine;
     struct datagram second = domain_envelope(domain_port(net, 2, 1));
-    first->ops->lose_neighbor(first, 1, &second.source);
+    first->ops->lose_neighbor(first, 1, &second.source, "BFD lost it");
     domain_run(net, 0);
     assert_subnet(net, 1, 102, "none");
 

@@ -123,7 +123,7 @@ OSPF_TEST(help_outlasts_bfd_but_not_the_grace_period)
     stop_for_restart(net, 2, true);
     struct engine *helper = net->routers[1]->engine;
     struct datagram restarter = domain_envelope(domain_port(net, 2, 1));
-    helper->ops->lose_neighbor(helper, 1, &restarter.source);
+    helper->ops->lose_neighbor(helper, 1, &restarter.source, "BFD lost it");
     domain_run(net, GRACE - 5 * SEC);
     assert_neighbor(net, 1, 2, "full, restarting");
     assert_subnet(net, 1, 102, "2 via 2");

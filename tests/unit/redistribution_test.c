@@ -36,7 +36,7 @@ static void set_port(uint32_t ifindex, const char *address, bool up)
     interface_config_free(port->config);
     port->config = config_interface(world.config, link.name);
     link_info_free(&link);
-    statics_refresh(world.host.rib, world.config, &world.links);
+    statics_refresh(world.host.rib, world.config, &world.links, NULL);
     exporter_set_links(world.exporters[PROTOCOL_OSPF2], &world.links);
 }
 

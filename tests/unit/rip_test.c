@@ -260,7 +260,7 @@ RIG_TEST(a_lost_neighbor_takes_only_its_own_routes)
     rip_rig_hear(rig, 1, 2, 7, 3);
     rip_rig_hear(rig, 1, 3, 8, 3);
     struct ip_addr lost = rip_rig_neighbor(rig, 1, 2);
-    rig->engine->ops->lose_neighbor(rig->engine, 1, &lost);
+    rig->engine->ops->lose_neighbor(rig->engine, 1, &lost, "BFD lost it");
     assert_null(rip_rig_route(rig, 7));
     assert_non_null(rip_rig_route(rig, 8));
 }

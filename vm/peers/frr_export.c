@@ -75,7 +75,8 @@ static void write_static_entries(struct route_map *map, const struct export_conf
         struct route_filter exactly = {
             .prefix = route->prefix, .min_len = route->prefix.len, .max_len = route->prefix.len};
         struct export_config as = export_of_static(policy, route);
-        bool permitted = policy_permits(policy, &route->prefix, route->tag);
+        bool permitted =
+            policy_permits(policy, &(struct filter_subject){&route->prefix, route->tag});
         write_entry(map, &exactly, NULL, permitted ? &as : NULL);
     }
 }

@@ -154,9 +154,46 @@ static void add_interface(struct peer *peer, const char *name, const struct topo
         refuse(peer, "measured costs");
 }
 
+static bool has_plain_exports(const struct export_config *policy)
+{
+    bool is_plain = policy->limit == 0;
+    VEC_FOR_EACH (filter, &policy->filters)
+        is_plain &= !filter->protocol && !filter->interface[0];
+    for (const struct source_export *source = policy->by_source;
+         source < policy->by_source + SOURCE_COUNT; source++)
+        is_plain &= !source->has_metric && !source->metric_type && !source->tag;
+    return is_plain;
+}
+
+static bool has_plain_imports(const struct import_config *import, enum route_source source)
+{
+    return import->distance == route_sources[source].distance &&
+           import->max_paths == GROUP_MAX_HOPS && import->filters.count == 0;
+}
+
+/* To pass over these would give other routes than the topology asks for. */
+static void check_policy(struct peer *peer)
+{
+    const struct config *config = peer->config;
+    bool is_plain = has_plain_exports(&config->ospf_export) &&
+                    has_plain_exports(&config->rip_export) &&
+                    has_plain_imports(&config->ospf_import, SOURCE_OSPF) &&
+                    has_plain_imports(&config->rip_import, SOURCE_RIP) && !config->routes_use_bfd;
+    VEC_FOR_EACH (area, &config->ospf.areas)
+        is_plain &= area->imports.count + area->exports.count == 0;
+    VEC_FOR_EACH (route, &config->routes) {
+        is_plain &= route->distance == route_sources[SOURCE_STATIC].distance;
+        VEC_FOR_EACH (via, &route->hops)
+            is_plain &= via->distance == 0;
+    }
+    if (!is_plain)
+        refuse(peer, "translation of this route policy; write it in that daemon's own words");
+}
+
 /* Settings of Spry's own workings, such as xdp and metrics, are passed over. */
 static void translate(struct peer *peer)
 {
+    check_policy(peer);
     add_interface(peer, "lo", NULL);
     VEC_FOR_EACH (port, &peer->node->ports)
         add_interface(peer, (*port)->name, *port);

@@ -75,6 +75,10 @@ bool kernel_dump_neighbors(struct kernel *kernel, kernel_neighbor_visitor *visit
 /* Acts on the neighbour as a packet to it would: the kernel resolves it, or probes a stale one. */
 void kernel_use_neighbor(struct kernel *kernel, uint32_t ifindex, const struct ip_addr *address);
 
+/* For Spry's routes: IPv4, IPv6; AF_UNSPEC for none. Each is used while the machine has it. */
+void kernel_prefer_sources(struct kernel *kernel, const struct ip_addr sources[2]);
+bool kernel_has_address(const struct kernel *kernel, const struct ip_addr *address);
+
 /* Writes every pending route now. Otherwise they go in slices, from the loop. */
 void kernel_flush(struct kernel *kernel);
 /* For a clean stop: removes all of Spry's routes from the kernel now, and writes no more. */

@@ -102,7 +102,7 @@ void route_writer_retry_refused(struct route_writer *writer);
 /* A dump: mark, report each of Spry's routes in it, and have the missing ones written again. */
 void route_writer_mark(struct route_writer *writer);
 void route_writer_found(struct route_writer *writer, const struct prefix *prefix,
-                        const struct route *route);
+                        const struct route *route, const struct ip_addr *source);
 void route_writer_sweep(struct route_writer *writer);
 
 /* route_wanted.c */

@@ -134,7 +134,7 @@ static void handle_route(struct route_reader *reader, struct nlmsghdr *message)
     bool own = source_is_own(route.route.source), added = message->nlmsg_type == RTM_NEWROUTE;
     if (!own)
         apply_event(reader, message, &route);
-    if (route.paths.table == RT_TABLE_MAIN && route.route.metric == RIB_KERNEL_METRIC)
+    if (own || (route.paths.table == RT_TABLE_MAIN && route.route.metric == RIB_KERNEL_METRIC))
         route_writer_repair(reader->kernel->writer, &route.prefix,
                             own && added ? &route.route : NULL);
     if (!added)

@@ -24,9 +24,10 @@ struct kernel_route {
     struct route_paths paths;
     struct prefix prefix;
     struct route route; /* holds a reference to its group */
-    bool dead;          /* the kernel skips it, as all its links are down */
-    usec_t lifetime;    /* what is left of it; 0 for no limit, and negative if it is over */
-    bool shared;        /* its place, a prefix and a metric, holds more than this one route */
+    struct ip_addr preferred_source;
+    bool dead;       /* the kernel skips it, as all its links are down */
+    usec_t lifetime; /* what is left of it; 0 for no limit, and negative if it is over */
+    bool shared;     /* its place, a prefix and a metric, holds more than this one route */
 };
 
 struct route_parser {
@@ -49,9 +50,10 @@ const struct nexthop_group *group_of_live_hops(const struct nexthop_group *all);
 /* The kernel skips a route with these paths. */
 bool group_is_dead(const struct nexthop_group *all);
 
-/* Both are for Spry's own routes. */
-struct nl_msg *route_write_request(const struct prefix *prefix, const struct route *route);
-struct nl_msg *route_delete_request(const struct prefix *prefix, uint8_t protocol);
+/* Both are for Spry's own routes, by the kernel's metric. `source` may be AF_UNSPEC. */
+struct nl_msg *route_write_request(const struct prefix *prefix, const struct route *route,
+                                   const struct ip_addr *source);
+struct nl_msg *route_delete_request(const struct prefix *prefix, uint8_t protocol, uint32_t metric);
 
 /* Folds a dump into one route for each place. Routes that share a place come in a row. */
 struct route_dump {

@@ -86,6 +86,9 @@ static enum route_source source_of(const struct rtmsg *header, uint32_t metric,
     if (header->rtm_table == RT_TABLE_MAIN && metric == RIB_KERNEL_METRIC &&
         source_is_own(source_with_protocol(protocol)))
         return source_with_protocol(protocol);
+    if (header->rtm_table == RT_TABLE_MAIN && metric >= RIB_KERNEL_METRIC &&
+        source_is_own(source_with_cost_protocol(protocol)))
+        return source_with_cost_protocol(protocol);
     bool direct = hops->count == 1 && hops->items[0].gateway.family == AF_UNSPEC;
     return protocol == RTPROT_KERNEL && header->rtm_type == RTN_UNICAST && direct ? SOURCE_CONNECTED
                                                                                   : SOURCE_KERNEL;
@@ -124,6 +127,7 @@ bool route_parse(struct route_parser *parser, struct nlmsghdr *message, struct k
     /* A route for one TOS or one source comes before the others, and only the kernel can tell. */
     route->shared = header->rtm_tos != 0 || header->rtm_src_len != 0;
     uint32_t metric = route->shared ? 0 : attr_u32(attrs[RTA_PRIORITY]);
+    route->preferred_source = attr_address(attrs[RTA_PREFSRC], header->rtm_family);
     route->lifetime = lifetime_of(attrs[RTA_CACHEINFO]);
     struct group_spec spec = {
         .action = route->shared ? ACTION_KERNEL : action_of(header, &hops),

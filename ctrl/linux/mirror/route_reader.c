@@ -25,7 +25,8 @@ static void found_in_dump(void *context, const struct kernel_route *route)
 {
     struct route_reader *reader = context;
     if (source_is_own(route->route.source)) {
-        route_writer_found(reader->kernel->writer, &route->prefix, &route->route);
+        route_writer_found(reader->kernel->writer, &route->prefix, &route->route,
+                           &route->preferred_source);
         return;
     }
     bool touched = prefix_table_get(&reader->touched, &route->prefix);

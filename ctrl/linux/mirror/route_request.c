@@ -1,7 +1,7 @@
 /* Builds the messages that write Spry's routes. */
 #include "linux/mirror/route_message.h"
 
-static struct nl_msg *request_for(int type, int flags, const struct prefix *prefix,
+static struct nl_msg *request_for(int type, int flags, const struct prefix *prefix, uint32_t metric,
                                   struct rtmsg header)
 {
     header.rtm_family = prefix->addr.family;
@@ -9,7 +9,7 @@ static struct nl_msg *request_for(int type, int flags, const struct prefix *pref
     header.rtm_table = RT_TABLE_MAIN;
     struct nl_msg *request = netlink_message(type, flags, &header, sizeof(header));
     nla_put(request, RTA_DST, (int)ip_size(prefix->addr.family), prefix->addr.bytes);
-    nla_put_u32(request, RTA_PRIORITY, RIB_KERNEL_METRIC);
+    nla_put_u32(request, RTA_PRIORITY, metric);
     return request;
 }
 
@@ -49,7 +49,8 @@ static void put_multipath(struct nl_msg *request, int family, const struct nexth
     nla_nest_end(request, list);
 }
 
-struct nl_msg *route_write_request(const struct prefix *prefix, const struct route *route)
+struct nl_msg *route_write_request(const struct prefix *prefix, const struct route *route,
+                                   const struct ip_addr *source)
 {
     const struct nexthop_group *group = route->group;
     struct rtmsg header = {.rtm_protocol = route->protocol, .rtm_type = RTN_UNICAST};
@@ -61,7 +62,9 @@ struct nl_msg *route_write_request(const struct prefix *prefix, const struct rou
             header.rtm_scope = RT_SCOPE_LINK;
     }
     struct nl_msg *request =
-        request_for(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, prefix, header);
+        request_for(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, prefix, route->metric, header);
+    if (source->family && group->action == ACTION_FORWARD)
+        nla_put(request, RTA_PREFSRC, (int)ip_size(source->family), source->bytes);
     if (group->hop_count == 1) {
         nla_put_u32(request, RTA_OIF, group->hops[0].ifindex);
         put_gateway(request, prefix->addr.family, &group->hops[0].gateway);
@@ -71,8 +74,8 @@ struct nl_msg *route_write_request(const struct prefix *prefix, const struct rou
     return request;
 }
 
-struct nl_msg *route_delete_request(const struct prefix *prefix, uint8_t protocol)
+struct nl_msg *route_delete_request(const struct prefix *prefix, uint8_t protocol, uint32_t metric)
 {
     struct rtmsg header = {.rtm_protocol = protocol, .rtm_scope = RT_SCOPE_NOWHERE};
-    return request_for(RTM_DELROUTE, 0, prefix, header);
+    return request_for(RTM_DELROUTE, 0, prefix, metric, header);
 }

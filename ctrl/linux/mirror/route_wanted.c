@@ -42,5 +42,7 @@ struct route route_wanted(const struct kernel *kernel, const struct prefix *pref
             return (struct route){0};
     }
     return (struct route){.group = group_intern(rib_groups(kernel->rib), &spec),
-                          .protocol = route_sources[own->source].protocol};
+                          .metric = route_kernel_metric(own),
+                          .protocol = own->by_cost ? route_sources[own->source].cost_protocol
+                                                   : route_sources[own->source].protocol};
 }

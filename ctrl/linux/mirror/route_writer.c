@@ -18,6 +18,7 @@ struct own_route {
     bool queued;
     bool unseen;
     bool refused;
+    uint32_t metric; /* of the route that is in the kernel */
 };
 
 struct batch {
@@ -26,7 +27,8 @@ struct batch {
     size_t size;
     struct {
         struct own_route *own;
-        uint8_t protocol; /* once it is written */
+        uint32_t metric; /* these two once it is written */
+        uint8_t protocol;
         bool refused;
     } items[BATCH_ROUTES];
     uint8_t bytes[BATCH_BYTES];
@@ -43,7 +45,9 @@ struct route_writer {
     struct timer write;
     struct timer retry;
     struct log_limit refusal_limit;
-    bool adopting; /* the rib is being told of a route that the kernel already has */
+    struct ip_addr preferred[2]; /* IPv4, IPv6 */
+    struct ip_addr sources[2];   /* those of them that the machine has */
+    bool adopting;               /* the rib is being told of a route that the kernel already has */
     bool stopped;
 };
 
@@ -76,14 +80,52 @@ static void enqueue(struct route_writer *writer, struct own_route *own)
     timer_start_within(&writer->write, 0);
 }
 
+bool kernel_has_address(const struct kernel *kernel, const struct ip_addr *address)
+{
+    struct prefix host = prefix_of_host(address);
+    const struct route *route = rib_routes(kernel->rib, &host);
+    return route && route->source == SOURCE_LOCAL;
+}
+
+/* The kernel refuses a source that is not its own, and removes IPv4 routes along with theirs. */
+static void review_sources(struct route_writer *writer)
+{
+    for (int ipv6 = 0; ipv6 < 2; ipv6++) {
+        struct ip_addr source = writer->preferred[ipv6];
+        if (source.family && !kernel_has_address(writer->kernel, &source))
+            source = (struct ip_addr){0};
+        if (ip_equal(&source, &writer->sources[ipv6]))
+            continue;
+        writer->sources[ipv6] = source;
+        HASH_FOR_EACH (own, &writer->routes, struct own_route, node)
+            if ((own->prefix.addr.family == AF_INET6) == ipv6)
+                enqueue(writer, own);
+    }
+}
+
+void kernel_prefer_sources(struct kernel *kernel, const struct ip_addr sources[2])
+{
+    memcpy(kernel->writer->preferred, sources, sizeof(kernel->writer->preferred));
+    review_sources(kernel->writer);
+}
+
+static const struct ip_addr *source_for(const struct route_writer *writer,
+                                        const struct prefix *prefix)
+{
+    return &writer->sources[prefix->addr.family == AF_INET6];
+}
+
 static void rib_changed(void *context, const struct prefix *prefix, const struct rib_choice *before,
                         const struct rib_choice *after)
 {
     struct route_writer *writer = context;
     const struct route *old = before->own, *new = after->own;
+    if (ip_equal(&prefix->addr, &writer->preferred[prefix->addr.family == AF_INET6]))
+        review_sources(writer);
     if (writer->adopting || (!old && !new))
         return;
-    if (!old || !new ||
+    if (!old || !new || old->by_cost != new->by_cost ||
+        route_kernel_metric(old) != route_kernel_metric(new) ||
         route_sources[old->source].protocol != route_sources[new->source].protocol ||
         !group_same_primaries(old->group, new->group))
         enqueue(writer, entry_for(writer, prefix));
@@ -110,7 +152,7 @@ static void forget_if_unused(struct route_writer *writer, struct own_route *own)
 }
 
 static void append(struct batch *batch, struct own_route *own, struct nl_msg *request,
-                   uint8_t protocol)
+                   const struct route *written)
 {
     struct nlmsghdr *header = nlmsg_hdr(request);
     header->nlmsg_seq = batch->count;
@@ -118,7 +160,8 @@ static void append(struct batch *batch, struct own_route *own, struct nl_msg *re
     batch->size += NLMSG_ALIGN(header->nlmsg_len);
     nlmsg_free(request);
     batch->items[batch->count].own = own;
-    batch->items[batch->count].protocol = protocol;
+    batch->items[batch->count].protocol = written->protocol;
+    batch->items[batch->count].metric = written->metric;
     batch->items[batch->count++].refused = false;
 }
 
@@ -130,10 +173,12 @@ static void add_to_batch(struct batch *batch, struct own_route *own)
         wanted = route_wanted(writer->kernel, &own->prefix);
     own->queued = own->unseen = false;
     if (wanted.group) {
-        append(batch, own, route_write_request(&own->prefix, &wanted), wanted.protocol);
+        append(batch, own,
+               route_write_request(&own->prefix, &wanted, source_for(writer, &own->prefix)),
+               &wanted);
         group_release(wanted.group);
     } else if (own->protocol) {
-        append(batch, own, route_delete_request(&own->prefix, own->protocol), 0);
+        append(batch, own, route_delete_request(&own->prefix, own->protocol, own->metric), &wanted);
         route_reader_note_removal(writer->kernel->reader, own->prefix.addr.family);
     } else {
         set_refused(writer, own, false);
@@ -160,12 +205,20 @@ static void read_refusal(void *context, struct nlmsghdr *message)
                                      : netlink_explain(&writer->socket, result));
 }
 
-static void conclude(struct route_writer *writer, struct own_route *own, uint8_t protocol,
-                     bool refused)
+static void delete_now(struct route_writer *writer, const struct prefix *prefix, uint8_t protocol,
+                       uint32_t metric)
 {
-    /* The route that should have been replaced is obsolete all the same. */
-    if (refused && own->protocol)
-        netlink_ask(&writer->socket, route_delete_request(&own->prefix, own->protocol), NULL, NULL);
+    netlink_ask(&writer->socket, route_delete_request(prefix, protocol, metric), NULL, NULL);
+    route_reader_note_removal(writer->kernel->reader, prefix->addr.family);
+}
+
+static void conclude(struct route_writer *writer, struct own_route *own, uint8_t protocol,
+                     uint32_t metric, bool refused)
+{
+    /* The old route is obsolete also if the new one was refused, or stands at another metric. */
+    if (own->protocol && (refused || (protocol && metric != own->metric)))
+        delete_now(writer, &own->prefix, own->protocol, own->metric);
+    own->metric = metric;
     own->protocol = refused ? 0 : protocol;
     writer->kernel->counters.routes_written += !refused;
     set_refused(writer, own, refused);
@@ -194,7 +247,8 @@ static void write_batch(struct route_writer *writer)
     if (lost)
         route_reader_request_resync(writer->kernel->reader);
     for (size_t i = 0; i < batch.count; i++)
-        conclude(writer, batch.items[i].own, batch.items[i].protocol, batch.items[i].refused);
+        conclude(writer, batch.items[i].own, batch.items[i].protocol, batch.items[i].metric,
+                 batch.items[i].refused);
 }
 
 /* Until the table has been read, it is not known whose routes a write would replace. */
@@ -222,12 +276,25 @@ static void retry_refused(void *context)
     timer_start(&writer->retry, RETRY_DELAY);
 }
 
+/* A crash between two steps of a change of metric leaves two routes, of which one must go. */
+static bool remove_if_second(struct route_writer *writer, struct own_route *own,
+                             const struct route *found)
+{
+    if (!own->protocol || own->metric == found->metric)
+        return false;
+    delete_now(writer, &own->prefix, found->protocol, found->metric);
+    enqueue(writer, own);
+    return true;
+}
+
 void route_writer_repair(struct route_writer *writer, const struct prefix *prefix,
                          const struct route *added)
 {
     struct own_route *own = entry_for(writer, prefix);
-    if (added)
+    if (added && !remove_if_second(writer, own, added)) {
         own->protocol = added->protocol;
+        own->metric = added->metric;
+    }
     enqueue(writer, own);
 }
 
@@ -255,24 +322,32 @@ void route_writer_mark(struct route_writer *writer)
 }
 
 void route_writer_found(struct route_writer *writer, const struct prefix *prefix,
-                        const struct route *route)
+                        const struct route *route, const struct ip_addr *source)
 {
     struct rib *rib = writer->kernel->rib;
+    struct own_route *own = entry_for(writer, prefix);
+    if (remove_if_second(writer, own, route))
+        return;
     if (!kernel_is_loaded(writer->kernel) && !rib_choose(rib_routes(rib, prefix)).own &&
         (route->group->action != ACTION_FORWARD || route->group->hop_count > 0)) {
         writer->adopting = true;
         struct route stale = *route;
         stale.stale = true;
+        stale.by_cost = route->protocol == route_sources[route->source].cost_protocol;
+        stale.metric -= stale.by_cost ? RIB_KERNEL_METRIC : 0;
         rib_offer(rib, prefix, &stale);
         writer->adopting = false;
     }
     struct route wanted = route_wanted(writer->kernel, prefix);
-    struct own_route *own = entry_for(writer, prefix);
     /* If it has been written since the mark, this may be old news. */
     if (own->unseen || !own->protocol)
         own->protocol = route->protocol;
+    own->metric = route->metric;
     own->unseen = false;
-    if (!route_same(&wanted, route))
+    bool has_other_source = route->group->action == ACTION_FORWARD &&
+                            (ip_is_zero(source) ? source_for(writer, prefix)->family != AF_UNSPEC
+                                                : !ip_equal(source, source_for(writer, prefix)));
+    if (!route_same(&wanted, route) || wanted.metric != route->metric || has_other_source)
         enqueue(writer, own);
     group_release(wanted.group);
 }

@@ -122,7 +122,7 @@ void ospf_update_virtual_links(struct ospf *ospf, uint32_t transit);
 struct neighbor *ospf_new_neighbor(struct iface *iface, uint32_t router_id,
                                    const struct ip_addr *address);
 void ospf_neighbor_event(struct neighbor *neighbor, enum neighbor_event event);
-void ospf_kill_neighbor(struct neighbor *neighbor);
+void ospf_kill_neighbor(struct neighbor *neighbor, const char *cause);
 void ospf_set_problem(struct neighbor *neighbor, const char *problem);
 /* Leaves as its problem only what differs although its hellos are accepted. */
 void ospf_review_problem(struct neighbor *neighbor);

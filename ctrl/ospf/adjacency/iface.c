@@ -37,7 +37,9 @@ void ospf_stop_iface(struct iface *iface)
         return;
     iface->state = IFACE_DOWN;
     while (iface->neighbors.count > 0)
-        ospf_kill_neighbor(iface->neighbors.items[iface->neighbors.count - 1]);
+        ospf_kill_neighbor(iface->neighbors.items[iface->neighbors.count - 1],
+                           iface->link.up ? "the interface's settings changed"
+                                          : "the link went down");
     ospf_forget_refusal(iface, NULL);
     ospf_end_standby(iface);
     ospf_stop_flooding(iface);
@@ -203,7 +205,7 @@ void ospf_update_iface(struct iface *iface, const struct link_info *link,
         /* A neighbour that speaks from a VRRP address is no next hop once that has moved here. */
         for (size_t i = iface->neighbors.count; i-- > 0;)
             if (link_has_address(link, &iface->neighbors.items[i]->address))
-                ospf_kill_neighbor(iface->neighbors.items[i]);
+                ospf_kill_neighbor(iface->neighbors.items[i], "its address moved here");
         note_change(iface);
         ospf_review_virtual_ends(iface->area, 0);
     }

@@ -33,18 +33,21 @@ static const struct transition {
     enum neighbor_state from_lowest, from_highest;
     bool (*only_if)(const struct neighbor *neighbor);
     enum neighbor_state to;
+    const char *setback; /* its cause, if it is one */
 } transitions[] = {
     {EVENT_HELLO_RECEIVED, NEIGHBOR_DOWN, NEIGHBOR_DOWN, NULL, NEIGHBOR_INIT},
     {EVENT_TWO_WAY_RECEIVED, NEIGHBOR_INIT, NEIGHBOR_INIT, wants_adjacency, NEIGHBOR_EXSTART},
     {EVENT_TWO_WAY_RECEIVED, NEIGHBOR_INIT, NEIGHBOR_INIT, NULL, NEIGHBOR_TWO_WAY},
-    {EVENT_ONE_WAY_RECEIVED, NEIGHBOR_TWO_WAY, NEIGHBOR_FULL, NULL, NEIGHBOR_INIT},
+    {EVENT_ONE_WAY_RECEIVED, NEIGHBOR_TWO_WAY, NEIGHBOR_FULL, NULL, NEIGHBOR_INIT,
+     "its hellos no longer list this router"},
     {EVENT_ADJACENCY_OK, NEIGHBOR_TWO_WAY, NEIGHBOR_TWO_WAY, wants_adjacency, NEIGHBOR_EXSTART},
     {EVENT_ADJACENCY_OK, NEIGHBOR_EXSTART, NEIGHBOR_FULL, shuns_adjacency, NEIGHBOR_TWO_WAY},
     {EVENT_NEGOTIATION_DONE, NEIGHBOR_EXSTART, NEIGHBOR_EXSTART, NULL, NEIGHBOR_EXCHANGE},
     {EVENT_EXCHANGE_DONE, NEIGHBOR_EXCHANGE, NEIGHBOR_EXCHANGE, has_requests, NEIGHBOR_LOADING},
     {EVENT_EXCHANGE_DONE, NEIGHBOR_EXCHANGE, NEIGHBOR_EXCHANGE, NULL, NEIGHBOR_FULL},
     {EVENT_LOADING_DONE, NEIGHBOR_LOADING, NEIGHBOR_LOADING, NULL, NEIGHBOR_FULL},
-    {EVENT_EXCHANGE_FAILED, NEIGHBOR_EXCHANGE, NEIGHBOR_FULL, NULL, NEIGHBOR_EXSTART},
+    {EVENT_EXCHANGE_FAILED, NEIGHBOR_EXCHANGE, NEIGHBOR_FULL, NULL, NEIGHBOR_EXSTART,
+     "the database exchange began again"},
 };
 
 struct neighbor_info ospf_neighbor_info(const struct neighbor *neighbor)
@@ -149,7 +152,7 @@ static bool is_exchanging(enum neighbor_state state)
     return state == NEIGHBOR_EXCHANGE || state == NEIGHBOR_LOADING;
 }
 
-static void enter_state(struct neighbor *neighbor, enum neighbor_state state)
+static void enter_state(struct neighbor *neighbor, enum neighbor_state state, const char *cause)
 {
     struct ospf *ospf = neighbor->iface->ospf;
     enum neighbor_state before = neighbor->state;
@@ -169,7 +172,9 @@ static void enter_state(struct neighbor *neighbor, enum neighbor_state state)
         ospf_schedule_election(neighbor->iface, false);
     if (before == NEIGHBOR_FULL || state == NEIGHBOR_FULL)
         ospf_schedule_router_lsas(ospf);
-    ospf_report_change(neighbor);
+    struct neighbor_info info = ospf_neighbor_info(neighbor);
+    info.cause = cause;
+    ospf_report_neighbor(ospf, &info);
     if (state == NEIGHBOR_FULL)
         ospf_review_problem(neighbor);
 
@@ -187,7 +192,7 @@ void ospf_neighbor_event(struct neighbor *neighbor, enum neighbor_event event)
             neighbor->state <= row->from_highest && (!row->only_if || row->only_if(neighbor))) {
             neighbor->iface->ospf->counters[COUNT_EXCHANGE_RESTARTS] +=
                 event == EVENT_EXCHANGE_FAILED;
-            enter_state(neighbor, row->to);
+            enter_state(neighbor, row->to, row->setback);
             return;
         }
     }
@@ -197,7 +202,7 @@ void ospf_neighbor_event(struct neighbor *neighbor, enum neighbor_event event)
 static void on_inactivity(void *neighbor)
 {
     if (!neighbor_is_helped(neighbor))
-        ospf_kill_neighbor(neighbor);
+        ospf_kill_neighbor(neighbor, "the dead timer ran out");
 }
 
 void ospf_keep_neighbor(struct neighbor *neighbor)
@@ -223,11 +228,11 @@ struct neighbor *ospf_new_neighbor(struct iface *iface, uint32_t router_id,
     return neighbor;
 }
 
-void ospf_kill_neighbor(struct neighbor *neighbor)
+void ospf_kill_neighbor(struct neighbor *neighbor, const char *cause)
 {
     struct iface *iface = neighbor->iface;
     ospf_stop_helping(neighbor, "it is gone");
-    enter_state(neighbor, NEIGHBOR_DOWN);
+    enter_state(neighbor, NEIGHBOR_DOWN, cause);
     timer_stop(&neighbor->dead_timer);
     for (size_t i = iface->neighbors.count; i-- > 0;)
         if (iface->neighbors.items[i] == neighbor)

@@ -68,7 +68,7 @@ static struct neighbor *find_or_add_sender(struct iface *iface, struct neighbor 
     if (known && known->router_id == router_id && ip_equal(&known->address, source))
         return known;
     if (known)
-        ospf_kill_neighbor(known);
+        ospf_kill_neighbor(known, "its address or router id changed");
     if (iface->neighbors.count >= MAX_NEIGHBORS)
         return NULL;
     ospf_forget_refusal(iface, source);

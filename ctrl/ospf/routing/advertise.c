@@ -56,6 +56,18 @@ static bool is_summarised_into(const struct path *path, const struct area *area)
     return !leaves_by(path, area);
 }
 
+static bool may_cross(const struct ospf *ospf, uint32_t from, uint32_t into,
+                      const struct prefix *prefix)
+{
+    struct filter_subject subject = {.prefix = prefix};
+    VEC_FOR_EACH (area, &ospf->params.areas) {
+        if ((area->id == from && !filters_permit(&area->exports, &subject)) ||
+            (area->id == into && !filters_permit(&area->imports, &subject)))
+            return false;
+    }
+    return true;
+}
+
 static uint32_t summary_metric(const struct area *area, const struct destination *destination)
 {
     const struct ospf *ospf = area->ospf;
@@ -69,13 +81,14 @@ static uint32_t summary_metric(const struct area *area, const struct destination
         return LSA_INFINITY;
 
     uint32_t metric = LSA_INFINITY;
-    bool stands_alone = is_summarised_into(path, area);
+    bool stands_alone =
+        is_summarised_into(path, area) && may_cross(ospf, path->area, area->id, prefix);
     VEC_FOR_EACH (from, &ospf->areas) {
         /* The backbone's ranges do not apply in a transit area. */
         if (*from == area || ((*from)->id == BACKBONE && area->topology.is_transit))
             continue;
         const struct range *range = ospf_active_range(*from, prefix, false);
-        if (range && !range->params.hidden)
+        if (range && !range->params.hidden && may_cross(ospf, (*from)->id, area->id, prefix))
             metric = MIN(metric,
                          range->params.has_cost ? ospf_fixed_cost(ospf, range->cost) : range->cost);
         if (path->kind == KIND_INTRA_AREA && path->area == (*from)->id &&

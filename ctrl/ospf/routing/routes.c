@@ -133,7 +133,7 @@ static void offer(struct ospf *ospf, struct destination *destination)
         .kind = path->kind,
     };
     if (destination->is_offered)
-        rib_offer(ospf->host->rib, &destination->prefix, &route);
+        engine_offer_route(ospf->host, &destination->prefix, &route);
     else if (was_offered)
         rib_withdraw(ospf->host->rib, &destination->prefix, SOURCE_OSPF, 0);
 }

@@ -244,6 +244,23 @@ static usec_t read_stopwatch(const struct engine_host *host)
     return host->stopwatch ? host->stopwatch() : 0;
 }
 
+static void report_run(struct area *area)
+{
+    const struct engine_host *host = area->ospf->host;
+    struct vertex_id changed = area->topology.first_changed;
+    area->topology.first_changed = (struct vertex_id){0};
+    if (!host->note_spf)
+        return;
+    struct error cause;
+    if (changed.is_network)
+        fail(&cause, "the network LSA %s changed", quad_text(changed.interface).s);
+    else if (changed.router)
+        fail(&cause, "the router LSA of %s changed", quad_text(changed.router).s);
+    else
+        fail(&cause, "this router's own links changed");
+    host->note_spf(host->context, area->ospf->version->protocol, area->id, cause.text);
+}
+
 static void run_spf(void *context)
 {
     struct ospf *ospf = context;
@@ -253,6 +270,7 @@ static void run_spf(void *context)
         if ((*area)->topology.is_stale) {
             compute_area(*area);
             routing->spf_runs++;
+            report_run(*area);
         }
     }
     /* A transit area may have made the backbone stale, and that is done too. */

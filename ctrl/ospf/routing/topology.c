@@ -92,8 +92,11 @@ void ospf_rebuild_vertex(struct area *area, struct vertex *vertex)
     bool has_new_edges =
         graph_set_edges(graph, vertex->index, vertex_links.edges.items, vertex_links.edges.count);
     if (has_new_edges || new_flags & ROUTER_VIRTUAL ||
-        vertex_links.kind != graph->nodes.items[vertex->index].kind)
+        vertex_links.kind != graph->nodes.items[vertex->index].kind) {
+        if (!area->topology.is_stale)
+            area->topology.first_changed = vertex->id;
         ospf_schedule_spf(area);
+    }
     graph->nodes.items[vertex->index].kind = vertex_links.kind;
     vertex->router_flags = vertex_links.router_flags;
     vertex->has_virtual_links = vertex_links.has_virtual_links;

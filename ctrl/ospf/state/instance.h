@@ -85,7 +85,8 @@ struct topology {
     VEC(const struct nexthop_group *) hop_groups; /* for each of paths.hops */
     struct alternates alternates;
     struct timer lfa_timer;
-    size_t abr_count; /* of other routers */
+    struct vertex_id first_changed; /* by an LSA since the last SPF run; else zeroed */
+    size_t abr_count;               /* of other routers */
     bool is_stale;
     bool is_transit; /* a virtual link runs through it */
     bool has_virtual_links;

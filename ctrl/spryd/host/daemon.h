@@ -24,8 +24,9 @@ struct daemon {
     bool ready;      /* the kernel's routes are loaded, and the protocols run */
     bool succeeding; /* it found a predecessor's routes */
     enum ending ending;
-    char *reload_error; /* of the last reload, or NULL */
-    char *bfd_warning;  /* these two are NULL while all is well */
+    char *reload_error;   /* of the last reload, or NULL */
+    char *reload_changes; /* what the last new configuration changed */
+    char *bfd_warning;    /* these two are NULL while all is well */
     char *state_warning;
 
     struct loop *loop;
@@ -42,6 +43,8 @@ struct daemon {
     struct address_memory *addresses;
     struct server *server;
     struct metrics *metrics;
+    struct history *history;
+    json_t *cleared_counts; /* what `show counters` subtracts, or NULL */
 
     VEC(struct interface) interfaces; /* those that it routes on */
     struct list monitors;

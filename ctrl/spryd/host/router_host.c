@@ -39,9 +39,20 @@ void router_host_want_bfd(struct daemon *daemon)
     router_enable_bfd(daemon->router);
 }
 
+void router_host_follow_config(struct daemon *daemon)
+{
+    kernel_prefer_sources(daemon->kernel, daemon->config->sources);
+    if (daemon->config->routes_use_bfd)
+        router_host_want_bfd(daemon);
+}
+
 static void retry_bfd(void *context)
 {
     struct daemon *daemon = context;
+    if (daemon->config->routes_use_bfd) {
+        router_host_want_bfd(daemon);
+        return;
+    }
     KERNEL_FOR_EACH_LINK (link, daemon->kernel) {
         const struct interface_config *config =
             router_link_config(daemon->router, link->info.ifindex);

@@ -13,3 +13,5 @@ void router_host_free(struct daemon *daemon);
 void router_host_want_bfd(struct daemon *daemon);
 /* A failure is a warning, and is tried again. */
 void router_host_save_state(struct daemon *daemon);
+/* For what the configuration asks of the host apart from its interfaces. */
+void router_host_follow_config(struct daemon *daemon);

@@ -94,6 +94,44 @@ static json_t *describe_lsa(const struct reply *reply, int protocol,
     return row;
 }
 
+/* In place of a row: the header on one line, and then a line for each thing that the LSA says. */
+static void print_lsa(struct reply *reply, int protocol, const struct ospf_lsa_info *lsa)
+{
+    const struct lsa_header *header = &lsa->header;
+    const struct lsa_content *content = &lsa->content;
+    struct report *report = reply_report(reply);
+    report_note(report, "%s %s LSA %s from %s%s%s, sequence %08x, age %u", protocols[protocol].name,
+                lsa_kind_name(content->kind), quad_text(header->key.id).s,
+                quad_text(header->key.router).s, lsa->scope == SCOPE_DOMAIN ? "" : " in area ",
+                lsa->scope == SCOPE_DOMAIN ? "" : quad_text(lsa->area).s,
+                (uint32_t)header->sequence, header->age);
+    VEC_FOR_EACH (link, &content->links)
+        report_note(report, "  %slink to %s %s, cost %u", link->is_virtual ? "virtual " : "",
+                    link->to.is_network ? "network" : "router",
+                    quad_text(link->to.is_network ? link->to.interface : link->to.router).s,
+                    link->cost);
+    VEC_FOR_EACH (entry, &content->prefixes)
+        report_note(report, "  prefix %s, cost %u", prefix_text(&entry->prefix).s, entry->metric);
+    if (content->kind == LSA_ASBR_SUMMARY)
+        report_note(report, "  boundary router %s, cost %u", quad_text(content->asbr).s,
+                    content->asbr_cost);
+    if (content->kind == LSA_EXTERNAL || content->kind == LSA_NSSA)
+        report_note(report, "  metric type %d, tag %u, forwarding address %s", 1 + content->type_2,
+                    content->tag, content->address.family ? ip_text(&content->address).s : "none");
+}
+
+static void add_lsa(struct reply *reply, int protocol, const struct ospf_lsa_info *lsa)
+{
+    const struct command *command = &reply->request.command;
+    if (command->name[0] && lsa->header.key.id != command->lsa_id &&
+        lsa->header.key.router != command->lsa_id)
+        return;
+    if (command->name[0] && !reply->request.as_json)
+        print_lsa(reply, protocol, lsa);
+    else
+        report_row(reply_report(reply), describe_lsa(reply, protocol, lsa));
+}
+
 static void end_walk(struct position *position)
 {
     if (position->walk)
@@ -124,7 +162,7 @@ static void write_slice(struct reply *reply)
             reply_end(reply, EXIT_SUCCESS, NULL);
             return;
         }
-        report_row(reply_report(reply), describe_lsa(reply, position->protocol, lsa));
+        add_lsa(reply, position->protocol, lsa);
     }
     reply->cursor_size = ospf_walk_size(position->walk);
 }
@@ -137,8 +175,9 @@ static void free_position(void *position)
 
 void show_database(struct daemon *daemon, struct reply *reply)
 {
-    report_table(reply_report(reply), "database",
-                 "protocol area ?interface type id router sequence age content");
+    if (reply->request.as_json || !reply->request.command.name[0])
+        report_table(reply_report(reply), "database",
+                     "protocol area ?interface type id router sequence age content");
     reply->cursor = NEW(struct position);
     reply->free_cursor = free_position;
     reply->write_more = write_slice;

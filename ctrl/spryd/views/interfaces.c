@@ -47,6 +47,8 @@ static json_t *describe_interface(const struct daemon *daemon, const struct link
                   json_count(link->ifindex), "state", link->up ? "up" : "down", "mtu",
                   json_count(link->mtu), "addresses", describe_addresses(link), "protocols",
                   describe_protocols(config), "passive", config->passive || link->loopback);
+    json_object_set_new(row, "description",
+                        json_text(config->description[0] ? config->description : NULL));
     router_show_link(daemon->router, link->ifindex, row);
     struct error reason;
     bool is_silent = explain_silence(daemon, link->ifindex, &reason) != SILENCE_NONE;
@@ -94,20 +96,29 @@ static void add_notes(struct report *report, const json_t *row)
 
 void show_interfaces(struct daemon *daemon, struct reply *reply)
 {
-    struct report *report = reply_report(reply);
+    const char *name = reply->request.command.name;
     json_t *rows = json_array();
     KERNEL_FOR_EACH_LINK (link, daemon->kernel) {
         const struct interface_config *config =
             router_link_config(daemon->router, link->info.ifindex);
-        if (config)
+        if (config && (!*name || link_has_name(&link->info, name)))
             json_array_append_new(
                 rows, describe_interface(daemon, &link->info, config, reply->request.as_json));
     }
+    if (*name && json_array_size(rows) == 0) {
+        AUTO_FREE char *message = xasprintf("spryd routes on no interface named '%s'", name);
+        reply_end(reply, EXIT_FAILURE, message);
+        json_decref(rows);
+        return;
+    }
+    struct report *report = reply_report(reply);
     report_rows(report, "interfaces",
-                "name state xdp protocols ?area ?ospf_state ?cost ?rip_cost ?measured addresses",
+                "name state xdp protocols ?area ?ospf_state ?cost ?rip_cost ?measured addresses "
+                "?description",
                 json_incref(rows));
     json_t *tables = json_pack("{s[]}", "virtual_links");
-    router_show(daemon->router, tables);
+    if (!*name)
+        router_show(daemon->router, tables);
     report_rows(report, "virtual_links", "virtual_link protocol area state ?cost ?problem",
                 json_incref(json_object_get(tables, "virtual_links")));
     json_decref(tables);

@@ -1,7 +1,5 @@
 #include "spryd/views/monitor.h"
 
-#include <time.h>
-
 #include "base/text_table.h"
 #include "spryd/host/interfaces.h"
 
@@ -10,15 +8,6 @@ struct subscriber {
     struct rib_listener routes;
     struct reply *reply;
 };
-
-static json_t *time_of_day(void)
-{
-    usec_t now = clock_wall();
-    struct tm utc;
-    char text[sizeof("2000-01-01T00:00:00")];
-    strftime(text, sizeof(text), "%FT%T", gmtime_r(&(time_t){now / SEC}, &utc));
-    return json_sprintf("%s.%03dZ", text, (int)(now % SEC / MSEC));
-}
 
 /* Text shows the members that `shown` names; one with a leading '+' comes with its name. */
 static void print_text(FILE *out, const json_t *event, const char *const *shown)
@@ -36,7 +25,7 @@ static void print_text(FILE *out, const json_t *event, const char *const *shown)
 /* Takes over `details`. */
 static json_t *new_event(const char *kind, json_t *details)
 {
-    json_t *event = json_pack("{so ss}", "time", time_of_day(), "event", kind);
+    json_t *event = json_pack("{so ss}", "time", describe_time(clock_wall()), "event", kind);
     json_object_update_new(event, details);
     return event;
 }
@@ -89,24 +78,15 @@ static void route_changed(void *context, const struct prefix *prefix,
     publish(daemon, new_event("route", details), shown);
 }
 
-static void log_neighbor(const struct daemon *daemon, const struct neighbor_info *neighbor)
-{
-    bool notable = neighbor->two_way ? neighbor->settled : strcmp(neighbor->state, "down") == 0;
-    struct addr_text name =
-        neighbor->router_id ? quad_text(neighbor->router_id) : ip_text(&neighbor->address);
-    LOG_AT(notable ? LEVEL_INFO : LEVEL_DEBUG, "%s: neighbour %s on %s is %s",
-           protocols[neighbor->protocol].name, name.s,
-           neighbor->ifindex ? interface_name(daemon, neighbor->ifindex) : "a virtual link",
-           neighbor->state);
-}
-
 void monitor_neighbor_changed(struct daemon *daemon, const struct neighbor_info *neighbor)
 {
     static const char *const shown[] = {"time",    "event", "protocol", "interface", "router_id",
-                                        "address", "state", "+problem", NULL};
-    log_neighbor(daemon, neighbor);
-    if (!list_is_empty(&daemon->monitors))
-        publish(daemon, new_event("neighbor", describe_neighbor(daemon, neighbor)), shown);
+                                        "address", "state", "+problem", "+cause",    NULL};
+    if (list_is_empty(&daemon->monitors))
+        return;
+    json_t *details = describe_neighbor(daemon, neighbor);
+    json_object_set_new(details, "cause", json_text(neighbor->cause));
+    publish(daemon, new_event("neighbor", details), shown);
 }
 
 static void unsubscribe(void *cursor)

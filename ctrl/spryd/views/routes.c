@@ -1,4 +1,7 @@
 /* `show routes` */
+#include <strings.h>
+
+#include "base/parse.h"
 #include "spryd/host/interfaces.h"
 #include "spryd/views/views.h"
 
@@ -35,14 +38,44 @@ json_t *describe_route(const struct daemon *daemon, const struct prefix *prefix,
                      describe_hops(daemon, backups, group->hops + group->hop_count));
 }
 
+static bool is_from(const struct route *route, const char *name)
+{
+    return *name == '\0' || strcasecmp(name, route_source_name(route)) == 0 ||
+           (route->source == SOURCE_KERNEL &&
+            strcasecmp(name, kernel_protocol_text(route->protocol).s) == 0);
+}
+
+static bool check_source(const char *name, struct error *error)
+{
+    const char *names[SOURCE_COUNT + 2] = {[SOURCE_COUNT] = "stale"};
+    uint8_t protocol;
+    for (int source = 0; source < SOURCE_COUNT; source++)
+        names[source] = route_sources[source].name;
+    return *name == '\0' || parse_kernel_protocol(name, &protocol, error) ||
+           parse_choice(name, "source", names, error) >= 0;
+}
+
+static void add_standing(const struct daemon *daemon, const struct route *route, json_t *row)
+{
+    json_object_set_new_nocheck(row, "age", json_count(rib_route_age(daemon->rib, route)));
+    json_object_set_new_nocheck(
+        row, "distance", source_is_own(route->source) ? json_count(route->distance) : json_null());
+    json_object_set_new_nocheck(row, "protocol",
+                                route->source == SOURCE_KERNEL
+                                    ? json_string(kernel_protocol_text(route->protocol).s)
+                                    : json_null());
+}
+
 static void add_rows(struct reply *reply, const struct prefix *prefix, const struct route *routes)
 {
     const struct route *best = rib_choose(routes).best;
-    bool asked_for = reply->request.command.argument.addr.family != AF_UNSPEC;
+    const char *source = reply->request.command.name;
+    bool asked_for = reply->request.command.argument.addr.family != AF_UNSPEC || *source;
     for (const struct route *route = routes; route; route = route_next(route)) {
-        if (routes->source == SOURCE_LOCAL && !asked_for)
+        if ((routes->source == SOURCE_LOCAL && !asked_for) || !is_from(route, source))
             continue;
         json_t *row = describe_route(reply->context, prefix, route);
+        add_standing(reply->context, route, row);
         json_object_set_new(row, "active", json_boolean(route == best));
         /* The table has one column for what scripts get as "active" and "action". */
         if (!reply->request.as_json && (route != best || route->group->action != ACTION_FORWARD))
@@ -87,7 +120,13 @@ static void add_first_rows(const struct daemon *daemon, struct reply *reply,
 void show_routes(struct daemon *daemon, struct reply *reply)
 {
     const struct prefix *wanted = &reply->request.command.argument;
-    report_table(reply_report(reply), "routes", "prefix source ?type cost nexthops ?backups ?note");
+    struct error error;
+    if (!check_source(reply->request.command.name, &error)) {
+        reply_end(reply, EXIT_USAGE, error.text);
+        return;
+    }
+    report_table(reply_report(reply), "routes",
+                 "prefix source ?protocol ?type cost age nexthops ?backups ?note");
     if (wanted->addr.family != AF_UNSPEC)
         add_first_rows(daemon, reply, wanted);
     reply->cursor = xmemdup(wanted, sizeof(*wanted));

@@ -56,6 +56,13 @@ void report_warnings(const struct daemon *daemon, struct report *report, json_t 
         add_warning(warnings, daemon->state_warning);
     if (daemon->bfd_warning)
         add_warning(warnings, daemon->bfd_warning);
+    for (const struct ip_addr *source = daemon->config->sources;
+         source < daemon->config->sources + 2; source++) {
+        if (source->family && daemon->ready && !kernel_has_address(daemon->kernel, source))
+            json_array_append_new(
+                warnings, json_sprintf("the source %s is not used: no interface has that address",
+                                       ip_text(source).s));
+    }
     interfaces_visit_warnings(daemon, add_warning, warnings);
     KERNEL_FOR_EACH_LINK (link, daemon->kernel) {
         struct error reason;

@@ -8,7 +8,7 @@
 typedef void view(struct daemon *daemon, struct reply *reply);
 
 view show_status, show_interfaces, show_neighbors, show_database, show_routes, show_counters,
-    show_rules, show_lookup, show_differences;
+    show_rules, show_lookup, show_differences, show_events, show_bfd, show_config, clear_counters;
 
 /* One long answer writes this many rows before the daemon turns to other work. */
 #define ROWS_PER_SLICE 200
@@ -16,6 +16,10 @@ view show_status, show_interfaces, show_neighbors, show_database, show_routes, s
 /* Whether it is in its working state. */
 bool neighbor_is_up(const struct neighbor_info *neighbor);
 const char *neighbor_interface(const struct daemon *daemon, const struct neighbor_info *neighbor);
+/* `name` is its router id, its address, its interface, "all", or empty for all. */
+bool neighbor_has_name(const struct daemon *daemon, const struct neighbor_info *neighbor,
+                       const char *name);
+json_t *describe_time(usec_t since_1970);
 json_t *describe_neighbor(struct daemon *daemon, const struct neighbor_info *neighbor);
 json_t *describe_route(const struct daemon *daemon, const struct prefix *prefix,
                        const struct route *route);
