@@ -20,7 +20,7 @@ BPFTOOL ?= bpftool
 PYTHON ?= /usr/bin/python3
 NEED := packaging/install-deps.sh
 
-LIBRARIES := libbpf libelf libnl-3.0 libnl-route-3.0 libnl-genl-3.0 libnftnl jansson nettle libcap yaml-0.1
+LIBRARIES := libbpf libelf libnl-3.0 libnl-route-3.0 libnl-genl-3.0 libnftnl jansson nettle libcap libpcap yaml-0.1
 WARNINGS := -Wall -Wextra -Wno-unused-parameter -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wundef \
 	-Wno-missing-field-initializers -Wvla -Wwrite-strings -Wimplicit-fallthrough $(if $(CI),-Werror)
 HARDENING ?= -D_FORTIFY_SOURCE=2 -fstack-protector-strong -fstack-clash-protection

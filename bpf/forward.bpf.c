@@ -38,6 +38,7 @@ FIB_INLINE void count_sent(__u32 egress, __u32 bytes)
     struct fib_counters *counters = map_value(&counters_map, egress);
     if (counters)
         count(&counters->sent, bytes);
+    observe_egress(egress);
 }
 
 /* Counts the packet, and gives the verdict. */
@@ -46,6 +47,7 @@ FIB_INLINE int conclude(const struct packet *packet, __u64 reason)
     struct fib_counters *counters = map_value(&counters_map, packet->ingress);
     if (counters && reason < REASON_COUNT)
         count(&counters->received[reason], packet->frame_size);
+    observe_verdict(packet->ingress, reason);
     if (reason == REASON_FORWARDED)
         return XDP_REDIRECT;
     return reason == REASON_BLACKHOLE ? XDP_DROP : XDP_PASS;
@@ -243,6 +245,7 @@ FIB_INLINE int forward_quickly(struct packet *packet, bool ipv6)
 SEC("xdp.frags")
 int spry_forward(struct xdp_md *context)
 {
+    observe_arrival(context);
     struct packet packet;
     if (!open_packet(&packet, context))
         return XDP_PASS;

@@ -41,3 +41,11 @@ FIB_INLINE void *map_value(void *map, __u32 key)
 {
     return bpf_map_lookup_elem(map, &key);
 }
+
+/* Hooks that only observe.bpf.c fills in. */
+#ifndef OBSERVED
+#define observe_arrival(context)
+#define observe_mark(mark, reverse)
+#define observe_egress(port)
+#define observe_verdict(ingress, reason)
+#endif

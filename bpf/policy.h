@@ -99,6 +99,7 @@ FIB_INLINE __u32 follow_policy(struct packet *packet, enum fib_policy_use use, _
         return main_leaf;
     const struct fib_policy *policy = fib_at(packet->tables, offset);
     __s64 mark = policy->mark_mask ? routing_mark(packet) : 0;
+    observe_mark(mark, reverse);
     struct fib_flow flow = {
         .source = copy_address(flow_source(packet, reverse), packet->ipv6),
         .destination = copy_address(flow_source(packet, !reverse), packet->ipv6),

@@ -4,7 +4,7 @@ set -euo pipefail
 
 build="gcc libc6-dev make pkg-config clang llvm bpftool libbpf-dev libelf-dev libnl-3-dev
     libnl-route-3-dev libnl-genl-3-dev libjansson-dev nettle-dev libcap-dev
-    libmicrohttpd-dev libnftnl-dev libyaml-dev"
+    libmicrohttpd-dev libnftnl-dev libpcap-dev libyaml-dev"
 demo="iproute2 ethtool iputils-ping traceroute iperf3"
 qemu="qemu-system-x86 busybox-static cpio kmod xz-utils"
 deb="dpkg-dev"

@@ -45,6 +45,13 @@ static const struct command {
      "  --no-ping       only look at the routes\n"
      "  --timeout TIME  wait this long for the `expect` lines to be met\n",
      RUNS_TO_THE_END},
+    {"trace", command_trace, "FROM TO", "follow one flow from node to node, and send nothing",
+     "  --proto tcp|udp|icmp  default udp\n"
+     "  --sport N             default 49152\n"
+     "  --dport N             default 33434\n"
+     "  -6                    use IPv6\n"
+     "\nFROM is a node. TO is a node or an address.\n",
+     RUNS_TO_THE_END},
     {"exec", command_exec, "NODE COMMAND...",
      "run a command in a node; spryctl there reaches its daemon", "", 1},
     {"link", command_change, "A B CHANGE", "down | up | cost N | delay 20ms | loss 5%",

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/alloc.h"
+#include "base/vec.h"
 
 static bool explain_refusal(const char *path, struct error *error)
 {
@@ -15,16 +16,27 @@ static bool explain_refusal(const char *path, struct error *error)
     return fail_errno(error, "cannot reach spryd on %s", path);
 }
 
-static bool send_request(int fd, const char *path, const char *request, struct error *error)
+/* Returns the connection, or -1. */
+static int send_request(const char *path, const char *const *words, size_t count, bool as_json,
+                        struct error *error)
 {
     struct sockaddr_un address;
     if (!control_address(path, &address, error))
-        return false;
-    if (connect(fd, (struct sockaddr *)&address, sizeof(address)) != 0)
-        return explain_refusal(path, error);
+        return -1;
+    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (fd < 0) {
+        fail_errno(error, "cannot open a socket");
+        return -1;
+    }
+    if (connect(fd, (struct sockaddr *)&address, sizeof(address)) != 0) {
+        explain_refusal(path, error);
+        close(fd);
+        return -1;
+    }
     /* If this fails, the daemon has already refused us, and its reply says why. */
+    AUTO_FREE char *request = request_encode(words, count, as_json);
     send(fd, request, strlen(request), MSG_NOSIGNAL);
-    return true;
+    return fd;
 }
 
 /* `trailer` is what has come of it so far, after the zero byte. */
@@ -62,16 +74,36 @@ static int copy_reply(int fd, FILE *out, struct error *error)
 int control_ask(const char *socket_path, const char *const *words, size_t count, bool as_json,
                 FILE *out, struct error *error)
 {
-    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    if (fd < 0) {
-        fail_errno(error, "cannot open a socket");
+    int fd = send_request(socket_path, words, count, as_json, error);
+    if (fd < 0)
         return EXIT_FAILURE;
-    }
-    AUTO_FREE char *request = request_encode(words, count, as_json);
-    int status =
-        send_request(fd, socket_path, request, error) ? copy_reply(fd, out, error) : EXIT_FAILURE;
+    int status = copy_reply(fd, out, error);
     close(fd);
     return status;
+}
+
+/* Byte by byte, so that what follows the line stays unread. */
+static json_t *read_first_line(int fd, struct error *error)
+{
+    VEC(char) line = {0};
+    char byte = '\0';
+    while (read(fd, &byte, 1) == 1 && byte != '\n' && byte != '\0')
+        VEC_PUSH(&line, byte);
+    json_t *answer = byte == '\n' ? json_loadb(line.items, line.count, 0, NULL) : NULL;
+    if (!answer)
+        read_trailer(fd, "", 0, error);
+    VEC_FREE(&line);
+    return answer;
+}
+
+int control_open(const char *socket_path, const char *const *words, size_t count, json_t **answer,
+                 struct error *error)
+{
+    int fd = send_request(socket_path, words, count, true, error);
+    if (fd < 0 || (*answer = read_first_line(fd, error)))
+        return fd;
+    close(fd);
+    return -1;
 }
 
 json_t *control_show(const char *socket_path, const char *view, struct error *error)

@@ -14,5 +14,8 @@ int control_ask(const char *socket_path, const char *const *words, size_t count,
                 FILE *out, struct error *error);
 /* The exit status after a write has set errno. A reader such as `head` may have seen enough. */
 int control_output_failed(struct error *error);
+/* For a reply that lasts while the connection does: returns that, or -1, and its first line. */
+int control_open(const char *socket_path, const char *const *words, size_t count, json_t **answer,
+                 struct error *error);
 /* The answer to "show VIEW", or NULL. */
 json_t *control_show(const char *socket_path, const char *view, struct error *error);

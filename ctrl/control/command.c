@@ -5,6 +5,7 @@
 
 #include "base/alloc.h"
 #include "base/parse.h"
+#include "control/packet_words.h"
 
 const struct command_info commands[COMMAND_COUNT] = {
     [COMMAND_SHOW_STATUS] = {"show", "status", TAKES_NOTHING,
@@ -28,6 +29,9 @@ const struct command_info commands[COMMAND_COUNT] = {
     [COMMAND_SHOW_BFD] = {"show", "bfd", TAKES_NOTHING, "the BFD sessions"},
     [COMMAND_LOOKUP] = {NULL, "lookup", TAKES_ADDRESS,
                         "what the maps answer, and which route put it there"},
+    [COMMAND_TRACE] = {NULL, "trace", TAKES_FLOW, "what XDP does with one flow, and why"},
+    [COMMAND_CAPTURE] = {NULL, "capture", MAY_TAKE_FILTER,
+                         "the packets that XDP handles; FILTER as in tcpdump"},
     [COMMAND_VERIFY] = {NULL, "verify", TAKES_NOTHING, "compare routes, kernel and maps"},
     [COMMAND_MONITOR] = {NULL, "monitor", TAKES_NOTHING, "stream changes of neighbours and routes"},
     [COMMAND_TOP] = {NULL, "top", TAKES_NOTHING, "live rates for each interface and reason"},
@@ -104,6 +108,8 @@ static const struct {
     [TAKES_ADDRESS] = {" ADDRESS", 1, 1, read_address},
     [TAKES_NEIGHBOR] = {" ID|IFACE|all", 1, 1, read_name},
     [TAKES_LEVEL] = {" LEVEL", 1, 1, read_level},
+    [TAKES_FLOW] = {" SOURCE DESTINATION", 2, 6, read_trace_word},
+    [MAY_TAKE_FILTER] = {" [FILTER]", 0, 2, read_capture_word},
     [MAY_TAKE_INTERFACE] = {" [IFACE]", 0, 1, read_name},
     [MAY_TAKE_NEIGHBOR] = {" [ID|IFACE]", 0, 1, read_name},
     [MAY_TAKE_ID] = {" [ID]", 0, 1, read_id},

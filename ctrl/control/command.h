@@ -1,10 +1,15 @@
 /* spryctl's commands: one table gives its help, its checks, and the daemon's parser. */
 #pragma once
 
-#include "base/addr.h"
-#include "base/error.h"
+#include <linux/filter.h>
+
+#include "base/flow.h"
 #include "base/link.h"
 #include "base/log.h"
+
+/* A request gives each instruction of a capture's filter in this many hexadecimal digits. */
+#define FILTER_STEP_DIGITS 16
+#define FILTER_MAX_STEPS 220
 
 enum command_id {
     COMMAND_SHOW_STATUS,
@@ -19,6 +24,8 @@ enum command_id {
     COMMAND_SHOW_BFD,
     COMMAND_SHOW_CONFIG,
     COMMAND_LOOKUP,
+    COMMAND_TRACE,
+    COMMAND_CAPTURE,
     COMMAND_VERIFY,
     COMMAND_MONITOR,
     COMMAND_TOP,
@@ -37,6 +44,8 @@ enum command_argument {
     TAKES_ADDRESS,
     TAKES_NEIGHBOR,
     TAKES_LEVEL,
+    TAKES_FLOW,
+    MAY_TAKE_FILTER,
     MAY_TAKE_INTERFACE,
     MAY_TAKE_NEIGHBOR,
     MAY_TAKE_ID,
@@ -61,6 +70,9 @@ struct command {
     uint32_t lsa_id;              /* counts if there is a name */
     usec_t since;                 /* 0 for no limit */
     enum log_level level;
+    struct flow flow;
+    size_t filter_length;
+    struct sock_filter filter[FILTER_MAX_STEPS];
 };
 
 bool command_parse(const char *const *words, size_t count, struct command *command,

@@ -4,6 +4,9 @@
  */
 #pragma once
 
+#include <linux/filter.h>
+
+#include "base/flow.h"
 #include "dataplane/xdp_mode.h"
 #include "linux/mirror/kernel.h"
 
@@ -133,6 +136,31 @@ typedef void dataplane_table_visitor(void *context, uint32_t table, const struct
                                      const struct dataplane_answer *answer);
 void dataplane_lookup_tables(const struct dataplane *dataplane, const struct ip_addr *address,
                              dataplane_table_visitor *visit, void *context);
+
+/* What the program does with one flow. It lasts until the loop next runs. */
+struct dataplane_trace {
+    struct dataplane_answer answer; /* the program's verdict, and all hops of the route */
+    const char *meaning;            /* of the reason */
+    int64_t rule;                   /* the priority of the policy rule that decides, or -1 */
+    uint32_t table;                 /* or 0 */
+    const struct route *route;      /* or NULL */
+    struct prefix prefix;
+    uint32_t egress; /* these two only if it is forwarded */
+    const struct dataplane_hop *chosen;
+};
+
+/* For a packet that arrives on this interface. Sends nothing, and counts nothing. */
+bool dataplane_trace(struct dataplane *dataplane, uint32_t ifindex, const struct flow *flow,
+                     struct dataplane_trace *trace, struct error *error);
+
+/*
+ * Has the program report the packets that pass the filter, and that use this interface unless it is
+ * 0. Gives the ids of the two maps in observation.h. One at a time, until the stop or the end.
+ */
+bool dataplane_capture_start(struct dataplane *dataplane, uint32_t ifindex,
+                             const struct sock_filter *filter, size_t count, uint32_t *ring_id,
+                             uint32_t *state_id, struct error *error);
+void dataplane_capture_stop(struct dataplane *dataplane);
 
 /* `subject` is a prefix, a neighbour or an interface, and `difference` a sentence. */
 typedef void dataplane_difference_visitor(void *context, const char *subject,

@@ -21,11 +21,6 @@ struct dataplane_status dataplane_status(const struct dataplane *dataplane, uint
                                          (port->verdict.partial || port->policy.reason[0])};
 }
 
-static const char *action_of(enum fib_reason reason)
-{
-    return reason == REASON_FORWARDED ? "forward" : reason == REASON_BLACKHOLE ? "drop" : "pass";
-}
-
 void dataplane_visit_counters(const struct dataplane *dataplane, dataplane_counter_visitor *visit,
                               void *context)
 {
@@ -38,7 +33,7 @@ void dataplane_visit_counters(const struct dataplane *dataplane, dataplane_count
             visit(context, &(struct dataplane_counter){
                                .ifindex = (*port)->ifindex,
                                .reason = fib_reason_name(reason),
-                               .action = action_of(reason),
+                               .action = fib_reason_action(reason),
                                .packets = counters.received[reason].packets,
                                .bytes = counters.received[reason].bytes,
                            });
@@ -101,8 +96,8 @@ static enum fib_reason hop_reason(const struct dataplane *dataplane, const struc
     return hop->neighbor.resolved ? REASON_FORWARDED : REASON_NO_NEIGHBOR;
 }
 
-static void lookup_in(const struct dataplane *dataplane, const struct fib_table *table,
-                      const struct ip_addr *address, struct dataplane_answer *answer)
+void dataplane_lookup_in(const struct dataplane *dataplane, const struct fib_table *table,
+                         const struct ip_addr *address, struct dataplane_answer *answer)
 {
     static const char *const states[REASON_COUNT] = {
         [REASON_FORWARDED] = "ready",
@@ -125,14 +120,14 @@ static void lookup_in(const struct dataplane *dataplane, const struct fib_table 
             (own == REASON_FORWARDED && !(hop->nexthop.flags & NEXTHOP_BACKUP)))
             reason = own;
     }
-    answer->action = action_of(reason);
+    answer->action = fib_reason_action(reason);
     answer->reason = fib_reason_name(reason);
 }
 
 void dataplane_lookup(const struct dataplane *dataplane, const struct ip_addr *address,
                       struct dataplane_answer *answer)
 {
-    lookup_in(dataplane, NULL, address, answer);
+    dataplane_lookup_in(dataplane, NULL, address, answer);
 }
 
 void dataplane_lookup_tables(const struct dataplane *dataplane, const struct ip_addr *address,
@@ -145,7 +140,7 @@ void dataplane_lookup_tables(const struct dataplane *dataplane, const struct ip_
             prefix.len <= copy->suppress_prefixlength)
             continue;
         struct dataplane_answer answer;
-        lookup_in(dataplane, copy->table, address, &answer);
+        dataplane_lookup_in(dataplane, copy->table, address, &answer);
         visit(context, copy->id, &prefix, &answer);
     }
 }

@@ -131,6 +131,7 @@ void policy_fold(const struct policy_case *of, struct folded_rules *folded)
             cause && rule->action != FR_ACT_TO_TBL && (past_main || rule_spec_needs_mark(&spec));
         if ((cause || spec.doubtful) && !idle)
             name_kernel_rule(folded, rule, cause ? cause : doubt);
+        spec.priority = rule->priority;
         VEC_PUSH(&folded->rules, spec);
 
         bool for_all = !spec.doubtful && !rule_spec_has_selector(&spec);

@@ -57,3 +57,7 @@ void reconcile_slice(void *context);
 
 /* warnings.c */
 void warnings_update(struct dataplane *dataplane);
+
+/* inspect.c. A NULL table is main. */
+void dataplane_lookup_in(const struct dataplane *dataplane, const struct fib_table *table,
+                         const struct ip_addr *address, struct dataplane_answer *answer);

@@ -17,6 +17,11 @@ const char *fib_reason_name(enum fib_reason reason)
     return reasons[reason].name;
 }
 
+const char *fib_reason_action(enum fib_reason reason)
+{
+    return reason == REASON_FORWARDED ? "forward" : reason == REASON_BLACKHOLE ? "drop" : "pass";
+}
+
 const char *fib_reason_meaning(enum fib_reason reason)
 {
     return reasons[reason].meaning;

@@ -171,6 +171,8 @@ bool fib_answer_matches(const struct fib_answer *answer, const struct nexthop_gr
 /* Summed over CPUs; zeros for an unknown interface. Index 0 has what came in on those. */
 void fib_read_counters(const struct fib *fib, uint32_t ifindex, struct fib_counters *counters);
 const char *fib_reason_name(enum fib_reason reason);
+/* "forward", "drop", or "pass" to the kernel. */
+const char *fib_reason_action(enum fib_reason reason);
 const char *fib_reason_meaning(enum fib_reason reason);
 
 struct fib_usage {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "fib/fib.h"
+#include "fib/filter.h"
 #include "fib/maps.h"
 #include "fib/policy.h"
 #include "fib/predecessor.h"
@@ -53,6 +54,14 @@ struct failover {
 struct firewall_block {
     uint32_t offset;
     uint32_t size;
+};
+
+/* The observed build of the program, and what it reports through. */
+struct observer {
+    int program_fd; /* or -1 */
+    int ring_fd;
+    int state_fd;
+    struct bpf_insn filter[FILTER_SLOTS];
 };
 
 struct fib {
@@ -111,6 +120,8 @@ struct fib {
     uint32_t counter_capacity;
     struct manifest *foreign_counters; /* of another build, while `counters_fd` is still its */
     size_t programs_loaded;
+    struct observer *tracer; /* each of these two may be NULL */
+    struct observer *capturer;
     struct clock_bpf *clock;
     uint64_t deadline;
     bool stopped; /* `live` is out of date, because a new program could not be loaded */
@@ -147,6 +158,10 @@ void fib_policies_free(struct fib *fib);
 bool fib_policy_make_filter(const struct fib *fib, const struct rule_spec *rules, size_t count,
                             bool ipv6, struct fib_policy *policy);
 union fib_address fib_prefix_mask(unsigned len);
+struct fib_flow;
+/* The port's rule that gives the flow its route or leaves it to the kernel; or NULL. */
+const struct rule_spec *fib_policy_deciding_rule(const struct fib *fib, const struct port *port,
+                                                 const struct fib_flow *flow);
 
 /* ---- program.c */
 
@@ -155,6 +170,22 @@ void fib_program_close(struct fib *fib);
 /* Loads and attaches a new program if the one that runs does not fit the draft. */
 bool fib_program_update(struct fib *fib, struct error *error);
 void fib_program_set_deadline(struct fib *fib, usec_t lease);
+/* Has the interfaces run the program, or during a capture its observed build. */
+void fib_program_attach(struct fib *fib);
+/* It is loaded, and reads the draft. */
+bool fib_program_is_current(const struct fib *fib, struct error *error);
+
+/* ---- observe.c */
+
+struct observer *observer_new(uint32_t ring_size, uint32_t ifindex,
+                              const struct sock_filter *filter, size_t count, struct error *error);
+/* `maps` is by role. */
+bool observer_load(struct observer *observer, const struct fib_bounds *bounds, const int *maps,
+                   struct error *error);
+/* Leaves NULL, which it ignores. */
+void observer_free(struct observer **observer);
+/* For a new program, with these maps. */
+void fib_observers_follow(struct fib *fib, const int *maps);
 
 /* ---- images.c */
 

@@ -1,10 +1,11 @@
 /* Each port's policy rules in the maps. Ports with equal rules share them. */
 #include "fib/internal.h"
+#include "policy_lookup.h"
 
 /* Without rules, so every packet goes to the kernel. */
 #define KERNEL_POLICY ((uint32_t)offsetof(struct fib_tables, kernel_policy))
 
-_Static_assert(sizeof(struct rule_spec) == 72, "a rule_spec must have no padding");
+_Static_assert(sizeof(struct rule_spec) == 80, "a rule_spec must have no padding");
 
 struct rule_set {
     struct hash_node node;
@@ -158,6 +159,28 @@ void fib_set_policy(struct fib *fib, uint32_t ifindex, enum fib_policy_use use,
     port->policy_suspended[use] = false;
     publish(fib, port, use);
     release_set(fib, old);
+}
+
+const struct rule_spec *fib_policy_deciding_rule(const struct fib *fib, const struct port *port,
+                                                 const struct fib_flow *flow)
+{
+    enum fib_policy_use use = flow->ipv6 ? POLICY_IPV6 : POLICY_IPV4;
+    const struct rule_set *set = port->policy_suspended[use] ? NULL : port->rule_sets[use];
+    uint32_t next = set ? set->offsets[0] : 0;
+    /* Rules that come to a lookup in main are not in the maps. */
+    int plain = flow->main_leaf == LEAF_LOCAL ? RULE_LOOKUP_LOCAL : RULE_LOOKUP_MAIN;
+    for (size_t i = 0; set && i < set->count; i++) {
+        const struct rule_spec *rule = &set->rules[i];
+        if (!set->offsets[0] && rule->action == plain && !rule_spec_has_selector(rule))
+            return rule;
+        if (!next || set->offsets[i] != next)
+            continue;
+        uint64_t outcome = fib_apply_rule(draft_tables(fib), next, flow);
+        if (!(outcome & POLICY_CONTINUES))
+            return rule;
+        next = (uint32_t)outcome;
+    }
+    return NULL;
 }
 
 void fib_suspend_policies(struct fib *fib)

@@ -20,6 +20,7 @@ size_t fib_table_route_count(const struct fib_table *table);
 /* A struct fib_rule as its maker describes it. Has no padding, so that it compares as bytes. */
 struct rule_spec {
     struct fib_table *table; /* for RULE_LOOKUP */
+    uint64_t priority;       /* as `ip rule` shows it, for `trace` */
     uint32_t target;         /* for RULE_GOTO: a later rule's index, or the count for the end */
     uint32_t iif;
     uint32_t mark;

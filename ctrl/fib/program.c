@@ -70,6 +70,14 @@ static int load(const struct fib_bounds *bounds, const int *maps, struct error *
     return fd;
 }
 
+void fib_program_attach(struct fib *fib)
+{
+    bool observed = fib->capturer && fib->capturer->program_fd >= 0;
+    if (fib->options.attach)
+        fib->options.attach(fib->options.context,
+                            observed ? fib->capturer->program_fd : fib->program_fd);
+}
+
 static void take_over(struct fib *fib, int program_fd, const int *maps)
 {
     bool more_counters = maps[MAP_COUNTERS] != fib->counters_fd;
@@ -85,8 +93,8 @@ static void take_over(struct fib *fib, int program_fd, const int *maps)
     fib->devices_fd = maps[MAP_DEVICES];
     fib->loaded = fib->wanted;
     fib->programs_loaded++;
-    if (fib->options.attach)
-        fib->options.attach(fib->options.context, program_fd);
+    fib_observers_follow(fib, maps);
+    fib_program_attach(fib);
 
     /* If an interface has kept the old program, the kernel forwards there from the deadline. */
     fib_images_set_live(fib, fib->draft);
@@ -130,6 +138,12 @@ bool fib_program_update(struct fib *fib, struct error *error)
     return false;
 }
 
+bool fib_program_is_current(const struct fib *fib, struct error *error)
+{
+    return (fib->program_fd >= 0 && !fib->stopped && fib->live == fib->draft) ||
+           fail(error, "the XDP program is not loaded yet; try again in a moment");
+}
+
 int fib_program_fd(const struct fib *fib)
 {
     return fib->program_fd;
@@ -158,6 +172,8 @@ bool fib_program_open(struct fib *fib, struct error *error)
 
 void fib_program_close(struct fib *fib)
 {
+    observer_free(&fib->tracer);
+    observer_free(&fib->capturer);
     clock_bpf__destroy(fib->clock);
     close_fd(&fib->program_fd);
     close_fd(&fib->counters_fd);

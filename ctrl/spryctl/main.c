@@ -6,14 +6,20 @@
 #include "base/usage.h"
 #include "control/client.h"
 #include "control/paths.h"
+#include "spryctl/capture.h"
 #include "spryctl/top.h"
 
 #define RESTART_POLL_US 20000
 #define RESTART_POLLS 3000
 
+/* Those of `trace`, which the daemon reads. Their codes for getopt are their indexes plus 1. */
+static const char *const flow_options[] = {"in", "proto", "sport", "dport"};
+
 struct options {
     const char *socket;
     const char *since;
+    const char *flow[ARRAY_SIZE(flow_options)];
+    struct capture_options capture;
     bool as_json;
 };
 
@@ -29,7 +35,16 @@ static void print_help(void)
          "  -s, --socket SOCKET    default: $SPRY_SOCKET, or this network namespace's daemon\n"
          "      --json             JSON for scripts; monitor and top print an object a line\n"
          "  -h, --help\n"
-         "      --version");
+         "      --version\n"
+         "\nOptions of trace:\n"
+         "      --in IFACE         default: the interface that leads back to SOURCE\n"
+         "      --proto PROTOCOL   tcp, udp (the default) or icmp\n"
+         "      --sport N          default 49152\n"
+         "      --dport N          default 33434\n"
+         "\nOptions of capture:\n"
+         "  -i IFACE               only what arrives or leaves there\n"
+         "  -c COUNT               stop after this many packets\n"
+         "  -w FILE                write pcapng; - is the standard output");
 }
 
 static struct options parse_options(int argc, char **argv)
@@ -37,10 +52,12 @@ static struct options parse_options(int argc, char **argv)
     static const struct option known[] = {
         {"socket", required_argument, NULL, 's'}, {"json", no_argument, NULL, 'j'},
         {"since", required_argument, NULL, 'S'},  {"help", no_argument, NULL, 'h'},
-        {"version", no_argument, NULL, 'V'},      {0},
+        {"version", no_argument, NULL, 'V'},      {"in", required_argument, NULL, 1},
+        {"proto", required_argument, NULL, 2},    {"sport", required_argument, NULL, 3},
+        {"dport", required_argument, NULL, 4},    {0},
     };
     struct options options = {.socket = getenv("SPRY_SOCKET")};
-    for (int option; (option = next_option(argc, argv, ":s:h", known)) != -1;) {
+    for (int option; (option = next_option(argc, argv, ":s:hi:c:w:", known)) != -1;) {
         switch (option) {
         case 's':
             options.socket = optarg;
@@ -51,6 +68,15 @@ static struct options parse_options(int argc, char **argv)
         case 'S':
             options.since = optarg;
             break;
+        case 'i':
+            options.capture.interface = optarg;
+            break;
+        case 'c':
+            options.capture.count = optarg;
+            break;
+        case 'w':
+            options.capture.file = optarg;
+            break;
         case 'h':
             print_help();
             exit(finish_output(EXIT_SUCCESS));
@@ -58,7 +84,7 @@ static struct options parse_options(int argc, char **argv)
             puts("spryctl " SPRY_VERSION);
             exit(finish_output(EXIT_SUCCESS));
         default:
-            break;
+            options.flow[option - 1] = optarg;
         }
     }
     return options;
@@ -84,10 +110,19 @@ int main(int argc, char **argv)
     struct options options = parse_options(argc, argv);
     size_t count = (size_t)(argc - optind);
     AUTO_FREE const char **words =
-        memcpy(xcalloc(count + 2, sizeof(*words)), argv + optind, count * sizeof(*words));
+        memcpy(xcalloc(count + 2 + ARRAY_SIZE(flow_options), sizeof(*words)), argv + optind,
+               count * sizeof(*words));
     if (options.since) {
         words[count++] = "--since";
         words[count++] = options.since;
+    }
+    char flow_words[ARRAY_SIZE(flow_options)][2 * LINK_ALTNAME_SIZE];
+    size_t operands = (size_t)(argc - optind);
+    for (size_t i = 0; i < ARRAY_SIZE(flow_options); i++) {
+        if (!options.flow[i])
+            continue;
+        snprintf(flow_words[i], sizeof(flow_words[i]), "--%s=%s", flow_options[i], options.flow[i]);
+        words[count++] = flow_words[i];
     }
     struct command command;
     struct error error;
@@ -95,13 +130,21 @@ int main(int argc, char **argv)
         print_help();
         return finish_output(EXIT_SUCCESS);
     }
-    if (!command_parse(words, count, &command, &error))
+    bool captures =
+        command_parse(words, MIN(count, 1), &command, &error) && command.id == COMMAND_CAPTURE;
+    if (!captures && !command_parse(words, count, &command, &error))
         usage_error("%s", error.text);
+    if (captures && count > operands)
+        usage_error("capture takes only -i, -c, -w and a filter");
+    if (!captures && (options.capture.interface || options.capture.count || options.capture.file))
+        usage_error("-i, -c and -w are options of capture");
+    options.capture.as_json = options.as_json;
 
     signal(SIGPIPE, SIG_IGN);
     AUTO_FREE char *socket =
         options.socket && *options.socket ? xstrdup(options.socket) : default_socket_path();
-    int status = command.id == COMMAND_TOP
+    int status = captures ? capture_run(socket, words + 1, count - 1, &options.capture, &error)
+                 : command.id == COMMAND_TOP
                      ? top_run(socket, options.as_json, &error)
                      : control_ask(socket, words, count, options.as_json, stdout, &error);
     if (status == EXIT_SUCCESS && command.id == COMMAND_RESTART)

@@ -94,6 +94,8 @@ static const struct {
     [COMMAND_SHOW_CONFIG] = {show_config, true},
     [COMMAND_SHOW_BFD] = {show_bfd},
     [COMMAND_LOOKUP] = {show_lookup},
+    [COMMAND_TRACE] = {show_trace},
+    [COMMAND_CAPTURE] = {start_capture, true},
     [COMMAND_VERIFY] = {show_differences, true},
     [COMMAND_MONITOR] = {monitor_subscribe, true},
     [COMMAND_TOP] = {refuse},

@@ -144,8 +144,13 @@ struct nexthop workload_nexthop(int family, unsigned hop)
 
 struct contestant contestant_new(void)
 {
+    return contestant_with(&(struct fib_options){0});
+}
+
+struct contestant contestant_with(const struct fib_options *options)
+{
     struct error error;
-    struct contestant spry = {fib_new(&(struct fib_options){0}, &error), group_set_new()};
+    struct contestant spry = {fib_new(options, &error), group_set_new()};
     if (!spry.fib)
         errx(EXIT_FAILURE, "%s", error.text);
     for (unsigned port = 1; port <= TESTNET_PORTS; port++) {

@@ -56,6 +56,7 @@ struct contestant {
 
 /* Has every port, and no route. */
 struct contestant contestant_new(void);
+struct contestant contestant_with(const struct fib_options *options);
 void contestant_free(struct contestant *spry);
 /* Resolves the hops, and gives the caller a reference to their group. */
 const struct nexthop_group *contestant_group(struct contestant *spry, int family,

@@ -38,11 +38,14 @@ static char *request_from(const char *text)
 
 static void make_seeds(void)
 {
-    static const char *const arguments[ARGUMENT_KIND_COUNT] = {[TAKES_NEIGHBOR] = " all",
-                                                               [TAKES_LEVEL] = " off",
-                                                               [MAY_TAKE_SINCE] = " --since 1m",
-                                                               [TAKES_ADDRESS] = " 198.18.0.1",
-                                                               [MAY_TAKE_ROUTES] = " 2001:2::/48"};
+    static const char *const arguments[ARGUMENT_KIND_COUNT] = {
+        [TAKES_NEIGHBOR] = " all",
+        [TAKES_FLOW] = " 198.18.0.1 198.18.1.1 --in=lo --dport=53",
+        [MAY_TAKE_FILTER] = " --code=0006000000000001",
+        [TAKES_LEVEL] = " off",
+        [MAY_TAKE_SINCE] = " --since 1m",
+        [TAKES_ADDRESS] = " 198.18.0.1",
+        [MAY_TAKE_ROUTES] = " 2001:2::/48"};
     for (int id = 0; id < COMMAND_COUNT; id++) {
         const struct command_info *info = &commands[id];
         AUTO_FREE char *words =

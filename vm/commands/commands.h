@@ -13,6 +13,7 @@ int command_exec(int argc, char **argv, bool json);
 /* Both `link` and `router`. */
 int command_change(int argc, char **argv, bool json);
 int command_play(int argc, char **argv, bool json);
+int command_trace(int argc, char **argv, bool json);
 int command_capture(int argc, char **argv, bool json);
 
 /* Waits, with the backend's patience if that is 0, and prints how long it took since `start`. */

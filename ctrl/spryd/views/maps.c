@@ -28,7 +28,7 @@ static void report_route(const struct daemon *daemon, struct report *report,
     report_field(report, "cost", route ? json_count(route->metric) : NULL);
 }
 
-static json_t *describe_map_hops(const struct daemon *daemon, const struct dataplane_answer *answer)
+json_t *describe_map_hops(const struct daemon *daemon, const struct dataplane_answer *answer)
 {
     json_t *hops = json_array();
     for (size_t i = 0; i < answer->hop_count; i++)

@@ -8,7 +8,8 @@
 typedef void view(struct daemon *daemon, struct reply *reply);
 
 view show_status, show_interfaces, show_neighbors, show_database, show_routes, show_counters,
-    show_rules, show_lookup, show_differences, show_events, show_bfd, show_config, clear_counters;
+    show_rules, show_lookup, show_trace, start_capture, show_differences, show_events, show_bfd,
+    show_config, clear_counters;
 
 /* One long answer writes this many rows before the daemon turns to other work. */
 #define ROWS_PER_SLICE 200
@@ -24,6 +25,7 @@ json_t *describe_neighbor(struct daemon *daemon, const struct neighbor_info *nei
 json_t *describe_route(const struct daemon *daemon, const struct prefix *prefix,
                        const struct route *route);
 json_t *describe_hop(const struct daemon *daemon, const struct nexthop *hop);
+json_t *describe_map_hops(const struct daemon *daemon, const struct dataplane_answer *answer);
 
 /* The counts of the protocols and of the daemon itself; `part` is "ospf2", "kernel" and so on. */
 typedef void part_counter_visitor(void *context, const char *part, const char *name,
