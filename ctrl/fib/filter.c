@@ -44,7 +44,7 @@ static void emit_packet_load(struct translation *to, const struct sock_filter *s
     } else {
         emit(to, BPF_ALU64 | BPF_MOV | BPF_X, SPARE, FRAME, 0, 0);
     }
-    emit(to, BPF_ALU64 | BPF_ADD | BPF_K, SPARE, 0, 0, step->k + size);
+    emit(to, BPF_ALU64 | BPF_ADD, SPARE, 0, 0, step->k + size);
     emit_jump(to, BPF_JMP | BPF_JGT | BPF_X, SPARE, END, 0, REJECT_SLOT);
     emit(to, BPF_LDX | BPF_MEM | BPF_SIZE(step->code), into, SPARE, -size, 0);
     if (size > 1)

@@ -16,8 +16,8 @@
 struct watch {
     int attached;
     size_t count;
-    struct observation last;
     struct frame frame;
+    struct observation last;
 };
 
 static void note_program(void *context, int program_fd)
