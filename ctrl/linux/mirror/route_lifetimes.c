@@ -60,7 +60,8 @@ static int ask(struct route_reader *reader, const struct indexed_route *route,
 /* Tells the routes to one prefix apart, across a resync. */
 static void *mark_of(const struct indexed_route *route)
 {
-    return (void *)((uintptr_t)route->route.metric << 1 | 1);
+    static char marks[251]; /* a prime, as metrics are round numbers */
+    return &marks[route->route.metric % sizeof(marks)];
 }
 
 /*
