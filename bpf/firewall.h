@@ -59,6 +59,13 @@ FIB_INLINE __u32 walk_headers(const struct packet *packet, __u32 egress, __u32 e
 {
 #pragma nounroll
     for (int i = 0; i < STEPS_PER_CALL && entry & CLASSIFIER_STEP; i++) {
+        if (is_jump(entry)) {
+            const __u8 *byte = (const __u8 *)ip_header(packet) + (entry >> JUMP_BYTE_SHIFT);
+            if (byte + 1 > packet->end)
+                return CLASSIFIER_KERNEL;
+            entry = ((const __u32 *)fib_at(packet->tables, jump_table(entry)))[*byte];
+            continue;
+        }
         const struct classifier_step *step = fib_at(packet->tables, entry);
         __u64 index = step->word;
         if (index > WORD_EGRESS)
@@ -124,7 +131,7 @@ __noinline __u32 walk_on(struct xdp_md *context, const struct walk *walk, __u32 
     packet.ingress = walk->ingress;
 
     const struct classifier_step *step = fib_at(packet.tables, entry);
-    if (step->word <= WORD_EGRESS)
+    if (is_jump(entry) || step->word <= WORD_EGRESS)
         return walk_headers(&packet, walk->egress, entry);
     bool destination = step->word == WORD_DESTINATION_ROUTE;
     __u32 port = destination ? walk->egress : walk->ingress;

@@ -15,6 +15,13 @@
 #define CLASSIFIER_SCREEN 4
 #define CLASSIFIER_FULL_SCREEN 8 /* which uses its second prefixes too */
 
+/*
+ * Or it is a jump: a step by a table for a byte of the packet, packed into the entry, which spares
+ * the walk a load. Its top bits say which byte, and the rest is the table's offset, over four.
+ */
+#define CLASSIFIER_JUMP (CLASSIFIER_STEP | CLASSIFIER_KERNEL)
+#define JUMP_BYTE_SHIFT 26
+
 /* A walk that is longer leaves the packet to the kernel. */
 #define CLASSIFIER_MAX_STEPS 1024
 
@@ -65,6 +72,22 @@ struct classifier_screen {
     struct classifier_step step;
     struct screen_prefix prefixes[SCREEN_PREFIXES][2]; /* for the source and the destination */
 };
+
+/* The byte counts from the IP header. The table lies at a multiple of 64, below 256 MiB. */
+FIB_INLINE __u32 classifier_jump(__u32 byte, __u32 table)
+{
+    return byte << JUMP_BYTE_SHIFT | table / 4 | CLASSIFIER_JUMP;
+}
+
+FIB_INLINE bool is_jump(__u32 entry)
+{
+    return (entry & CLASSIFIER_JUMP) == CLASSIFIER_JUMP;
+}
+
+FIB_INLINE __u32 jump_table(__u32 entry)
+{
+    return (entry & ((1U << JUMP_BYTE_SHIFT) - 1) & ~CLASSIFIER_JUMP) * 4;
+}
 
 FIB_INLINE bool screen_clears(const struct screen_prefix *prefixes, __u32 source, __u32 destination)
 {

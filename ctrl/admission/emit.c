@@ -4,9 +4,10 @@
 
 #define MAX_BYTES ((size_t)64 << 20)
 #define STEP_BLOCK_SIZE 32
-/* A table is one step, but 1 KiB. So the more there are, the more tests one has to replace. */
-#define FEW_TABLES 1024
-#define MANY_TABLES 16384
+/* A table is one step, but 1 KiB. So only as many are made as fit in this, */
+#define TABLE_BUDGET ((size_t)16 << 20)
+/* unless the tests that one replaces would be larger still. */
+#define MAX_TESTS (sizeof(struct classifier_table) / STEP_BLOCK_SIZE)
 
 struct emitted {
     uint32_t pass;
@@ -20,6 +21,7 @@ struct emitter {
     struct emitted *emitted; /* by reference; valid within one diagram's pass */
     uint32_t pass;
     uint32_t inside, outside;
+    unsigned most_tests; /* for a node without a table */
 };
 
 /* A node's child for most values, and how many of its edges lead elsewhere. */
@@ -128,22 +130,24 @@ static uint32_t emit_table(struct emitter *emitter, packet_set set)
                                                           (index + 1) * CLASSIFIER_UNIT});
 }
 
+static size_t emitted_bytes(const struct classifier *classifier)
+{
+    return classifier->steps.count * STEP_BLOCK_SIZE +
+           classifier->tables.count * sizeof(struct classifier_table);
+}
+
 static uint32_t emit_node(struct emitter *emitter, packet_set set)
 {
-    const struct classifier *classifier = emitter->classifier;
-    size_t tables = classifier->tables.count;
-    emitter->all->exhausted |=
-        classifier->steps.count * STEP_BLOCK_SIZE + tables * sizeof(struct classifier_table) >
-        MAX_BYTES;
+    size_t bytes = emitted_bytes(emitter->classifier);
+    emitter->all->exhausted |= bytes > MAX_BYTES;
     if (set == NO_PACKETS || set == ALL_PACKETS || emitter->all->exhausted)
         return set == ALL_PACKETS ? emitter->inside : emitter->outside;
     struct emitted *known = &emitter->emitted[set];
     if (known->pass == emitter->pass)
         return known->entry;
     struct node_shape shape = shape_of(emitter->all, set);
-    unsigned most_tests = tables < FEW_TABLES ? 1 : tables < MANY_TABLES ? 8 : 32;
     unsigned last_edge = diagram_node(emitter->all, set)->edge_count - 1;
-    uint32_t entry = shape.exceptions > most_tests
+    uint32_t entry = shape.exceptions > (bytes < TABLE_BUDGET ? emitter->most_tests : MAX_TESTS)
                          ? emit_table(emitter, set)
                          : emit_search(emitter, set, shape.usual, 0, last_edge);
     *known = (struct emitted){emitter->pass, entry};
@@ -168,9 +172,42 @@ static uint32_t emit_formula(struct emitter *emitter, packet_set set, uint32_t i
     return emit_formula(emitter, formula_operand(all, set, 0), second, outside);
 }
 
+/* Counts the nodes by the number of tests that each would take. */
+static void count_nodes(struct emitter *emitter, packet_set set, size_t counts[MAX_TESTS + 2])
+{
+    const struct diagrams *all = emitter->all;
+    const struct diagram_node *node = diagram_node(all, set);
+    if (node->variable == NODE_CONSTANT || emitter->emitted[set].pass == emitter->pass)
+        return;
+    emitter->emitted[set].pass = emitter->pass;
+    if (node->variable != NODE_GATE)
+        counts[MIN(shape_of(all, set).exceptions, MAX_TESTS + 1)]++;
+    for (unsigned edge = 0; edge < node->edge_count; edge++)
+        count_nodes(emitter, diagram_child(all, set, edge), counts);
+}
+
+/* Tables go to the nodes where they replace the most tests. */
+static unsigned choose_most_tests(struct emitter *emitter, packet_set set)
+{
+    size_t counts[MAX_TESTS + 2] = {0}, bytes = emitted_bytes(emitter->classifier);
+    emitter->pass++;
+    count_nodes(emitter, set, counts);
+    for (unsigned tests = 1; tests <= MAX_TESTS + 1; tests++)
+        bytes += counts[tests] * tests * STEP_BLOCK_SIZE;
+    unsigned most_tests = MAX_TESTS;
+    for (; most_tests > 1; most_tests--) {
+        bytes += counts[most_tests] * (MAX_TESTS - most_tests) * STEP_BLOCK_SIZE;
+        if (bytes > TABLE_BUDGET)
+            break;
+    }
+    return most_tests;
+}
+
 uint32_t emit_set(struct classifier *classifier, struct diagrams *all, int family, packet_set set,
                   uint32_t inside, uint32_t outside)
 {
     AUTO_FREE struct emitted *emitted = xcalloc((set | 1) + 1, sizeof(*emitted));
-    return emit_formula(&(struct emitter){classifier, all, family, emitted}, set, inside, outside);
+    struct emitter emitter = {classifier, all, family, emitted};
+    emitter.most_tests = choose_most_tests(&emitter, set);
+    return emit_formula(&emitter, set, inside, outside);
 }

@@ -5,6 +5,8 @@
 #define MAX_SCREENS 1024
 #define PAGE_COUNT (FIB_PORTS / FIB_FANOUT)
 
+_Static_assert(FIB_MAX_BYTES / 4 <= 1U << JUMP_BYTE_SHIFT, "a jump must reach every table");
+
 /* Where the classifier's parts have been put, by their indexes. */
 struct placement {
     struct fib *fib;
@@ -74,6 +76,8 @@ static uint32_t place_step(struct placement *placement, struct classifier_step s
         for (size_t i = 0; i < ARRAY_SIZE(table.entries); i++)
             table.entries[i] = placed(placement, table.entries[i]);
         step.table = place(placement, &table, sizeof(table));
+        if (step.word < WORD_INGRESS)
+            return classifier_jump(4 * step.word + 3 - step.shift / 8, step.table);
     }
     step.inside = placed(placement, step.inside);
     step.outside = placed(placement, step.outside);
@@ -88,8 +92,7 @@ static uint32_t place_beginning(struct placement *placement, bool ipv6, uint32_t
     if (*beginning)
         return *beginning;
     *beginning = placed(placement, entry);
-    struct classifier_screen screen = {
-        *(const struct classifier_step *)arena_at(&placement->fib->arena, *beginning)};
+    struct classifier_screen screen = {{.inside = *beginning, .outside = *beginning}};
     uint32_t flags = placement->screens_tried++ < MAX_SCREENS
                          ? classifier_find_screen(placement->classifier, ipv6, entry, &screen)
                          : 0;
