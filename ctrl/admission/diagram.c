@@ -37,7 +37,7 @@ static uint32_t *bucket_of_node(const struct diagrams *all, const struct diagram
                      &all->highest_value.items[node->first_edge]);
 }
 
-/* Newer nodes come first in their buckets, which forget_nodes() relies on. */
+/* Newer nodes come first in their buckets, which diagrams_forget() relies on. */
 static void resize_tables(struct diagrams *all, size_t size)
 {
     all->table_size = size;
@@ -110,7 +110,7 @@ static packet_set intern(struct diagrams *all, unsigned variable, unsigned count
     return index << 1;
 }
 
-static void forget_nodes(struct diagrams *all, size_t kept)
+void diagrams_forget(struct diagrams *all, size_t kept)
 {
     while (all->nodes.count > kept) {
         const struct diagram_node *node = &all->nodes.items[--all->nodes.count];
@@ -202,7 +202,7 @@ bool diagram_try_and(struct diagrams *all, packet_set a, packet_set b, size_t al
     if (fits)
         *result = made;
     else
-        forget_nodes(all, node_count);
+        diagrams_forget(all, node_count);
     diagrams_spend(all, granted - all->allowance);
     return fits;
 }

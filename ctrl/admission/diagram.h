@@ -48,6 +48,8 @@ struct diagrams {
 void diagrams_init(struct diagrams *all);
 void diagrams_free(struct diagrams *all);
 size_t diagrams_bytes(const struct diagrams *all);
+/* Takes back all but the first `kept` nodes. */
+void diagrams_forget(struct diagrams *all, size_t kept);
 /* Counts work against the limit. False once that is passed. */
 bool diagrams_spend(struct diagrams *all, size_t work);
 

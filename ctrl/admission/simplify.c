@@ -2,12 +2,18 @@
  * Merges the diagrams of a formula. Rules on different fields multiply when they are merged, so
  * those on the same fields are merged first, and what would grow too much stays apart, behind a
  * gate (as in EffiCuts; Vamanan, Voskuilen and Vijaykumar 2010).
+ *
+ * Where thousands of rules accept and drop by turns, their order keeps too many apart. Then a bound
+ * that ignores the order is tested first, and only the packets within it meet the exact formula.
  */
 #include "admission/diagram.h"
 
 /* Once merges have added this much, the rest must be cheap. */
 #define GENEROUS_BYTES ((size_t)12 << 20)
 #define SMALL_GROWTH 4096
+/* With more diagrams left apart than this, a walk through them all is too long. */
+#define MAX_APART 192
+#define TINY_GROWTH 64
 
 struct term {
     packet_set set;
@@ -19,7 +25,10 @@ typedef VEC(struct term) term_list;
 
 struct simplifier {
     struct diagrams *all;
+    size_t small_growth; /* is always allowed */
     size_t growth;
+    size_t apart; /* merges that failed */
+    size_t max_apart;
     size_t generous_until;
     packet_set *results;  /* by the formula's nodes: the simplified set plus one, or 0 */
     VEC(uint32_t) visits; /* by node */
@@ -56,9 +65,9 @@ static bool merge_two(struct simplifier *simplifier, packet_set a, packet_set b,
     struct diagrams *all = simplifier->all;
     if (is_gate(all, a) || is_gate(all, b))
         return false;
-    if (diagram_try_and(all, a, b, SMALL_GROWTH, merged))
+    if (diagram_try_and(all, a, b, simplifier->small_growth, merged))
         return true;
-    if (diagrams_bytes(all) > simplifier->generous_until)
+    if (!simplifier->growth || diagrams_bytes(all) > simplifier->generous_until)
         return false;
     simplifier->visit++;
     size_t size = count_edges(simplifier, a) + count_edges(simplifier, b);
@@ -91,6 +100,7 @@ static size_t merge_terms(struct simplifier *simplifier, struct term *terms, siz
     size_t right = merge_terms(simplifier, terms + split, count - split);
     bool merged =
         merge_two(simplifier, terms[left - 1].set, terms[split].set, &terms[left - 1].set);
+    simplifier->apart += !merged;
     memmove(terms + left, terms + split + merged, (right - merged) * sizeof(*terms));
     return left + right - merged;
 }
@@ -146,16 +156,63 @@ static packet_set simplify(struct simplifier *simplifier, packet_set set)
         return ALL_PACKETS ^ complement;
     if (!is_gate(simplifier->all, set))
         return set;
+    if (simplifier->apart > simplifier->max_apart)
+        return NO_PACKETS;
     if (!simplifier->results[set >> 1])
         simplifier->results[set >> 1] = simplify_gate(simplifier, set ^ complement) + 1;
     return (simplifier->results[set >> 1] - 1) ^ complement;
 }
 
-packet_set diagram_simplify(struct diagrams *all, packet_set formula, size_t growth)
+/* False, leaving nothing behind, if too many diagrams stay apart. */
+static bool try_simplify(struct simplifier simplifier, packet_set formula, packet_set *result)
 {
     AUTO_FREE packet_set *results = xcalloc((formula >> 1) + 1, sizeof(*results));
-    struct simplifier simplifier = {all, growth, diagrams_bytes(all) + GENEROUS_BYTES, results};
-    packet_set result = simplify(&simplifier, formula);
+    size_t node_count = simplifier.all->nodes.count;
+    simplifier.results = results;
+    simplifier.generous_until = diagrams_bytes(simplifier.all) + GENEROUS_BYTES;
+    packet_set simplified = simplify(&simplifier, formula);
     VEC_FREE(&simplifier.visits);
-    return result;
+    if (simplifier.apart > simplifier.max_apart) {
+        diagrams_forget(simplifier.all, node_count);
+        return false;
+    }
+    *result = simplified;
+    return true;
+}
+
+struct bound {
+    packet_set set;
+    bool is_known;
+    bool has_label;
+};
+
+/* A superset: what the labelled rules match, whether or not an earlier rule took the packet. */
+static struct bound find_bound(struct diagrams *all, struct bound *bounds, packet_set set)
+{
+    if (!is_gate(all, set))
+        return (struct bound){set, true, diagram_node(all, set)->variable == NODE_LABEL};
+    if (bounds[set].is_known)
+        return bounds[set];
+    packet_set first = formula_operand(all, set, 0), second = formula_operand(all, set, 1);
+    struct bound a = find_bound(all, bounds, first ^ (set & 1));
+    struct bound b = find_bound(all, bounds, second ^ (set & 1));
+    if (!(set & 1) && !a.has_label && b.has_label && is_gate(all, first) && is_gate(all, second))
+        a.set = ALL_PACKETS;
+    packet_set bound = set & 1 ? formula_or(all, a.set, b.set) : formula_and(all, a.set, b.set);
+    return bounds[set] = (struct bound){bound, true, a.has_label || b.has_label};
+}
+
+packet_set diagram_simplify(struct diagrams *all, packet_set formula, size_t growth)
+{
+    struct simplifier thorough = {all, SMALL_GROWTH, growth, .max_apart = MAX_APART};
+    packet_set exact = NO_PACKETS, bound = ALL_PACKETS;
+    if (try_simplify(thorough, formula, &exact))
+        return exact;
+    AUTO_FREE struct bound *bounds = xcalloc((formula | 1) + 1, sizeof(*bounds));
+    packet_set loose = find_bound(all, bounds, formula).set;
+    if (loose != formula && try_simplify(thorough, loose, &bound) && bound != ALL_PACKETS)
+        thorough = (struct simplifier){all, TINY_GROWTH};
+    thorough.max_apart = SIZE_MAX;
+    try_simplify(thorough, formula, &exact);
+    return formula_and(all, bound, exact);
 }
