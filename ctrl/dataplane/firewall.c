@@ -4,6 +4,7 @@
 #include <malloc.h>
 #include <netinet/in.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdio.h>
 
 #include <linux/netfilter/nfnetlink.h>
@@ -22,6 +23,7 @@ struct compilation {
     struct firewall *firewall;
     rule_port_list ports;
     bool routes_by_policy[2];
+    atomic_bool outdated; /* the rules have changed since it began */
 
     struct classifier *classifier; /* NULL if no rule sees forwarded packets, or with an error */
     struct error error;
@@ -156,6 +158,12 @@ static bool read_rules(struct firewall *firewall, const struct rule_environment 
     return false;
 }
 
+/* A large change is announced over some time, so that the first attempt often begins too soon. */
+static bool is_current(struct compilation *compilation)
+{
+    return !compilation->outdated || fail(&compilation->error, "the nftables rules have changed");
+}
+
 static void compile(struct compilation *compilation)
 {
     struct firewall *firewall = compilation->firewall;
@@ -166,7 +174,7 @@ static void compile(struct compilation *compilation)
         {compilation->routes_by_policy[0], compilation->routes_by_policy[1]}};
     if (firewall->socket.socket &&
         read_rules(firewall, &environment, &ruleset, &compilation->error) &&
-        acts_on_packets(&ruleset))
+        is_current(compilation) && acts_on_packets(&ruleset))
         compilation->classifier = classifier_compile(&ruleset, &environment, &compilation->error);
     compilation->owned_tables = ruleset.owned_tables;
     compilation->set_names = ruleset.set_names;
@@ -232,6 +240,8 @@ static void withdraw(struct firewall *firewall)
     if (!firewall->withdrawn)
         fib_withdraw_classifier(firewall->fib);
     firewall->withdrawn = firewall->stale = true;
+    if (firewall->next)
+        firewall->next->outdated = true;
 }
 
 static void rules_changed(void *context, struct nlmsghdr *message)
