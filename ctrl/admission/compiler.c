@@ -188,6 +188,7 @@ struct classifier *classifier_compile(const struct ruleset *ruleset,
                                              {{&evidence->all, environment}, ruleset, evidence},
                                              MIN(GROWTH_BUDGET / rule_count, MAX_GROWTH)},
                        ipv6);
+    evidence_compact(evidence);
     if (!evidence->all.exhausted)
         return classifier;
     classifier_free(classifier);

@@ -61,13 +61,20 @@ void diagrams_init(struct diagrams *all)
     resize_tables(all, FIRST_TABLE_SIZE);
 }
 
+void diagrams_freeze(struct diagrams *all)
+{
+    free(all->buckets);
+    free(all->cache);
+    all->buckets = NULL;
+    all->cache = NULL;
+}
+
 void diagrams_free(struct diagrams *all)
 {
     VEC_FREE(&all->nodes);
     VEC_FREE(&all->children);
     VEC_FREE(&all->highest_value);
-    free(all->buckets);
-    free(all->cache);
+    diagrams_freeze(all);
     *all = (struct diagrams){0};
 }
 

@@ -47,6 +47,8 @@ struct diagrams {
 
 void diagrams_init(struct diagrams *all);
 void diagrams_free(struct diagrams *all);
+/* Frees what only the making of nodes needs. */
+void diagrams_freeze(struct diagrams *all);
 size_t diagrams_bytes(const struct diagrams *all);
 /* Takes back all but the first `kept` nodes. */
 void diagrams_forget(struct diagrams *all, size_t kept);

@@ -29,11 +29,27 @@ struct evidence *evidence_new(void)
     return evidence;
 }
 
-void evidence_free(struct evidence *evidence)
+/* The labels lie scattered among what the compiler has freed, and each would keep a whole page. */
+void evidence_compact(struct evidence *evidence)
 {
+    size_t size = 1;
+    VEC_FOR_EACH (obstacle, &evidence->obstacles)
+        size += strlen(obstacle->chain) + 1;
+    char *end = evidence->chain_names = xmalloc(size);
+    VEC_FOR_EACH (obstacle, &evidence->obstacles) {
+        const char *name = end;
+        end = stpcpy(end, obstacle->chain) + 1;
+        obstacle->chain = name;
+    }
     HASH_FOR_EACH (label, &evidence->labels, struct label, node)
         free(label);
     hash_free(&evidence->labels);
+    diagrams_freeze(&evidence->all);
+}
+
+void evidence_free(struct evidence *evidence)
+{
+    free(evidence->chain_names);
     VEC_FREE(&evidence->obstacles);
     diagrams_free(&evidence->all);
     free(evidence);
