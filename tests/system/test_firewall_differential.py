@@ -11,7 +11,7 @@ import struct
 import pytest
 
 from netns import Network, wait_until
-from random_flows import SCRIPT, TCP, UDP, Flow, flow_id, packed, parse
+from random_flows import ICMP, ICMPV6, SCRIPT, TCP, UDP, Flow, flow_id, packed, parse
 from random_rules import FIRST_CLIENT_PORT, NAT_SUBNET, SERVICES, RandomRules, address
 from rig import ACCELERATOR
 from servers import settle
@@ -88,18 +88,27 @@ class Router:
         return arrived
 
 
-def without_chance(packet):
-    """The ids of the router's own IPv4 packets are random. Those of the flows are 0.
-
-    So is the source port of a reply that counts as a new connection and clashes with the old one.
-    That happens when `notrack` hides the replies to a translated flow.
-    """
+def without_random_port(packet, server_side=0):
+    """Where `notrack` hides a translated flow's replies, one may count as a new connection that
+    clashes with the old. The kernel then gives it a random port, also within ICMP errors."""
     _, _, protocol, rest = parse(packet)
-    if protocol in (TCP, UDP) and len(rest) >= 8:
-        source, destination = struct.unpack("!HH", rest[:4])
-        if destination - FIRST_CLIENT_PORT in range(FLOWS) and source not in [*SERVICES, 81]:
-            at = 16 if protocol == TCP else 6
-            packet = packet[:-len(rest)] + bytes(2) + rest[2:at] + bytes(2) + rest[at + 2:]
+    header = packet[:len(packet) - len(rest)]
+    if len(rest) >= 56 and (protocol, rest[0]) in [(ICMP, 3), (ICMPV6, 1)]:
+        inner = without_random_port(rest[8:], server_side=1)
+        return packet if inner == rest[8:] else header + rest[:2] + bytes(2) + rest[4:8] + inner
+    if protocol not in (TCP, UDP) or len(rest) < 8:
+        return packet
+    ports, at = list(struct.unpack("!HH", rest[:4])), 16 if protocol == TCP else 6
+    if ports[server_side] in [*SERVICES, 81] \
+            or ports[1 - server_side] - FIRST_CLIENT_PORT not in range(FLOWS):
+        return packet
+    ports[server_side] = 0
+    return header + struct.pack("!HH", *ports) + rest[4:at] + bytes(2) + rest[at + 2:]
+
+
+def without_chance(packet):
+    """The ids of the router's own IPv4 packets are random. Those of the flows are 0."""
+    packet = without_random_port(packet)
     return packet[:4] + packet[6:10] + packet[12:] if packet[0] >> 4 == 4 else packet
 
 
