@@ -14,6 +14,7 @@
 #include "linux/nftables/nftables.h"
 
 #define THREAD_STACK_SIZE (16 << 20)
+#define MMAP_THRESHOLD (1 << 20)
 #define RECOUNT_INTERVAL (30 * SEC)
 #define OWNER_POLL_INTERVAL (200 * MSEC)
 
@@ -194,8 +195,11 @@ static void *compile_in_thread(void *context)
 {
     struct compilation *compilation = context;
     compile(compilation);
-    if (compilation->classifier)
+    if (compilation->classifier) {
+        /* Else glibc raises it to the largest array freed, and the next ones fragment the heap. */
+        mallopt(M_MMAP_THRESHOLD, MMAP_THRESHOLD);
         malloc_trim(0);
+    }
     mailbox_post(compilation->firewall->mailbox, &(bool){true});
     return NULL;
 }
