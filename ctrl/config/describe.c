@@ -192,6 +192,11 @@ char *config_changes(const struct config *old, const struct config *new)
     json_t *changes = json_object();
     find_changes(new->given, old->given, changes);
     find_changes(old->given, new->given, changes);
+    /* spryctl can change these two in the running configuration. */
+    if (old->ospf.drained != new->ospf.drained)
+        json_object_set_new(changes, "[router] drain", json_null());
+    if (old->log_level != new->log_level)
+        json_object_set_new(changes, "[router] log", json_null());
     if (old->routes_digest != new->routes_digest)
         json_object_set_new(changes, "static routes", json_null());
     char *text = NULL;

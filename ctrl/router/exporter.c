@@ -437,8 +437,7 @@ void exporter_set_links(struct exporter *exporter, const struct router_links *li
     timer_start_within(&exporter->review, 0);
     look_again_at_all(exporter, &exporter->connected);
     prefix_table_free(&exporter->connected, free);
-    FOR_EACH_ROUTER_LINK(link, links)
-    {
+    FOR_EACH_ROUTER_LINK (link, links) {
         if (link->info.up)
             add_connected(exporter, link);
     }

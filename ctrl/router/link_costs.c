@@ -32,8 +32,7 @@ static double measure_delay(const struct link_cost *cost)
     const struct router_host *host = cost->router->host;
     usec_t sum = 0;
     int replies = 0;
-    FOR_EACH_NEIGHBOR(neighbor, cost->router)
-    {
+    FOR_EACH_NEIGHBOR (neighbor, cost->router) {
         if (!is_user_of(cost, neighbor))
             continue;
         usec_t *round_trip = &neighbor->round_trip[cost->user];

@@ -8,8 +8,8 @@ void router_links_init(struct router_links *links)
 
 void router_links_free(struct router_links *links)
 {
-    FOR_EACH_ROUTER_LINK(link, links)
-    router_links_remove(links, link);
+    FOR_EACH_ROUTER_LINK (link, links)
+        router_links_remove(links, link);
     hash_free(&links->by_index);
 }
 

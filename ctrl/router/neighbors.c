@@ -9,8 +9,7 @@
 struct router_neighbor *router_neighbors_find(const struct router *router,
                                               const struct bfd_peer *peer)
 {
-    FOR_EACH_NEIGHBOR(neighbor, router)
-    {
+    FOR_EACH_NEIGHBOR (neighbor, router) {
         if (bfd_peer_equal(&neighbor->order.peer, peer))
             return neighbor;
     }
@@ -115,8 +114,7 @@ void router_neighbors_follow(struct router *router, const struct neighbor_info *
 
 void router_neighbors_review_link(struct router *router, uint32_t ifindex)
 {
-    FOR_EACH_NEIGHBOR(neighbor, router)
-    {
+    FOR_EACH_NEIGHBOR (neighbor, router) {
         if (neighbor->order.peer.ifindex == ifindex)
             review(neighbor);
     }
@@ -127,14 +125,14 @@ void router_enable_bfd(struct router *router)
     router->has_bfd = true;
     if (router->config->routes_use_bfd)
         timer_start_within(&router->refresh, 0);
-    FOR_EACH_NEIGHBOR(neighbor, router)
-    review(neighbor);
+    FOR_EACH_NEIGHBOR (neighbor, router)
+        review(neighbor);
 }
 
 void router_neighbors_begin_gateways(struct router *router)
 {
-    FOR_EACH_NEIGHBOR(neighbor, router)
-    neighbor->gateway_bfd = 0;
+    FOR_EACH_NEIGHBOR (neighbor, router)
+        neighbor->gateway_bfd = 0;
 }
 
 bool router_neighbors_watch_gateway(void *context, const struct nexthop *hop, usec_t interval)
@@ -143,13 +141,14 @@ bool router_neighbors_watch_gateway(void *context, const struct nexthop *hop, us
     struct router_neighbor *neighbor =
         find_or_add(router, &(struct bfd_peer){hop->ifindex, hop->gateway});
     neighbor->gateway_bfd = MIN(neighbor->gateway_bfd ?: TIME_NEVER, interval);
-    return !router->has_bfd || neighbor->is_alive || neighbor->two_way & PREDECESSOR;
+    /* Its next packet may come only after the restart has ended. */
+    neighbor->is_alive |= (neighbor->two_way & PREDECESSOR) != 0;
+    return !router->has_bfd || neighbor->is_alive;
 }
 
 void router_neighbors_end_gateways(struct router *router)
 {
-    FOR_EACH_NEIGHBOR(neighbor, router)
-    {
+    FOR_EACH_NEIGHBOR (neighbor, router) {
         /* The predecessor's neighbours must wait until their links are known. */
         if (!(neighbor->two_way & PREDECESSOR) || neighbor->gateway_bfd)
             review(neighbor);
@@ -200,8 +199,7 @@ const struct bfd_status *router_bfd_status(const struct router *router, const st
 
 void router_visit_bfd(const struct router *router, bfd_visitor *visit, void *context)
 {
-    FOR_EACH_NEIGHBOR(neighbor, router)
-    {
+    FOR_EACH_NEIGHBOR (neighbor, router) {
         if (neighbor->order.interval)
             visit(context, &neighbor->order, &neighbor->status);
     }
@@ -225,8 +223,7 @@ void router_neighbors_end_restart(struct router *router)
 {
     if (router->config->routes_use_bfd)
         timer_start_within(&router->refresh, 0);
-    FOR_EACH_NEIGHBOR(neighbor, router)
-    {
+    FOR_EACH_NEIGHBOR (neighbor, router) {
         neighbor->two_way &= ~PREDECESSOR;
         neighbor->order.resume_within = 0;
         review(neighbor);
@@ -237,8 +234,7 @@ void router_neighbors_close_sessions(struct router *router, usec_t absence,
                                      struct handover *handover)
 {
     router->has_bfd = false;
-    FOR_EACH_NEIGHBOR(neighbor, router)
-    {
+    FOR_EACH_NEIGHBOR (neighbor, router) {
         struct bfd_order *order = &neighbor->order;
         if (order->interval == 0)
             continue;
@@ -254,6 +250,6 @@ void router_neighbors_close_sessions(struct router *router, usec_t absence,
 
 void router_neighbors_free(struct router *router)
 {
-    FOR_EACH_NEIGHBOR(neighbor, router)
-    free_neighbor(neighbor);
+    FOR_EACH_NEIGHBOR (neighbor, router)
+        free_neighbor(neighbor);
 }

@@ -120,8 +120,8 @@ void router_free(struct router *router)
     router_neighbors_free(router);
     timer_stop(&router->refresh);
     prefix_table_free(&router->uplink_prefixes, NULL);
-    FOR_EACH_ROUTER_LINK(link, &router->links)
-    link_costs_free(link);
+    FOR_EACH_ROUTER_LINK (link, &router->links)
+        link_costs_free(link);
     router_links_free(&router->links);
     free(router);
 }
@@ -138,8 +138,8 @@ void router_configure(struct router *router, const struct config *config)
         engine->ops->configure(engine, engine_params_of(config, protocol));
     }
     rib_review(router->host->rib);
-    FOR_EACH_ROUTER_LINK(link, &router->links)
-    configure_link(router, link);
+    FOR_EACH_ROUTER_LINK (link, &router->links)
+        configure_link(router, link);
     timer_stop(&router->refresh);
     refresh(router);
 }

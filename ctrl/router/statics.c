@@ -18,8 +18,7 @@ static uint32_t find_interface(const struct router_links *links, const struct st
 {
     uint32_t ifindex = 0;
     int best = -1;
-    FOR_EACH_ROUTER_LINK(link, links)
-    {
+    FOR_EACH_ROUTER_LINK (link, links) {
         if (fit(link, via) > best) {
             best = fit(link, via);
             ifindex = link->info.ifindex;
@@ -64,6 +63,10 @@ static void offer(struct rib *rib, const struct static_route *wanted,
     };
     rib_offer(rib, &wanted->prefix, &route);
     group_release(route.group);
+    /* The configuration is its confirmation. Left in place, it would hide a floating route. */
+    const struct route *stale = rib_find_stale(rib, &wanted->prefix);
+    if (stale && stale->source == SOURCE_STATIC)
+        rib_withdraw_stale(rib, &wanted->prefix);
 }
 
 void statics_refresh(struct rib *rib, const struct config *config, const struct router_links *links,

@@ -136,6 +136,8 @@ static void start_router(struct daemon *daemon)
     daemon->host.boot_count = state->boot_count;
 
     daemon->addresses = address_memory_new(daemon->options->state_dir);
+    if (state->has_used_cost_metric || daemon->config->kernel_metric_is_cost)
+        kernel_claim_cost_protocols(daemon->kernel);
     daemon->router = router_new(&daemon->host, daemon->config, state->router_id);
     daemon->kernel_listener = (struct kernel_listener){
         .link_changed = link_changed,

@@ -265,4 +265,4 @@ def test_completion_follows_the_help():
     assert offered("sprylab", "sim", "a.topo", "--wh") == ["--what-if"]
     assert offered("sprylab", "router", "r1", "st") == ["stop", "start"]
     assert offered("sprylab", "router", "r1", "daemon", "b") == ["bird"]
-    assert offered("sprylab", "ex") == ["exec", "explain"]
+    assert sorted(offered("sprylab", "ex")) == ["exec", "explain", "export"]

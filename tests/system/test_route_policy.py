@@ -141,6 +141,30 @@ def test_metric_and_source_touch_no_other_route(net):
     expect(s, B, "287 ospf None", keys=keys)
 
 
+def test_the_cost_metrics_protocol_numbers_are_free_until_it_is_used(net):
+    net.s.namespace.ip(f"route add {EXIT} via {VIA_A} metric 1024 proto 210")
+    net.s.verify()
+    net.s.stop()
+    expect(net.s, EXIT, "1024 210", keys=("metric", "protocol"))
+
+
+def test_the_cost_metric_replaces_no_route_that_lacks_a_carrier(net):
+    s = net.s
+    s.namespace.ip("link add eth9 type veth peer idle", "link set eth9 up")
+    s.reload(BASE)
+    s.namespace.ip(f"route add {A} dev eth9 metric 287 proto bird")
+    s.reload(BASE + "[router]\nkernel-metric = cost\n")
+    expect(s, B, "287 210", keys=("metric", "protocol"))
+    wait_until(lambda: s.counter("kernel", "routes_refused"))
+    expect(s, A, "287 bird", keys=("metric", "protocol"))
+
+
+def test_a_reload_says_that_it_ends_a_drain(net):
+    net.s.ctl("drain")
+    net.s.reload(BASE)
+    assert "it changed [router] drain" in net.s.log()
+
+
 def test_show_config_hides_secrets(net):
     net.s.reload(BASE + 'description = "to the core"\nauth = hmac-sha256 1 sesame\n'
                  f"[route {EXIT}]\nvia = {VIA_A} distance 9")

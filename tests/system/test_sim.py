@@ -379,3 +379,20 @@ def test_both_borders_keep_their_own_rip_route_whoever_hears_it_first(tmp_path, 
         + (f"config b1 [rip] {rip}\nconfig b2 [rip] {rip}\n" if rip else ""))
     tables = sim(tmp_path / "borders.topo")["tables"]
     assert [tables[border]["far"]["via"] for border in ("b1", "b2")] == [["far"], ["far"]]
+
+
+def test_a_restart_keeps_a_floating_static_route_advertised():
+    lines = ["default protocols=ospf2", "config r1 [ospf] redistribute=static",
+             "config r1 [route 198.19.77.0/24] via=blackhole distance=200",
+             "at 60s router r1 restart"]
+    for time in ("61.5", "62.5", "70"):
+        routes = sim("line:2", f"--until={time}s", "--router=r2", lines=lines)["routes"]
+        assert "198.19.77.0/24" in [row["destination"] for row in routes], time
+
+
+def test_a_restart_keeps_a_static_route_whose_bfd_is_slow():
+    lines = ["default protocols=ospf2", "config r1 [route 198.19.76.0/24] via=@r2 bfd=10s",
+             "config r2 [route 198.19.77.0/24] via=@r1 bfd=10s", "at 62s router r2 restart"]
+    for time in range(63, 73):
+        routes = sim("line:2", f"--until={time}.5s", "--router=r2", lines=lines)["routes"]
+        assert "198.19.77.0/24" in [row["destination"] for row in routes], time

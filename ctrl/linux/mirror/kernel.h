@@ -79,6 +79,8 @@ void kernel_use_neighbor(struct kernel *kernel, uint32_t ifindex, const struct i
 void kernel_prefer_sources(struct kernel *kernel, const struct ip_addr sources[2]);
 bool kernel_has_address(const struct kernel *kernel, const struct ip_addr *address);
 
+/* From now on, routes with a source's `cost_protocol` count as Spry's own. */
+void kernel_claim_cost_protocols(struct kernel *kernel);
 /* Writes every pending route now. Otherwise they go in slices, from the loop. */
 void kernel_flush(struct kernel *kernel);
 /* For a clean stop: removes all of Spry's routes from the kernel now, and writes no more. */

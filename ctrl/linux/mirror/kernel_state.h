@@ -32,6 +32,7 @@ struct kernel_table {
 };
 
 struct kernel {
+    bool claims_cost_protocols;
     struct loop *loop;
     struct rib *rib;
     struct list listeners;

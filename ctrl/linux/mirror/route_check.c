@@ -149,7 +149,9 @@ struct route_check *route_check_new(struct kernel *kernel, route_difference_visi
         .kernel = kernel,
         .visit = visit,
         .context = context,
-        .parser = {.groups = rib_groups(kernel->rib), .objects.requests = &kernel->requests},
+        .parser = {.kernel = kernel,
+                   .groups = rib_groups(kernel->rib),
+                   .objects.requests = &kernel->requests},
         .dump = {.parser = &check->parser, .found = check_found, .context = check},
     };
     struct error error;

@@ -31,6 +31,7 @@ struct kernel_route {
 };
 
 struct route_parser {
+    const struct kernel *kernel;
     struct group_set *groups;
     struct nexthop_objects objects;
     bool tags_objects; /* a route gets its object's own group, and not a copy of the hops */
@@ -52,7 +53,7 @@ bool group_is_dead(const struct nexthop_group *all);
 
 /* Both are for Spry's own routes, by the kernel's metric. `source` may be AF_UNSPEC. */
 struct nl_msg *route_write_request(const struct prefix *prefix, const struct route *route,
-                                   const struct ip_addr *source);
+                                   const struct ip_addr *source, bool may_replace);
 struct nl_msg *route_delete_request(const struct prefix *prefix, uint8_t protocol, uint32_t metric);
 
 /* Folds a dump into one route for each place. Routes that share a place come in a row. */

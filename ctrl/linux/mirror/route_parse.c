@@ -1,6 +1,7 @@
 /* Reads a route and its next hops, be they inline or next-hop objects. */
 #include <unistd.h>
 
+#include "linux/mirror/kernel_state.h"
 #include "linux/mirror/route_message.h"
 
 static void add_inline_hop(struct hop_list *hops, int family, struct nlattr **attrs,
@@ -77,8 +78,8 @@ static enum route_action action_of(const struct rtmsg *header, const struct hop_
     }
 }
 
-static enum route_source source_of(const struct rtmsg *header, uint32_t metric,
-                                   const struct hop_list *hops)
+static enum route_source source_of(const struct route_parser *parser, const struct rtmsg *header,
+                                   uint32_t metric, const struct hop_list *hops)
 {
     uint8_t protocol = header->rtm_protocol;
     if (header->rtm_table == RT_TABLE_LOCAL)
@@ -87,7 +88,7 @@ static enum route_source source_of(const struct rtmsg *header, uint32_t metric,
         source_is_own(source_with_protocol(protocol)))
         return source_with_protocol(protocol);
     if (header->rtm_table == RT_TABLE_MAIN && metric >= RIB_KERNEL_METRIC &&
-        source_is_own(source_with_cost_protocol(protocol)))
+        parser->kernel->claims_cost_protocols && source_is_own(source_with_cost_protocol(protocol)))
         return source_with_cost_protocol(protocol);
     bool direct = hops->count == 1 && hops->items[0].gateway.family == AF_UNSPEC;
     return protocol == RTPROT_KERNEL && header->rtm_type == RTN_UNICAST && direct ? SOURCE_CONNECTED
@@ -150,7 +151,7 @@ bool route_parse(struct route_parser *parser, struct nlmsghdr *message, struct k
     route->route = (struct route){
         .group = group_of_live_hops(route->paths.group),
         .metric = metric,
-        .source = source_of(header, metric, &hops),
+        .source = source_of(parser, header, metric, &hops),
         .protocol = header->rtm_protocol,
     };
     return true;

@@ -227,6 +227,7 @@ struct route_reader *route_reader_new(struct kernel *kernel, struct error *error
     reader->parser.objects.requests = &kernel->requests;
     reader->parser.tags_objects = true;
     route_index_init(&reader->index);
+    reader->parser.kernel = kernel;
     reader->dump = (struct route_dump){.parser = &reader->parser,
                                        .found = found_in_dump,
                                        .folded = folded_in_dump,

@@ -50,7 +50,7 @@ static void put_multipath(struct nl_msg *request, int family, const struct nexth
 }
 
 struct nl_msg *route_write_request(const struct prefix *prefix, const struct route *route,
-                                   const struct ip_addr *source)
+                                   const struct ip_addr *source, bool may_replace)
 {
     const struct nexthop_group *group = route->group;
     struct rtmsg header = {.rtm_protocol = route->protocol, .rtm_type = RTN_UNICAST};
@@ -62,7 +62,8 @@ struct nl_msg *route_write_request(const struct prefix *prefix, const struct rou
             header.rtm_scope = RT_SCOPE_LINK;
     }
     struct nl_msg *request =
-        request_for(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, prefix, route->metric, header);
+        request_for(RTM_NEWROUTE, NLM_F_CREATE | (may_replace ? NLM_F_REPLACE : NLM_F_EXCL), prefix,
+                    route->metric, header);
     if (source->family && group->action == ACTION_FORWARD)
         nla_put(request, RTA_PREFSRC, (int)ip_size(source->family), source->bytes);
     if (group->hop_count == 1) {

@@ -103,6 +103,11 @@ static void review_sources(struct route_writer *writer)
     }
 }
 
+void kernel_claim_cost_protocols(struct kernel *kernel)
+{
+    kernel->claims_cost_protocols = true;
+}
+
 void kernel_prefer_sources(struct kernel *kernel, const struct ip_addr sources[2])
 {
     memcpy(kernel->writer->preferred, sources, sizeof(kernel->writer->preferred));
@@ -173,9 +178,13 @@ static void add_to_batch(struct batch *batch, struct own_route *own)
         wanted = route_wanted(writer->kernel, &own->prefix);
     own->queued = own->unseen = false;
     if (wanted.group) {
-        append(batch, own,
-               route_write_request(&own->prefix, &wanted, source_for(writer, &own->prefix)),
-               &wanted);
+        /* Other metrics are anybody's, and the rib knows no route there that lacks a carrier. */
+        bool is_ours =
+            wanted.metric == RIB_KERNEL_METRIC || (own->protocol && own->metric == wanted.metric);
+        append(
+            batch, own,
+            route_write_request(&own->prefix, &wanted, source_for(writer, &own->prefix), is_ours),
+            &wanted);
         group_release(wanted.group);
     } else if (own->protocol) {
         append(batch, own, route_delete_request(&own->prefix, own->protocol, own->metric), &wanted);

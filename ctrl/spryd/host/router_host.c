@@ -41,6 +41,11 @@ void router_host_want_bfd(struct daemon *daemon)
 
 void router_host_follow_config(struct daemon *daemon)
 {
+    if (daemon->config->kernel_metric_is_cost && !daemon->state.has_used_cost_metric) {
+        kernel_claim_cost_protocols(daemon->kernel);
+        daemon->state.has_used_cost_metric = true;
+        router_host_save_state(daemon);
+    }
     kernel_prefer_sources(daemon->kernel, daemon->config->sources);
     if (daemon->config->routes_use_bfd)
         router_host_want_bfd(daemon);

@@ -58,6 +58,7 @@ static bool unpack(json_t *stored, struct state *state)
     *state = (struct state){.boot_count = (uint32_t)boot_count, .handover.deadline = deadline};
     if (!parse_quad(id, &state->router_id, &ignored))
         return false;
+    state->has_used_cost_metric = json_is_true(json_object_get(stored, "cost_metric"));
     unpack_sessions(json_object_get(stored, "bfd_sessions"), &state->handover);
     return true;
 }
@@ -104,6 +105,8 @@ bool state_save(const char *folder, struct state *state, struct error *error)
         json_pack(FORMAT, "version", (json_int_t)STATE_VERSION, "router_id",
                   quad_text(state->router_id).s, "boot_count", (json_int_t)state->boot_count,
                   "restart_deadline_us", (json_int_t)state->handover.deadline);
+    if (state->has_used_cost_metric)
+        json_object_set_new(stored, "cost_metric", json_true());
     if (state->handover.sessions.count > 0)
         json_object_set_new(stored, "bfd_sessions", pack_sessions(&state->handover));
     AUTO_FREE char *json = json_dumps(stored, JSON_INDENT(2));

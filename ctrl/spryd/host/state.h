@@ -9,6 +9,8 @@
 struct state {
     uint32_t router_id;
     uint32_t boot_count;
+    bool
+        has_used_cost_metric; /* so a predecessor may have left routes under its protocol numbers */
     struct handover handover;
     bool is_unread; /* there is a file that could not be read, and must not be replaced */
 };
