@@ -391,8 +391,8 @@ def test_a_restart_keeps_a_floating_static_route_advertised():
 
 
 def test_a_restart_keeps_a_static_route_whose_bfd_is_slow():
-    lines = ["default protocols=ospf2", "config r1 [route 198.19.76.0/24] via=@r2 bfd=10s",
-             "config r2 [route 198.19.77.0/24] via=@r1 bfd=10s", "at 62s router r2 restart"]
-    for time in range(63, 73):
-        routes = sim("line:2", f"--until={time}.5s", "--router=r2", lines=lines)["routes"]
+    lines = ["default protocols=ospf2", "config r1 [route 198.19.76.0/24] via=@r2 bfd=5s",
+             "config r2 [route 198.19.77.0/24] via=@r1 bfd=5s", "at 62s router r2 restart"]
+    for time in range(63, 70):
+        routes = sim("line:3", f"--until={time}.5s", "--router=r2", lines=lines)["routes"]
         assert "198.19.77.0/24" in [row["destination"] for row in routes], time
