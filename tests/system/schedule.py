@@ -6,6 +6,8 @@ import pytest
 
 def group_of(item):
     """Tests that share a running network stay on one worker, in order. Others go one by one."""
+    if item.get_closest_marker("heavy"):
+        return "heavy"
     scopes = {overrides[-1].scope for overrides in item._fixtureinfo.name2fixturedefs.values()}
     if "module" in scopes:
         return item.path.stem

@@ -199,7 +199,7 @@ def test_reloads_lose_no_packet(rig):
     assert rig.path() == "xdp to right"
 
 
-@pytest.mark.long(15)
+@pytest.mark.heavy
 def test_past_the_limit_the_kernel_forwards_and_spryd_says_so(rig):
     load(rig, table("counter\n" * 100_001))
     warning, = rig.spryd.json("show", "status")["warnings"]

@@ -31,7 +31,7 @@ def churn_routes():
     return [f"{prefix} via {SPARE}" for prefix in ipv4] + [f"{p} via {SPARE6}" for p in ipv6]
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 def test_churn_and_growth_leave_other_prefixes_alone(rig):
     rig.change([f"route add 198.19.7.0/24 via {RIGHT}",
                 f"route add 2001:2:0:8007::/64 via {RIGHT6}"], "xdp to right", TARGET, TARGET6)
@@ -47,7 +47,7 @@ def test_churn_and_growth_leave_other_prefixes_alone(rig):
     assert rig.router.xdp_program("eth0") != program, "the maps were to grow"
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 def test_route_overrun_leaves_nothing_stale(rig):
     rig.change(f"route add 198.19.7.0/24 via {RIGHT}", "xdp to right", TARGET)
     rig.spryd.process.send_signal(signal.SIGSTOP)

@@ -47,8 +47,7 @@ def test_example_1_before_and_after_the_cut(example):
             assert costs_from(example, "u", family) == COSTS_AFTER_CUT
             assert traceroute(example, family) == ["u", "x", "w", "y", "z", "h2"]
         assert example.check() == {
-            "ok": True, "exact": True, "problems": [], "warnings": [],
-            "routes": {"checked": 84, "failed": 0},
+            "ok": True, "exact": True, "problems": [], "routes": {"checked": 84, "failed": 0},
             "maps": {"checked": 6, "failed": 0}, "pings": {"checked": 112, "failed": 0}}
     finally:
         example.link("x", "y", "up", wait=True)

@@ -17,7 +17,7 @@ def memory_of(pid):
     return resident + sum(locked)
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 def test_as3967_comes_up_with_every_route_right(start_lab, corpus):
     # A loaded machine may keep 79 routers from their hellos for a few seconds.
     lab = start_lab(corpus / "topologies/as3967.graph", "default dead=20s")

@@ -133,13 +133,15 @@ class Replacement:
         assert not changes, "\n".join(changes)
 
 
-@pytest.mark.long(60)
+@pytest.mark.heavy
+@pytest.mark.long(120)
 class TestBird(Replacement):
     daemon, costs = "bird", staticmethod(bird_costs)
     network = NETWORK.format(beyond="", nssa_habits="nssa-redistribute=no")
 
 
-@pytest.mark.long(60)
+@pytest.mark.heavy
+@pytest.mark.long(120)
 class TestFrr(Replacement):
     daemon, costs = "frr", staticmethod(frr_costs)
     # Its OSPFv3 has no virtual links, and two of its borders on one NSSA misroute a range, each

@@ -79,7 +79,8 @@ static bool report_check(const struct survey *survey, struct tally maps, struct 
         report_note(report,
                     "Warning: FRR's OSPFv3 has left equal-cost next hops out of %zu route%s.",
                     survey->short_of_paths, plural(survey->short_of_paths));
-    report_rows(report, "warnings", "from to family problem", json_incref(survey->warnings));
+    if (json_array_size(survey->warnings) > 0)
+        report_rows(report, "warnings", "from to family problem", json_incref(survey->warnings));
     verdicts_report(report, verdicts);
     report_close(report);
     return ok;
