@@ -111,7 +111,7 @@ static uint32_t digest_chain(struct chain *chain, bool *reads_mark)
 
 uint32_t ruleset_nat_digest(struct ruleset *ruleset, int family)
 {
-    uint32_t digest = 0;
+    uint32_t digest = ruleset->has_nat_chain[family == AF_INET6];
     bool reads_mark = false;
     VEC_FOR_EACH (chain, &ruleset->chains)
         (*chain)->digest = 0;

@@ -142,6 +142,9 @@ struct ruleset {
     bool assigns_helpers;    /* so a translated connection may bring others, on any ports */
     set_name_list set_names; /* of the kernel's sets that it was made from */
     size_t owned_tables;
+    /* IPv4, IPv6: any NAT chain, also for input or output, makes the kernel translate at all hooks.
+     */
+    bool has_nat_chain[2];
     /* IPv4, IPv6: the addresses of connections that earlier NAT rules translated; or NULL */
     const struct match *translated_earlier[2];
     struct hash_table sets;

@@ -40,8 +40,10 @@ def exchange(near, far):
     (f"iptables -t nat -A PREROUTING -d 198.19.0.1 -j DNAT --to {TWO[0]}", "198.19.0.1",
      "iptables -t nat -I PREROUTING -j ACCEPT; iptables -t nat -D PREROUTING 2"),
     ("ip6tables -t nat -A POSTROUTING -o eth2 -j SNAT --to 2001:2:0:9::1", TWO[1],
-     "ip6tables -t nat -R POSTROUTING 1 -o docker0 -j MASQUERADE")],
-    ids=["masquerade", "dnat", "snat6"])
+     "ip6tables -t nat -R POSTROUTING 1 -o docker0 -j MASQUERADE"),
+    ("nft 'table ip own { chain out { type nat hook output priority 0; }; }; "
+     "table ip gone { chain out { type nat hook postrouting priority 0; oif eth2 masquerade; }; }'",
+     TWO[0], "nft delete table ip gone")], ids=["masquerade", "dnat", "snat6", "output-chain"])
 def test_connection_outlives_its_nat_rule(server, rule, address, removal):
     family = family_of(address)
     name = "ipv6" if family == socket.AF_INET6 else "ipv4"

@@ -36,6 +36,22 @@ void route_reader_restate(struct route_reader *reader, const struct indexed_rout
     group_release(route.route.group);
 }
 
+/* During a dump, the index may not yet know that another link has the same address. */
+static bool stays_local(struct route_reader *reader, const struct prefix *prefix,
+                        const struct route *route, const struct route_paths *paths)
+{
+    if (reader->family == AF_UNSPEC || !route_is_for_address(route, paths))
+        return false;
+    KERNEL_FOR_EACH_LINK (link, reader->kernel) {
+        if (link->info.ifindex != paths->group->hops[0].ifindex &&
+            link_has_address(&link->info, &prefix->addr)) {
+            route_reader_request_resync(reader); /* as the other may be going too */
+            return true;
+        }
+    }
+    return false;
+}
+
 void route_reader_remove_set(struct route_reader *reader, struct path_set *set)
 {
     uint32_t table = set->paths.table;
@@ -45,7 +61,8 @@ void route_reader_remove_set(struct route_reader *reader, struct path_set *set)
         route_index_unlist(&reader->index, listed);
         if (prefix_table_get(&reader->shared, &gone.prefix) && gone.route.source == SOURCE_LOCAL)
             route_reader_request_resync(reader);
-        else if (!route_index_at(&reader->index, &gone.prefix, table, gone.route.metric))
+        else if (!route_index_at(&reader->index, &gone.prefix, table, gone.route.metric) &&
+                 !stays_local(reader, &gone.prefix, &gone.route, &set->paths))
             rib_withdraw(rib, &gone.prefix, gone.route.source, gone.route.metric);
     }
     if (path_set_has_unlisted_routes(&reader->index, set))
@@ -119,7 +136,8 @@ static void apply_event(struct route_reader *reader, const struct nlmsghdr *mess
     } else {
         route_index_remove(&reader->index, route_index_find(&reader->index, route));
         if (!route_index_at(&reader->index, &route->prefix, route->paths.table,
-                            route->route.metric))
+                            route->route.metric) &&
+            !stays_local(reader, &route->prefix, &route->route, &route->paths))
             put_in_rib(reader, route, false);
     }
     if (reader->family != AF_UNSPEC)

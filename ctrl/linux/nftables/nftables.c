@@ -189,13 +189,16 @@ static void read_chain(void *context, struct nlmsghdr *message)
         get_object(&reader->chains, family, table, attr_text(attribute(message, NFTA_CHAIN_NAME)));
     const struct nlattr *place = attribute(message, NFTA_CHAIN_HOOK);
     enum hook hook = hook_of(family, ntohl(attr_u32(attr_child(place, NFTA_HOOK_HOOKNUM))));
+    bool is_nat = strcmp(attr_text(attribute(message, NFTA_CHAIN_TYPE)), "nat") == 0;
+    reader->ruleset->has_nat_chain[0] |= is_nat && family != NFPROTO_IPV6;
+    reader->ruleset->has_nat_chain[1] |= is_nat && family != NFPROTO_IPV4;
     if (!place || hook == HOOK_NONE)
         return;
 
     struct chain *chain = reach_chain(reader, object);
     chain->hook = hook;
     chain->priority = (int32_t)ntohl(attr_u32(attr_child(place, NFTA_HOOK_PRIORITY)));
-    chain->is_nat = strcmp(attr_text(attribute(message, NFTA_CHAIN_TYPE)), "nat") == 0;
+    chain->is_nat = is_nat;
     chain->drops = ntohl(attr_u32(attribute(message, NFTA_CHAIN_POLICY))) != NF_ACCEPT;
     struct nlattr *list = attr_child(place, NFTA_HOOK_DEVS), *name;
     int left;
