@@ -8,3 +8,5 @@ const struct engine_ops *engine_ops_of(enum protocol protocol);
 const void *engine_params_of(const struct config *config, enum protocol protocol);
 const void *engine_link_params_of(const struct interface_config *config, enum protocol protocol);
 const struct export_config *engine_policy_of(const struct config *config, enum protocol protocol);
+/* For a learnt source, whose protocols share it. */
+const struct import_config *engine_import_of(const struct config *config, enum route_source source);

@@ -1,16 +1,15 @@
 /* What becomes of a learnt route on its way to the rib: filters, and the limit on paths. */
+#include "router/engines.h"
 #include "router/state.h"
-
-static const struct import_config *import_of(const struct router *router, enum route_source source)
-{
-    return source == SOURCE_RIP ? &router->config->rip_import : &router->config->ospf_import;
-}
 
 void import_configure(struct router *router)
 {
     struct rib *rib = router->host->rib;
-    rib_set_distance(rib, SOURCE_OSPF, (uint8_t)import_of(router, SOURCE_OSPF)->distance);
-    rib_set_distance(rib, SOURCE_RIP, (uint8_t)import_of(router, SOURCE_RIP)->distance);
+    for (enum route_source source = 0; source < SOURCE_COUNT; source++) {
+        if (route_sources[source].flags & SOURCE_LEARNT)
+            rib_set_distance(rib, source,
+                             (uint8_t)engine_import_of(router->config, source)->distance);
+    }
     rib_set_metric_by_cost(rib, router->config->kernel_metric_is_cost);
 }
 
@@ -18,7 +17,7 @@ bool import_accepts(void *context, enum route_source source, const struct prefix
                     uint32_t tag, uint32_t ifindex)
 {
     const struct router *router = context;
-    const filter_list *filters = &import_of(router, source)->filters;
+    const filter_list *filters = &engine_import_of(router->config, source)->filters;
     if (filters->count == 0)
         return true;
     const struct router_link *link = router_links_find(&router->links, ifindex);
@@ -31,7 +30,7 @@ void import_offer(void *context, const struct prefix *prefix, const struct route
 {
     struct router *router = context;
     struct rib *rib = router->host->rib;
-    const struct import_config *import = import_of(router, route->source);
+    const struct import_config *import = engine_import_of(router->config, route->source);
     const struct nexthop_group *group = route->group;
     if (group->action != ACTION_FORWARD ||
         (import->filters.count == 0 && group->primary_count <= import->max_paths)) {

@@ -28,6 +28,9 @@ def lans():
     with Lab(LANS, wait=False) as lab:
         for name in ("spry1", "spry2", "spry4"):
             lab[name].run("nft -f -", NO_MULTICAST)
+        # FRR would send its first packets to a late neighbour by way of the earlier one.
+        for name in ("spry3", "spare3"):
+            lab["frr1"].run(f"ip route add {lab[name].port('frr1')['ipv4']} dev lan0 metric 1")
         edit(lab["bird3"], "bird.conf", "type broadcast;", "", "birdc configure")
         yield lab
 
