@@ -30,7 +30,8 @@ def lans():
             lab[name].run("nft -f -", NO_MULTICAST)
         # FRR would send its first packets to a late neighbour by way of the earlier one.
         for name in ("spry3", "spare3"):
-            lab["frr1"].run(f"ip route add {lab[name].port('frr1')['ipv4']} dev lan0 metric 1")
+            lab["frr1"].run(f"ip route add {lab[name].port('frr1')['ipv4']} dev lan0 table 9")
+        lab["frr1"].run("ip rule add table 9")
         edit(lab["bird3"], "bird.conf", "type broadcast;", "", "birdc configure")
         yield lab
 
