@@ -28,10 +28,6 @@ def lans():
     with Lab(LANS, wait=False) as lab:
         for name in ("spry1", "spry2", "spry4"):
             lab[name].run("nft -f -", NO_MULTICAST)
-        # FRR would send its first packets to a late neighbour by way of the earlier one.
-        for name in ("spry3", "spare3"):
-            lab["frr1"].run(f"ip route add {lab[name].port('frr1')['ipv4']} dev lan0 table 9")
-        lab["frr1"].run("ip rule add table 9")
         edit(lab["bird3"], "bird.conf", "type broadcast;", "", "birdc configure")
         yield lab
 
@@ -45,6 +41,18 @@ def test_unicast_and_multipoint_neighbours(lans, spry, peer, families):
     for family in families:
         wait_until(lambda: lans[spry].route(peer, family) == {peer})
         wait_until(lambda: lans[peer].route(spry, family) == {spry})
+
+
+def test_a_late_multipoint_neighbour_is_not_addressed_by_way_of_another(start_lab):
+    """Each router advertises a host route to its own address on the LAN (RFC 2328 12.4.1.4)."""
+    lab = start_lab("lan a b c network=point-to-multipoint protocols=ospf2")
+    far = lab["b"].port("a")["ipv4"]
+    lab["a"].run("nft -f -", "table ip t { chain in { type filter hook input priority 0; "
+                             f"ip saddr {far} drop; }}; }}")
+    wait_until(lambda: "via" in lab["a"].run(f"ip route show {far}").stdout
+               and lab["a"].route("b") == {"c"})
+    lab["a"].run("nft delete table ip t")
+    await_neighbors(lab["a"], 2, state="full")
 
 
 def test_it_meets_a_bird_that_chooses_its_own_network_type_on_a_30(lans):

@@ -100,7 +100,8 @@ static bool join_group(int fd, uint32_t ifindex, const struct ip_addr *group)
 
 static bool listen_on(int fd, uint32_t ifindex, const struct protocol_info *info)
 {
-    return ip_socket_set(fd, SOL_SOCKET, SO_BINDTOIFINDEX, (int)ifindex) &&
+    /* Packets go straight to a neighbour, also where a host route to it leads by another. */
+    return ip_socket_confine(fd, info->family, ifindex) &&
            (info->port == 0 || ip_socket_bind(fd, info->family, info->port)) &&
            join_group(fd, ifindex, &info->multicast[0]) &&
            join_group(fd, ifindex, &info->multicast[1]);
