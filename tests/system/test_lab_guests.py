@@ -13,9 +13,9 @@ from netns import BUILD, Network, run, wait_until
 pytestmark = pytest.mark.timeout(600)
 
 
-def ping(node, target, count, *options):
-    """The round trips of the answers, in ms."""
-    done = node.run(["ping", "-n", "-c", count, "-i", "0.05", "-W", "3", *options, target],
+def ping(node, target, count):
+    """The round trips of the answers, in ms. One ping would wait only briefly for its last."""
+    done = node.run(["sh", "-c", f"for _ in $(seq {count}); do ping -n -c 1 -W 3 {target}; done"],
                     check=False)
     return [float(time) for time in re.findall(r"time=([\d.]+)", done.stdout)]
 
