@@ -40,11 +40,15 @@ static void offer(struct rib *rib, const struct static_route *wanted,
     struct nexthop hops[GROUP_MAX_HOPS];
     struct group_spec spec = {.action = wanted->action, .hops = hops};
     uint32_t lowest = wanted->hops.count > 0 ? UINT8_MAX : wanted->distance;
+    uint32_t lowest_awaited = UINT8_MAX; /* of the hops that BFD has yet to confirm */
     VEC_FOR_EACH (via, &wanted->hops) {
         struct nexthop hop = via->hop;
         uint32_t distance = via->distance ?: wanted->distance;
         hop.ifindex = find_interface(links, via);
-        if (!is_usable(watch, &hop, wanted->bfd) || distance > lowest)
+        bool usable = is_usable(watch, &hop, wanted->bfd);
+        if (!usable && hop.ifindex != 0)
+            lowest_awaited = MIN(lowest_awaited, distance);
+        if (!usable || distance > lowest)
             continue;
         if (distance < lowest)
             spec.hop_count = 0;
@@ -65,7 +69,7 @@ static void offer(struct rib *rib, const struct static_route *wanted,
     group_release(route.group);
     /* The configuration is its confirmation. Left in place, it would hide a floating route. */
     const struct route *stale = rib_find_stale(rib, &wanted->prefix);
-    if (stale && stale->source == SOURCE_STATIC)
+    if (stale && stale->source == SOURCE_STATIC && lowest_awaited >= lowest)
         rib_withdraw_stale(rib, &wanted->prefix);
 }
 

@@ -2,7 +2,9 @@
 
     a ---- eth1  s  eth2 ---- b        a is 198.19.0.1, b is 198.19.0.2, and s is 198.19.0.9
 """
+import select
 import signal
+import socket
 import subprocess
 
 import pytest
@@ -19,6 +21,7 @@ xdp = off
 """
 A, B, SHARED, EXIT = "198.19.0.1", "198.19.0.2", "198.19.0.7", "198.18.99.0/24"
 VIA_A, VIA_B = "198.18.1.2", "198.18.2.2"
+RTMGRP_IPV4_ROUTE, RTM_TYPE_OFFSET, RTN_BLACKHOLE = 0x40, 23, 6
 
 
 @pytest.fixture(name="net")
@@ -157,6 +160,23 @@ def test_the_cost_metric_replaces_no_route_that_lacks_a_carrier(net):
     expect(s, B, "287 210", keys=("metric", "protocol"))
     wait_until(lambda: s.counter("kernel", "routes_refused"))
     expect(s, A, "287 bird", keys=("metric", "protocol"))
+
+
+def test_a_restart_keeps_a_learnt_route_above_a_floating_blackhole(net):
+    """The other routes make the first dump outlast the offering of static routes."""
+    s = net.s
+    s.namespace.ip(*(f"route add 198.18.{128 + n // 256}.{n % 256} via {VIA_B}"
+                     for n in range(10_000)))
+    s.reload(BASE + f"[route {A}/32]\nvia = blackhole\ndistance = 250\n")
+    expect(s, A, VIA_A)
+    expect(s, B, VIA_B)
+    expect(s, SHARED, VIA_A, VIA_B)
+    with s.namespace.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as routes:
+        routes.bind((0, RTMGRP_IPV4_ROUTE))
+        s.ctl("restart")
+        wait_until(lambda: "restart is complete" in s.log())
+        while select.select([routes], [], [], 0)[0]:
+            assert routes.recv(4096)[RTM_TYPE_OFFSET] != RTN_BLACKHOLE
 
 
 def test_a_reload_says_that_it_ends_a_drain(net):

@@ -249,6 +249,26 @@ TEST(what_waits_behind_a_route_from_before_a_restart_is_not_advertised)
     stop();
 }
 
+static bool is_backup(void *context, const struct nexthop *hop, usec_t interval)
+{
+    return hop->gateway.bytes[3] == 9;
+}
+
+TEST(a_stale_static_route_stays_while_bfd_has_yet_to_confirm_its_primary)
+{
+    start("[route 198.19.0.0/24]\nvia = 198.18.1.8\nvia = 198.18.1.9 distance 200\nbfd = 1s");
+    struct rib *rib = world.host.rib;
+    struct prefix prefix = prefix_of("198.19.0.0/24");
+    struct route stale = {rib_routes(rib, &prefix)->group, .source = SOURCE_STATIC, .stale = true};
+    rib_offer(rib, &prefix, &stale);
+    statics_refresh(rib, world.config, &world.links,
+                    &(struct gateway_watch){.is_usable = is_backup});
+    assert_true(rib_choose(rib_routes(rib, &prefix)).best->stale);
+    statics_refresh(rib, world.config, &world.links, NULL);
+    assert_null(rib_find_stale(rib, &prefix));
+    stop();
+}
+
 static void inherit(const char *text, uint32_t tag)
 {
     struct prefix prefix = prefix_of(text);
@@ -297,6 +317,7 @@ int main(void)
         cmocka_unit_test(a_default_route_is_originated_when_there_is_one_or_always),
         cmocka_unit_test(a_default_route_has_its_own_metric_and_a_static_ones_settings_win),
         cmocka_unit_test(what_waits_behind_a_route_from_before_a_restart_is_not_advertised),
+        cmocka_unit_test(a_stale_static_route_stays_while_bfd_has_yet_to_confirm_its_primary),
         cmocka_unit_test(a_kept_rip_route_is_advertised_as_before_until_rip_decides),
         cmocka_unit_test(a_kept_rip_route_passes_the_tag_filter_that_it_passed_before),
     };

@@ -105,6 +105,8 @@ static void review_sources(struct route_writer *writer)
 
 void kernel_claim_cost_protocols(struct kernel *kernel)
 {
+    if (!kernel->claims_cost_protocols && kernel_is_loaded(kernel))
+        route_reader_request_resync(kernel->reader);
     kernel->claims_cost_protocols = true;
 }
 
@@ -337,7 +339,7 @@ void route_writer_found(struct route_writer *writer, const struct prefix *prefix
     struct own_route *own = entry_for(writer, prefix);
     if (remove_if_second(writer, own, route))
         return;
-    if (!kernel_is_loaded(writer->kernel) && !rib_choose(rib_routes(rib, prefix)).own &&
+    if (!kernel_is_loaded(writer->kernel) && !rib_find_stale(rib, prefix) &&
         (route->group->action != ACTION_FORWARD || route->group->hop_count > 0)) {
         writer->adopting = true;
         struct route stale = *route;
